@@ -35,3 +35,35 @@ def test_simulation_format_1(name):
     assert simulation.day == 8
     assert sum(simulation.counts.values()) == pytest.approx(sum(counts.values()))
     assert simulation.counts["V"] == pytest.approx(counts["V"] + 4)
+
+
+GOVERNED = json.loads((STORED / "0.1.0" / "expected.json").read_text("utf-8"))
+SPELLS = {("shut", 3, 7), ("late", 7, 9), ("doses", 0, 12)}  # at the pause on day 5, one is active and one pending
+
+
+def spells_of(result):
+    return {tuple(spell) for spell in result.policy_table().iloc[:, [1, 3, 4]].values.tolist()}
+
+
+@pytest.mark.parametrize("name", GOVERNED)
+def test_a_result_of_each_world_and_method_opens(name):
+    result, expected = eg.open_result(STORED / "0.1.0" / f"{name}.nc"), GOVERNED[name]
+    summary = result.summary().iloc[0]
+    assert (result.release, result.groups, spells_of(result)) == ("0.1.0", ("old", "others"), SPELLS)
+    assert summary[list(expected["final"])].to_dict() == pytest.approx(expected["final"], rel=1e-12)
+    assert summary.attack == pytest.approx(expected["attack"], rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*too long for method")
+@pytest.mark.parametrize("name", GOVERNED)
+def test_a_paused_run_of_each_world_and_method_goes_on(name):
+    simulation, expected = eg.Simulation.restore(STORED / "0.1.0" / f"{name}.sim"), GOVERNED[name]
+    assert (simulation.day, simulation.counts) == (5, expected["paused"])
+    simulation.finish()
+    result, stored = simulation.result(), eg.open_result(STORED / "0.1.0" / f"{name}.nc")
+    assert (simulation.day, spells_of(result), set(result.tables)) == (12, SPELLS, set(stored.tables))
+    assert (result.counts[:, :6] == stored.counts[:, :6]).all()
+    assert sum(simulation.counts.values()) == pytest.approx(sum(expected["paused"].values()))
+    assert simulation.counts["V"] == pytest.approx(12)
+    if not result.random and result.clock.step == 1:  # with shorter steps, 0.1.0 moved people before the day's end
+        assert simulation.counts == pytest.approx(expected["final"], rel=1e-6)
