@@ -5,8 +5,8 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from epigrid.disease.table import step_table
 from epigrid.kernels.random import key_of, purpose
+from epigrid.model.table import step_table
 
 MASK = 2**64 - 1
 KINDS = st.sampled_from(["moore", "von-neumann", "hex"])
@@ -100,7 +100,7 @@ class Twin:
         self.entries = np.zeros(len(own), dtype=int)
 
     def step(self):
-        table = step_table(self.disease.course(self.clock.time(self.steps)), self.clock.step)
+        table = step_table(self.disease.resolve(self.clock.time(self.steps)), self.clock.step)
         keys = [key_of(*self.key, purpose(why), self.steps) for why in ("first draw", "second draw")]
         after = {}
         for cell, (state, age) in self.people.items():

@@ -9,8 +9,8 @@ import shapely
 import epigrid as eg
 from benchmarks.measure import Row, ratio_row
 from benchmarks.peers import run_peer
-from epigrid.kernels.crowd.eikonal import march
-from epigrid.kernels.crowd.records import Heap
+from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.records import Heap
 
 _JUPEDSIM = """
 import time, jupedsim as jps, shapely

@@ -15,9 +15,9 @@ from scipy.stats import binom
 
 import epigrid as eg
 from benchmarks.measure import Row, in_new_process, seconds
-from epigrid.analysis.fit import Fit, methods
-from epigrid.analysis.fit.problem import Problem
-from epigrid.cluster import workers
+from epigrid.inference.fit import Fit, methods
+from epigrid.inference.fit.problem import Problem
+from epigrid.running.workers import workers
 
 _FLU = "--match I=in_bed --free beta=0.5:5 --free gamma=0.1:2 --noise normal"
 _EQUATIONS = eg.load("school-flu").replace(start_date=None, days=20)

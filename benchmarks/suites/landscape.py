@@ -77,8 +77,8 @@ def _against_laser(local: float, full: float) -> Iterator[Row]:
 
 def _larger(everywhere: eg.Scenario) -> Iterator[Row]:
     """Ten times the cells in both ways: more land, and finer cells on the same land."""
-    from epigrid.files.rasters.geotiff import write_geotiff
-    from epigrid.files.rasters.grid import Grid
+    from epigrid.io.rasters.geotiff import write_geotiff
+    from epigrid.io.rasters.grid import Grid
 
     def scenario(folder: str, side: int, metres: float) -> eg.Scenario:
         path = Path(folder) / f"{side}-{metres:.0f}.tif"

@@ -57,7 +57,7 @@ def test_mixing_puts_a_high_r0_within_reach():
     scenario = lattice({"S -> I": {"by": "I", "r0": 15}, "I -> R": {"days": 7}}, days=1)
     with pytest.raises(eg.InputError, match="at most 8 people"):
         eg.run(scenario)
-    strength = eg.Simulation(scenario.set(**{"world.mixing": 1}))._world.disease.course().infections[0].strength
+    strength = eg.Simulation(scenario.set(**{"world.mixing": 1}))._world.disease.resolve().infections[0].strength
     assert strength == pytest.approx(15 / 56)
 
 

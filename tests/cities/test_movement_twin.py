@@ -23,7 +23,7 @@ def assert_matches(scenario, cells, flows=(), seed=1, days=3):
         plain.advance(), traced.advance()
         for _ in range(plain._world.clock.steps_per_row):
             before = [dict(twin.people) for twin in country.twins]
-            infections = disease.course(0).infections
+            infections = disease.resolve(0).infections
             country.change()
             for name, twin, old, numbers in zip(
                 plain._world.places, country.twins, before, country.numbers, strict=True

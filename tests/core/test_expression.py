@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epigrid import InputError
-from epigrid.disease.expression import parse
+from epigrid.model.expression import parse
 
 VALUES = {"a": 2.0, "lambda": 3.0, "µ": 5.0, "दर": 7.0, "e": 11.0, "_0": 13.0}
 

@@ -12,7 +12,7 @@ from helpers import lattice
 from PIL import Image
 
 import epigrid as eg
-from epigrid.files.output import write_csv
+from epigrid.io.output import write_csv
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -4,7 +4,7 @@ from helpers import lattice
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epigrid.disease.table import step_table
+from epigrid.model.table import step_table
 
 
 def leaving(disease, step=1, steps=4000):

@@ -7,8 +7,8 @@ import pytest
 import shapely
 from crowd_venues import box, venue
 
-from epigrid.kernels.crowd.eikonal import march
-from epigrid.kernels.crowd.records import Heap
+from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.records import Heap
 from epigrid.worlds.crowd.grid import Grid
 from epigrid.worlds.crowd.venue import Venue
 

@@ -11,7 +11,7 @@ import pytest
 from helpers import lattice
 
 import epigrid as eg
-from epigrid.analysis.cases.matching import observed
+from epigrid.running.observations import observed
 
 DATES = [datetime.date(2020, 2, 28) + datetime.timedelta(days) for days in range(3)]
 EXPECTED = {"2020-02-28": 5, "2020-02-29": 0, "2020-03-01": 12}

@@ -11,7 +11,7 @@ import pytest
 from helpers import lattice
 
 import epigrid as eg
-from epigrid.analysis.fit import methods
+from epigrid.inference.fit import methods
 
 FLU = ["fit", "school-flu", "--data", "school-flu", "--threads", 1]
 

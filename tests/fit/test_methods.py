@@ -9,14 +9,14 @@ import pytest
 from helpers import assert_mean, assert_share
 from scipy import stats
 
-from epigrid.analysis.fit.free import Free
-from epigrid.analysis.fit.noise import NOISES
-from epigrid.analysis.fit.optimum import covariance, minimise
-from epigrid.analysis.fit.posterior import sample
-from epigrid.analysis.fit.problem import Problem
-from epigrid.analysis.fit.profile import Profile
-from epigrid.analysis.fit.simulated import simulate
-from epigrid.cluster import workers
+from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.noise import NOISES
+from epigrid.inference.fit.optimum import covariance, minimise
+from epigrid.inference.fit.posterior import sample
+from epigrid.inference.fit.problem import Problem
+from epigrid.inference.fit.profile import Profile
+from epigrid.inference.fit.simulated import simulate
+from epigrid.running.workers import workers
 
 X = np.arange(10.0)
 FREES = [Free("a", 0, 100, "a"), Free("b", 0, 10, "b")]

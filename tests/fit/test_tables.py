@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epigrid.errors import EpigridWarning, InputError
-from epigrid.files.tables import LARGEST_FILE, read_table, rows
+from epigrid.io.tables import LARGEST_FILE, read_table, rows
 
 HEADER = "code,name,people,area\n"
 BODY = "01004,Ambérieu,14854,24.6\n2A004,Ajaccio,73822,82.03\nNA,Somme,950,1234.5\n"

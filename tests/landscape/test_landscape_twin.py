@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.optimize import brentq
 
 import epigrid as eg
-from epigrid.disease.table import step_table
+from epigrid.model.table import step_table
 
 ROWS = ["T..~...=..........^^T", "..=~~..=...^^.......T", "0.=====T...^^^....=.."]  # wider than a tile
 KINDS = {
@@ -56,7 +56,7 @@ def trips(people, reach):
 
 def twin(scenario, days, visits, moving):
     disease = scenario.compiled
-    table = step_table(disease.course(), 1)
+    table = step_table(disease.resolve(), 1)
     slots = np.zeros((len(CELLS), table.slots))
     slots[:, table.first[disease.index("S")]] = each_cell("people")
     slots[0, table.first[[disease.index("S"), disease.index("I")]]] += [-3, 3]

@@ -43,7 +43,7 @@ def test_quarantine():
 
 
 def resolved(scenario):
-    return eg.Simulation(scenario)._world.disease.course().infections[0].strength
+    return eg.Simulation(scenario)._world.disease.resolve().infections[0].strength
 
 
 @pytest.mark.parametrize(("length", "chance"), [(11, 0.018699), (5, 0.040677)])

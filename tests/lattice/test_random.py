@@ -5,7 +5,7 @@ from lattice_twin import splitmix
 from scipy import stats
 
 import epigrid as eg
-from epigrid.kernels.lattice.decide import cell_draw
+from epigrid.engines.cells.decide import cell_draw
 from epigrid.kernels.random import derive, key_of
 
 

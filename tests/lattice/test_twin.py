@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from lattice_twin import KINDS, Twin, diseases, neighbours
 
 import epigrid as eg
-from epigrid.worlds.lattice.geometry import Geometry
+from epigrid.engines.cells.geometry import Geometry
 
 
 def assert_matches_twin(scenario, days, seed=1):

@@ -14,8 +14,8 @@ from helpers import lattice
 from PIL import Image
 
 import epigrid as eg
-from epigrid.cluster import still_wanted, workers
 from epigrid.errors import warn
+from epigrid.running.workers import still_wanted, workers
 
 distributed = pytest.importorskip("distributed")
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -90,7 +90,7 @@ def test_a_worker_killed_midway_changes_nothing(dask):
 
 
 def test_a_scheduler_that_dies_is_an_error_and_the_sweep_goes_on_without_it(dask, tmp_path, monkeypatch):
-    monkeypatch.setattr("epigrid.cluster.remote.RECONNECT_SECONDS", 1)
+    monkeypatch.setattr("epigrid.running.workers.remote.RECONNECT_SECONDS", 1)
     client, processes = dask
     arguments, address = ("torus-sir", {"p1": "0.1:0.3:0.02"}, 20, 1), client.scheduler.address
     client.close()
@@ -111,7 +111,7 @@ def test_local_listens_on_loopback_only_and_ends_its_processes():
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_unreachable_scheduler_is_an_error_and_leaves_no_file(cli, tmp_path, monkeypatch, listening):
-    monkeypatch.setattr("epigrid.cluster.remote.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("epigrid.running.workers.remote.CONNECT_SECONDS", 0.3)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         if listening:

@@ -97,7 +97,7 @@ SCRIPT = """
 import os, signal, sys, time
 import numpy as np, psutil
 import epigrid as eg
-from epigrid.cluster import cores
+from epigrid.running.workers import cores
 
 class Fire(eg.Rules):
     states = ["tree", "ash"]

@@ -5,8 +5,8 @@ import pandas as pd
 
 from epigrid.analysis.transmission import record_for, transmission
 from epigrid.errors import InputError, quoted, unknown
-from epigrid.result.core import Result
-from epigrid.scenario import Scenario
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
 
 _FROM_ANY = {"summary": Result.summary, "policies": Result.policy_table}
 

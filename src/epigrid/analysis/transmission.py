@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epigrid.errors import InputError
-from epigrid.result.core import Result
-from epigrid.scenario import Scenario
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
 
 _LONG_GENERATION = 0.99  # quantile; a later case may not have finished infecting when the run stopped
 

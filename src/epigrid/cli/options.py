@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epigrid.errors import InputError, quoted
-from epigrid.files.output import check_writable
+from epigrid.io.output import check_writable
 
 if TYPE_CHECKING:
-    from epigrid.scenario import Scenario
+    from epigrid.running.scenario import Scenario
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")]
@@ -38,7 +38,7 @@ def pairs(items: Iterable[str] | None, flag: str, form: str = "NAME=VALUE") -> l
 
 def scenario_from(name: str, changes: list[str] | None, days: float | None) -> "Scenario":
     """Load a scenario, with --set and --days applied."""
-    from epigrid.scenario import load
+    from epigrid.running.scenario import load
 
     values = {key: _value(text) for key, text in pairs(changes, "--set")}
     given = {} if days is None else {"days": int(days) if days.is_integer() else days}

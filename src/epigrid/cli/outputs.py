@@ -8,7 +8,7 @@ import epigrid as eg
 from epigrid.cli.console import progress_bar
 from epigrid.cli.options import check_outputs
 from epigrid.errors import InputError, quoted, unknown
-from epigrid.files.output import suffix_of, write_csv
+from epigrid.io.output import suffix_of, write_csv
 
 _DATA, _FIGURES, _FILMS, _RASTERS = (".csv", ".nc"), (".png", ".svg", ".pdf"), (".gif", ".mp4"), (".tif", ".tiff")
 
@@ -46,13 +46,13 @@ class Outputs:
         elif suffix in _FIGURES:
             self._figure(path, eg.plot)
         elif suffix in _FILMS:
-            from epigrid.views.encoders import encoder_for
+            from epigrid.plotting.encoders import encoder_for
 
             self._needs_space()
             encoder_for(path)
             self._files.append(_File(path, _FILMS, lambda result: self._film(result, path)))
         else:
-            from epigrid.views.geotiff import check
+            from epigrid.plotting.geotiff import check
 
             check(self._scenario)
             self._dated = True
@@ -71,7 +71,7 @@ class Outputs:
             draw, days = (eg.plot_map, self._day) if name == "map" else (eg.plot_strip, self._days)
             self._figure(path, lambda result: draw(result, days, self._state))  # type: ignore[arg-type]
             return
-        from epigrid.views.extra import extra_view
+        from epigrid.plotting.extra import extra_view
 
         view = extra_view(name)
         self.record |= set(view.record_for(self._scenario) if hasattr(view, "record_for") else view.RECORD)
@@ -95,7 +95,7 @@ class Outputs:
             eg.film(result, path, state=self._state, progress=progress)
 
     def _needs_space(self) -> None:
-        from epigrid.views.replay import require_space
+        from epigrid.plotting.replay import require_space
 
         require_space(self._scenario)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from epigrid.errors import InputError
 from epigrid.examples import example_names, example_path
-from epigrid.files.output import PathLike, whole_file
+from epigrid.io.output import PathLike, whole_file
 
 _GUIDE = """\
 # Edit this file, then run it with: epigrid run FILE --out curves.png

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Array, Flags, Floats
-from epigrid.disease.expression import Values, evaluate, names_in, parse
 from epigrid.errors import InputError, located, quoted
 from epigrid.kernels.random import key_of, purpose
+from epigrid.model.expression import Values, evaluate, names_in, parse
+from epigrid.model.policy import CLOCK_NAMES, Policy, names_of, place_of
 from epigrid.policy.moves import chosen, destinations
 from epigrid.policy.reading import brings_cases, setters_seen
-from epigrid.policy.written import CLOCK_NAMES, Policy, names_of, place_of
 from epigrid.worlds.base import Changes, World
 from epigrid.worlds.conditions import Conditions, Regime
-from epigrid.worlds.start import cells_of
+from epigrid.worlds.initial_state import cells_of
 
 
 def _value(number: float | str, values: Values) -> Floats:

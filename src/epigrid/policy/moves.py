@@ -3,9 +3,9 @@
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.model import Disease
 from epigrid.kernels.random import generator, key_of, purpose
-from epigrid.policy.written import Move
+from epigrid.model.disease import Disease
+from epigrid.model.policy import Move
 from epigrid.worlds.base import World
 
 _LARGEST_URN = 10**9  # NumPy's hypergeometric draws stop here

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from epigrid.arrays import Flags
-from epigrid.disease.model import Disease
-from epigrid.disease.parameters import Parameters
-from epigrid.policy.written import Move, Policy
+from epigrid.model.disease import Disease
+from epigrid.model.parameters import Parameters
+from epigrid.model.policy import Move, Policy
 
 
 def setters_seen(policies: Sequence[Policy], parameters: Parameters) -> Flags:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.model import Disease
-from epigrid.disease.table import step_table
 from epigrid.errors import InputError
-from epigrid.files.source import Files
+from epigrid.io.source import Files
+from epigrid.model.disease import Disease
+from epigrid.model.table import step_table
 from epigrid.schema import Table
 from epigrid.worlds.conditions import Conditions
+from epigrid.worlds.initial_state import Starts
 from epigrid.worlds.picture import Picture
-from epigrid.worlds.start import Starts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ class Setup:
 
     def clocks(self) -> Ints:
         """Slots per state that serve the disease and the foreseen policies. Others may still ask for more."""
-        courses = [self.disease.course(0, overrides) for overrides in ({}, *self.foreseen)]
+        courses = [self.disease.resolve(0, overrides) for overrides in ({}, *self.foreseen)]
         return np.asarray(np.max([step_table(course, self.step).clocks for course in courses], axis=0))
 
 

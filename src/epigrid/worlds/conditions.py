@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epigrid.arrays import Ints
-from epigrid.disease.course import Course
-from epigrid.disease.model import Disease
+from epigrid.model.disease import Disease
+from epigrid.model.resolved import ResolvedDisease
 
 LEVERS = ("transmission", "mixing", "travel", "leave", "visits")
 
@@ -25,8 +25,8 @@ class Regime:
         parameters = disease.parameters
         return parameters.changed(dict(self.overrides)) if self.overrides else parameters.values
 
-    def course(self, disease: Disease, day: float) -> Course:
-        return disease.course(day, dict(self.overrides), self.factor("transmission"))
+    def course(self, disease: Disease, day: float) -> ResolvedDisease:
+        return disease.resolve(day, dict(self.overrides), self.factor("transmission"))
 
 
 @dataclass(frozen=True, eq=False)

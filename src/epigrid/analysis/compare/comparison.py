@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from epigrid.analysis.cases.matching import Observed
 from epigrid.arrays import Array, Floats
-from epigrid.result.core import Result
+from epigrid.running.observations import Observed
+from epigrid.running.result.core import Result
 
 LEVEL = 0.95
 _INTERVAL = ["mean", "low", "high"]

@@ -6,18 +6,18 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from epigrid.analysis.cases.file import Reading
-from epigrid.analysis.cases.matching import Match, Observed, observed
 from epigrid.analysis.compare.comparison import Comparison
 from epigrid.analysis.compare.entrants import Entry, lacking, named, unused
 from epigrid.analysis.compare.matching import closest
 from epigrid.analysis.explain import explain
-from epigrid.cluster import Cluster
-from epigrid.ensemble import run
 from epigrid.errors import EpigridError, InputError, located, warn
-from epigrid.result.core import Result
-from epigrid.running import Progress, seed_for, whole_number
-from epigrid.scenario import Scenario
+from epigrid.io.cases.file import Reading
+from epigrid.running.ensemble import run
+from epigrid.running.observations import Match, Observed, observed
+from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
+from epigrid.running.workers import Cluster
 from epigrid.worlds.base import Clock
 
 _METHODS = ("daily", "ode")

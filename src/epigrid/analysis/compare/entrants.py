@@ -5,9 +5,9 @@ from pathlib import PurePath
 from typing import TypeAlias
 
 from epigrid.errors import InputError, located, unknown
-from epigrid.files.output import PathLike
-from epigrid.policy.written import names_of
-from epigrid.scenario import Scenario, load
+from epigrid.io.output import PathLike
+from epigrid.model.policy import names_of
+from epigrid.running.scenario import Scenario, load
 
 Source: TypeAlias = Scenario | PathLike
 Entry: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]

@@ -7,10 +7,10 @@ import numpy as np
 from epigrid.analysis.compare.comparison import mean_shares
 from epigrid.analysis.explain import explain
 from epigrid.errors import warn
-from epigrid.result.core import Result
-from epigrid.running import Progress
-from epigrid.scenario import Scenario
-from epigrid.simulation import Simulation
+from epigrid.running.pacing import Progress
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
+from epigrid.running.simulation import Simulation
 
 _DOUBLINGS = np.arange(-10, 4.1, 0.5)  # of the twin's own strength, scanned before the best is refined
 

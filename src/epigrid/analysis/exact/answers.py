@@ -12,9 +12,9 @@ from epigrid.analysis.exact.board import board_of
 from epigrid.analysis.exact.chain import Chain, chain_of
 from epigrid.arrays import Flags, Floats, require_memory
 from epigrid.errors import InputError, located
-from epigrid.files.output import PathLike
-from epigrid.running import Progress, threads_for
-from epigrid.scenario import Scenario, load
+from epigrid.io.output import PathLike
+from epigrid.running.pacing import Progress, threads_for
+from epigrid.running.scenario import Scenario, load
 from epigrid.worlds.base import World
 
 if TYPE_CHECKING:

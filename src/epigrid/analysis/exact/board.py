@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from epigrid.arrays import Flags, Floats, Ints, require_memory
-from epigrid.disease.model import Disease
-from epigrid.disease.table import StepTable, step_table
 from epigrid.errors import InputError
-from epigrid.scenario import Scenario
+from epigrid.model.disease import Disease
+from epigrid.model.table import StepTable, step_table
+from epigrid.running.scenario import Scenario
 from epigrid.worlds.base import World
 from epigrid.worlds.picture import EMPTY, GridPicture
 
@@ -134,7 +134,7 @@ def board_of(scenario: Scenario, world: World) -> Board:
             "exact needs a lattice on which each person keeps their cell. "
             'Write kind = "lattice" with no mixing, or sample this world with run --runs.'
         )
-    table, people = step_table(world.disease.course(), world.clock.step), int(world.count().sum())
+    table, people = step_table(world.disease.resolve(), world.clock.step), int(world.count().sum())
     if people > _MOST_CELLS or picture.stride > 1 or picture.cells.size > _MOST_CELLS**2:
         states = people * math.log10(max(table.slots, 2))
         raise _too_large(people, table.slots, states, states + math.log10(4), "more than")

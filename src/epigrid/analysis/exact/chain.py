@@ -10,7 +10,7 @@ from scipy import sparse
 
 from epigrid.analysis.exact.board import Board
 from epigrid.arrays import Floats, Ints
-from epigrid.running import Progress
+from epigrid.running.pacing import Progress
 
 Matrix = Any  # a NumPy array or a SciPy sparse one
 _AT_ONCE = 2**20  # transitions that are listed together
@@ -104,7 +104,7 @@ class _Dense:
         self._matrix = np.empty((board.class_count, board.class_count))
 
     def write(self, first: int, chances: Floats) -> None:
-        from epigrid.kernels.exact import lump
+        from epigrid.analysis.exact.lumping import lump
 
         by_cell = np.ascontiguousarray(chances.transpose(1, 2, 0))
         upper, lower = (

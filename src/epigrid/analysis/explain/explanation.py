@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from epigrid.analysis.explain import balance, spread, wording
+from epigrid.analysis.explain import wording
 from epigrid.analysis.explain.outlook import Outlook, Peak, outlook_of
-from epigrid.analysis.explain.passage import Passage, Passages
 from epigrid.analysis.explain.twin import twin_of
 from epigrid.arrays import Floats
-from epigrid.disease.course import Course, Infection
 from epigrid.errors import InputError, located
-from epigrid.files.output import PathLike
-from epigrid.scenario import Scenario, load
+from epigrid.io.output import PathLike
+from epigrid.model.resolved import Infection, ResolvedDisease
+from epigrid.running.scenario import Scenario, load
+from epigrid.theory import equilibrium, growth
+from epigrid.theory.passage import Passage, Passages
 
 _CONTACTS = 8  # where a world does not say
 _FEW = 1e-6  # of the people: fewer do not make a disease endemic, and so many seed one that starts with none
@@ -43,7 +44,7 @@ class Explanation:
             self._setup = setup = scenario.setup()
             self._world = world = scenario.world.build(setup)
         self._disease, self._contacts = world.disease, world.contacts()
-        self._course = world.disease.course()
+        self._course = world.disease.resolve()
         self._near = _CONTACTS if self._contacts.near is None else self._contacts.near
         self._groups = world.disease.groups.shares if world.disease.groups else np.ones(1)
         self._passages = Passages(self._course, None if world.continuous else setup.step)
@@ -87,12 +88,12 @@ class Explanation:
     @cached_property
     def r0(self) -> float:
         """How many one case infects among susceptible people, in this world: by the next-generation matrix."""
-        return spread.reproduction_number(self._course, self._generations, self._susceptible)
+        return growth.reproduction_number(self._course, self._generations, self._susceptible)
 
     @property
     def r_at_start(self) -> float:
         """The same among people as [start] has them."""
-        return spread.reproduction_number(self._course, self._generations, self._start)
+        return growth.reproduction_number(self._course, self._generations, self._start)
 
     @cached_property
     def mixed(self) -> "Explanation":
@@ -103,7 +104,7 @@ class Explanation:
     def growth_rate(self) -> float:
         """In the mixed world, cases at first go as exp(growth_rate · days). NaN if nobody transmits."""
         mixed = self.mixed
-        return spread.growth_rate(mixed._passages, self._disease.infected, mixed._near, mixed._susceptible)
+        return growth.growth_rate(mixed._passages, self._disease.infected, mixed._near, mixed._susceptible)
 
     @property
     def herd_immunity(self) -> float:
@@ -136,9 +137,9 @@ class Explanation:
         if self._level is not None:
             return self._by_state(self._level)
         if not (self._transmits or self._varies):
-            return self._by_state(balance.long_run(self._passage, self._start))
+            return self._by_state(equilibrium.long_run(self._passage, self._start))
         last, settles = self._outlook.last, self._outlook.over and not self._varies
-        return self._by_state(balance.long_run(self._passage, last) if settles else last)
+        return self._by_state(equilibrium.long_run(self._passage, last) if settles else last)
 
     @cached_property
     def mixed_twin(self) -> Scenario:
@@ -196,10 +197,10 @@ class Explanation:
         return self._disease.varies_with_day
 
     @cached_property
-    def _plain(self) -> Course:
+    def _plain(self) -> ResolvedDisease:
         disease = copy.copy(self._disease)
         disease.groups = None
-        return disease.course()
+        return disease.resolve()
 
     @property
     def _main(self) -> Infection | None:
@@ -213,8 +214,8 @@ class Explanation:
     def _generations(self) -> Floats:
         infected, mobility = self._disease.infected, self._disease.mobility()
         if self._setting.neighbours:
-            return spread.among_neighbours(self._course, self._setup.step, infected, self._contacts, mobility)
-        return spread.among_a_mass(self._passages, infected, self._near)
+            return growth.among_neighbours(self._course, self._setup.step, infected, self._contacts, mobility)
+        return growth.among_a_mass(self._passages, infected, self._near)
 
     @cached_property
     def _people(self) -> Floats:
@@ -262,8 +263,8 @@ class Explanation:
         if self._varies or not self._transmits:
             return None
         model = self.mixed if self._world.continuous else self
-        force = balance.force_of(model._passages, model._contacts, model._near)
-        return balance.endemic_level(model._passages, force, self._start, self._disease.infected)
+        force = equilibrium.force_of(model._passages, model._contacts, model._near)
+        return equilibrium.endemic_level(model._passages, force, self._start, self._disease.infected)
 
     @cached_property
     def _deterministic(self) -> Scenario:

@@ -6,8 +6,8 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.policy.moves import deal_groups
-from epigrid.scenario import Scenario
-from epigrid.simulation import Simulation
+from epigrid.running.scenario import Scenario
+from epigrid.running.simulation import Simulation
 
 
 class Peak(NamedTuple):

@@ -3,9 +3,9 @@
 from typing import Any
 
 from epigrid.arrays import Floats
-from epigrid.disease.expression import names_in
-from epigrid.policy.written import Policy
-from epigrid.scenario import Scenario
+from epigrid.model.expression import names_in
+from epigrid.model.policy import Policy
+from epigrid.running.scenario import Scenario
 
 
 def twin_of(scenario: Scenario, people: Floats, contacts: float, places: int, method: str) -> Scenario:

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from epigrid.disease.arrows import Arrow
-from epigrid.disease.course import Course, Exit, Infection
-from epigrid.disease.model import Disease
-from epigrid.disease.stays import Stay
-from epigrid.worlds.mixed.illness import outcomes
+from epigrid.model.arrows import Arrow
+from epigrid.model.disease import Disease
+from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.model.stays import Stay
+from epigrid.theory.reproduction import outcomes
 
 _STRETCH = 1.05  # a stay that a step makes longer than this is worth a warning
 _STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
@@ -27,12 +27,12 @@ class Setting(NamedTuple):
     neighbours: bool  # contacts are particular people, not a mass
 
 
-def meanings(disease: Disease, course: Course, setting: Setting) -> list[Meaning]:
+def meanings(disease: Disease, course: ResolvedDisease, setting: Setting) -> list[Meaning]:
     """`course` is without groups. The arrows come in the order of the columns."""
     exits, infections = iter(course.exits), iter(course.infections)
     found = []
     for source, target, arrow in disease.links:
-        number: Exit | Infection = next(infections) if arrow.by else next(exits)
+        number: Transition | Infection = next(infections) if arrow.by else next(exits)
         if isinstance(number, Infection):
             label, text = _infection(arrow, number, disease.names, setting)
         else:
@@ -44,7 +44,7 @@ def meanings(disease: Disease, course: Course, setting: Setting) -> list[Meaning
     return sorted(found, key=lambda m: (disease.columns.index(m.source), disease.columns.index(m.target)))
 
 
-def _exit(arrow: Exit, course: Course, step: float | None) -> tuple[str, str]:
+def _exit(arrow: Transition, course: ResolvedDisease, step: float | None) -> tuple[str, str]:
     value = arrow.value
     if arrow.stay is not None:
         share = f"{100 * value:.4g}% " * (len(course.exits_of(arrow.source)) > 1)
@@ -88,7 +88,7 @@ def chance_per_contact(arrow: Infection, setting: Setting) -> float | None:
     return -math.expm1(-arrow.strength / max(setting.contacts, 1)) if setting.neighbours else None
 
 
-def stretched(disease: Disease, course: Course, stays: list[float], step: float) -> list[str]:
+def stretched(disease: Disease, course: ResolvedDisease, stays: list[float], step: float) -> list[str]:
     """A warning for the stays given by `rate` that the step makes markedly longer; `stays` is per state."""
     found, fastest = [], 0.0
     for name in disease.columns:

@@ -14,13 +14,13 @@ from epigrid.analysis.sweep.claim import DATA, claimed
 from epigrid.analysis.sweep.grid import Axis, Grid, at
 from epigrid.analysis.sweep.identity import digest
 from epigrid.analysis.sweep.table import Table
-from epigrid.cluster import Cluster
 from epigrid.errors import InputError, unknown
-from epigrid.files.output import PathLike, check_writable
+from epigrid.io.output import PathLike, check_writable
 from epigrid.release import RELEASE
-from epigrid.running import Progress, seed_for, whole_number
-from epigrid.scenario import Scenario, load
-from epigrid.simulation import Simulation
+from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.scenario import Scenario, load
+from epigrid.running.simulation import Simulation
+from epigrid.running.workers import Cluster
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,11 +9,11 @@ import numpy as np
 
 from epigrid.analysis.sweep.grid import Values, at
 from epigrid.arrays import Array
-from epigrid.cluster import Workers, still_wanted
-from epigrid.ensemble import Runner, cut_short, warn_of_limit
-from epigrid.result.core import Result
-from epigrid.running import next_size
-from epigrid.simulation import Simulation
+from epigrid.running.ensemble import Runner, cut_short, warn_of_limit
+from epigrid.running.pacing import next_size
+from epigrid.running.result.core import Result
+from epigrid.running.simulation import Simulation
+from epigrid.running.workers import Workers, still_wanted
 
 Piece = tuple[Values, range]
 _LONGEST_TASK = 1.5  # seconds, after which a task hands back the rest: a run can cost far more than the one before

@@ -11,7 +11,7 @@ import numpy as np
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError, located, quoted, unknown
-from epigrid.scenario import Scenario
+from epigrid.running.scenario import Scenario
 
 Values = Mapping[str, float]
 Axis = str | Iterable[float]

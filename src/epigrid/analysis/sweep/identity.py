@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.scenario import Scenario
+from epigrid.running.scenario import Scenario
 from epigrid.schema import Table
 
 _WORDS_ONLY = ("title", "description", "format", "seed")

@@ -12,9 +12,9 @@ from epigrid.analysis.sweep.grid import Grid
 from epigrid.analysis.sweep.journal import Journal
 from epigrid.arrays import Array, require_memory
 from epigrid.errors import InputError, unknown
-from epigrid.files.output import whole_file, write_csv
+from epigrid.io.output import whole_file, write_csv
 from epigrid.release import RELEASE
-from epigrid.scenario import Scenario
+from epigrid.running.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

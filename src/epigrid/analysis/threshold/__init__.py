@@ -13,11 +13,11 @@ from epigrid.analysis.threshold.critical import Critical, Spreading
 from epigrid.analysis.threshold.found import Frontier, Threshold
 from epigrid.analysis.threshold.levels import Level
 from epigrid.analysis.threshold.search import Ask, Crossing, Outside, Search, Stage
-from epigrid.cluster import Cluster, Workers
 from epigrid.errors import InputError, located, warn
-from epigrid.files.output import PathLike
-from epigrid.running import Progress, seed_for, whole_number
-from epigrid.scenario import Scenario, load
+from epigrid.io.output import PathLike
+from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.scenario import Scenario, load
+from epigrid.running.workers import Cluster, Workers
 
 _MOST_POINTS = 1000
 _RUNS_APART = 10**10  # each point of a frontier has its own runs, so their errors are independent

@@ -13,7 +13,7 @@ from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, Stage
 from epigrid.arrays import Array
 from epigrid.errors import InputError, quoted
-from epigrid.scenario import Scenario
+from epigrid.running.scenario import Scenario
 
 Columns = dict[str, Array]
 

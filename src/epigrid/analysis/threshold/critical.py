@@ -17,12 +17,12 @@ from epigrid.analysis.sweep.grid import Values
 from epigrid.analysis.threshold.criteria import Columns, Criterion
 from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, Stage
-from epigrid.disease.reproduction import over_illness
-from epigrid.disease.table import step_table
 from epigrid.errors import InputError, located
-from epigrid.result.core import Result
-from epigrid.scenario import Scenario
-from epigrid.simulation import Simulation
+from epigrid.model.table import step_table
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
+from epigrid.running.simulation import Simulation
+from epigrid.theory.neighbours import over_illness
 from epigrid.worlds.base import World
 
 # θ of dynamic percolation and of directed percolation in two dimensions, and of a branching process.
@@ -48,7 +48,7 @@ class _Nature(NamedTuple):
     @classmethod
     def of(cls, world: World, first: int) -> "_Nature":
         disease, contacts, clock = world.disease, world.contacts(), world.clock
-        table, full = step_table(disease.course(), clock.step), int(contacts.full or 1)
+        table, full = step_table(disease.resolve(), clock.step), int(contacts.full or 1)
         hazards = sum(infection.hazards(full, clock.step) for infection in table.infections) / disease.copies
         chance, fade = -np.expm1(-hazards), 1e-6
         # The mean time of transmission to one neighbour is how fast its chance falls under a small discount.

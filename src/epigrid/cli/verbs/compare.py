@@ -10,7 +10,7 @@ import typer
 import epigrid as eg
 from epigrid.cli import options, reading
 from epigrid.cli.console import number, progress_bar, say, show_json, show_table
-from epigrid.files.output import write_csv
+from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,10 @@ import epigrid as eg
 from epigrid.cli import options, reading
 from epigrid.cli.console import note, number, progress_bar, say, show_json, show_table
 from epigrid.errors import InputError, quoted
-from epigrid.files.output import write_csv
+from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
-    from epigrid.analysis.fit import Fit
+    from epigrid.inference.fit import Fit
 
 _FIGURES = (".png", ".svg", ".pdf")
 _METHODS = {
@@ -78,7 +78,7 @@ def fit(
 
     Try: epigrid fit school-flu --data school-flu --match I=in_bed --free beta=0.5:5 --free gamma=0.1:2
     """
-    from epigrid.analysis.cases import bundled_data
+    from epigrid.io.cases import bundled_data
 
     loaded = options.scenario_from(scenario, changes, days)
     data = scenario if data is None and bundled_data(scenario) else data
@@ -145,7 +145,7 @@ def _reporting(items: list[str]) -> Any:
 
 
 def _report(found: "Fit", files: list[Path], json: bool) -> None:
-    from epigrid.analysis.fit.noise import NOISES
+    from epigrid.inference.fit.noise import NOISES
 
     for curve in found.curves:
         (note if json else say)(curve.observed.cases.understood, style="dim")

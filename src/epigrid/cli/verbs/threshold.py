@@ -10,7 +10,7 @@ import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, show_json, show_table
 from epigrid.errors import InputError
-from epigrid.files.output import write_csv
+from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
     from epigrid.analysis.threshold.found import Frontier

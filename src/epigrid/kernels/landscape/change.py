@@ -3,8 +3,8 @@
 import math
 
 from epigrid.arrays import Floats
+from epigrid.engines.counts.raster.records import EACH, RATE, Cells, People, Rules, taken
 from epigrid.kernels.compiling import inline, kernel, routine
-from epigrid.kernels.landscape.records import EACH, RATE, Cells, People, Rules, taken
 from epigrid.kernels.random import derive, uniform
 
 HOME, MOBILE, HAZARD, ENTERED, SCRATCH_ROWS = 0, 1, 2, 3, 4  # rows of the scratch

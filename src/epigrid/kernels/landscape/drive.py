@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from epigrid.arrays import Flags, Floats, Ints
+from epigrid.engines.counts.raster.moving import move_house
+from epigrid.engines.counts.raster.records import Cells, Ledger, Mesh, People, Rules
+from epigrid.engines.counts.raster.trips import meet
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.landscape.change import change
-from epigrid.kernels.landscape.moving import move_house
-from epigrid.kernels.landscape.records import Cells, Ledger, Mesh, People, Rules
-from epigrid.kernels.landscape.trips import meet
 from epigrid.kernels.random import derive, purpose
 
 MEET, CHANGE, MOVE, COUNT = 1, 2, 4, 8  # phases

@@ -5,12 +5,12 @@ import functools
 import numpy as np
 
 from epigrid.arrays import Floats, Ints, require_memory
-from epigrid.disease.expression import evaluate
+from epigrid.engines.cells.places import Routes
 from epigrid.errors import InputError, located
-from epigrid.files.tables import DataTable, read_table
-from epigrid.kernels.gravity import fill_links, pull_of_others
-from epigrid.kernels.lattice.places import Routes
+from epigrid.io.tables import DataTable, read_table
+from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Setup
+from epigrid.worlds.cities.gravity import fill_links, pull_of_others
 from epigrid.worlds.cities.settings import Cities, FlowsFile
 from epigrid.worlds.cities.towns import Towns, checked, column_of
 from epigrid.worlds.lattice.movement import no_routes

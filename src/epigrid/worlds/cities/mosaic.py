@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from epigrid.arrays import Array, Ints
+from epigrid.engines.cells.board import as_grid
+from epigrid.engines.cells.layout import Layout
 from epigrid.worlds.cities.picture import CitiesPicture, Panel
-from epigrid.worlds.lattice.board import as_grid
-from epigrid.worlds.lattice.layout import Layout
+from epigrid.worlds.initial_state import check_cells
 from epigrid.worlds.picture import EMPTY
-from epigrid.worlds.start import check_cells
 
 _IN_ORDER = 25  # more cities than this go largest first, which wastes less room
 

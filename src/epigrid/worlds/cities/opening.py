@@ -5,17 +5,17 @@ from collections import defaultdict
 import numpy as np
 
 from epigrid.arrays import Ints
-from epigrid.disease.expression import evaluate_whole
-from epigrid.disease.table import StepTable
+from epigrid.engines.cells.layout import Layout
+from epigrid.engines.cells.place import convert, lay_out
+from epigrid.engines.cells.records import Board, Opening
 from epigrid.errors import InputError, located
-from epigrid.kernels.lattice.place import convert, lay_out
-from epigrid.kernels.lattice.records import Board, Opening
 from epigrid.kernels.random import key_of, purpose
+from epigrid.model.expression import evaluate_whole
+from epigrid.model.table import StepTable
 from epigrid.worlds.cities.mosaic import Mosaic
 from epigrid.worlds.cities.towns import Towns, on_globe
-from epigrid.worlds.lattice.layout import Layout
+from epigrid.worlds.initial_state import Placed, Starts, check_cells
 from epigrid.worlds.lattice.rules import empty_code, wall_code
-from epigrid.worlds.start import Placed, Starts, check_cells
 
 _UNPAINTED = np.empty((0, 0), dtype=np.uint16)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, quoted, unknown, warn
-from epigrid.files.tables import DataTable, fold, read_table
+from epigrid.io.tables import DataTable, fold, read_table
 from epigrid.worlds.cities.settings import TownsFile
 
 MOST_PEOPLE = 1e12

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from epigrid.arrays import Ints, require_memory
-from epigrid.disease.expression import evaluate, evaluate_whole
-from epigrid.disease.table import step_table
+from epigrid.engines.cells.geometry import Geometry
+from epigrid.engines.cells.layout import Layout
+from epigrid.engines.cells.places import census
 from epigrid.errors import InputError, located, warn
-from epigrid.kernels.lattice.places import census
+from epigrid.model.expression import evaluate, evaluate_whole
+from epigrid.model.table import step_table
 from epigrid.worlds.base import Setup
 from epigrid.worlds.cities.flows import check_exchanges, routes_of
 from epigrid.worlds.cities.mosaic import Mosaic
@@ -17,8 +19,6 @@ from epigrid.worlds.cities.picture import TownsPicture
 from epigrid.worlds.cities.settings import Cities, FlowsFile
 from epigrid.worlds.cities.towns import Towns, numbered, read_towns
 from epigrid.worlds.lattice.cells import CellWorld
-from epigrid.worlds.lattice.geometry import Geometry
-from epigrid.worlds.lattice.layout import Layout
 from epigrid.worlds.lattice.movement import Mover
 from epigrid.worlds.lattice.rules import code_type, states_of
 from epigrid.worlds.picture import Picture
@@ -28,7 +28,7 @@ class CitiesWorld(CellWorld):
     def __init__(self, settings: Cities, setup: Setup) -> None:
         clock = settings.clock(setup)
         setup.disease.refuse_delay("cities")
-        table = step_table(setup.disease.course(), setup.step, setup.clocks())
+        table = step_table(setup.disease.resolve(), setup.step, setup.clocks())
         with located("[world]"):
             self.towns, cells = _towns(settings, setup, np.dtype(code_type(table, setup.disease)).itemsize)
             radius = evaluate_whole(settings.radius, setup.values, "radius", 1)

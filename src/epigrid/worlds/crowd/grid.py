@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Flags, Floats, Ints, require_memory
-from epigrid.files.shapes import Geometry, parts_of
-from epigrid.kernels.crowd.eikonal import march
-from epigrid.kernels.crowd.records import BODY, EAST, NORTH, SIGHT, SOUTH, WALL_REACH, WEST, Heap, Plan
+from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.records import BODY, EAST, NORTH, SIGHT, SOUTH, WALL_REACH, WEST, Heap, Plan
+from epigrid.io.shapes import Geometry, parts_of
 from epigrid.worlds.crowd.venue import Venue
 
 FACES = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])  # EAST, WEST, NORTH, SOUTH

@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.disease.course import Course, Exit
-from epigrid.kernels.crowd.exposure import SAMPLE
+from epigrid.engines.walkers.exposure import SAMPLE
+from epigrid.model.resolved import ResolvedDisease, Transition
 from epigrid.worlds.crowd.settings import DAY
 
 NEIGHBOURS = 8  # a `rate` or an `r0` is read as for this many fixed ones
 _EARLY = 1e-6  # minutes; a stay of exactly 10 must end with the tenth, whatever the rounding
 
 
-def infections_of(course: Course, minutes: float) -> tuple[Floats, Ints]:
+def infections_of(course: ResolvedDisease, minutes: float) -> tuple[Floats, Ints]:
     """Contagion.hazards and Contagion.arrows, where `minutes` of contact count as a day."""
     hazards = np.array([arrow.hazards(NEIGHBOURS, SAMPLE / minutes) for arrow in course.infections], dtype=np.float64)
     arrows = [(a.source, a.target, math.ceil(a.opens * DAY - _EARLY), a.kind == "any") for a in course.infections]
     return hazards.reshape(-1, course.states), np.array(arrows, dtype=np.int64).reshape(-1, 4)
 
 
-def next_states(course: Course, states: Ints, ages: Ints, draws: Floats) -> Ints:
+def next_states(course: ResolvedDisease, states: Ints, ages: Ints, draws: Floats) -> Ints:
     """Where people are a minute later, or −1 if they take no arrow. `ages` are whole minutes in their state."""
     after = np.full(states.size, -1)
     for state in np.flatnonzero(np.bincount(states)).tolist():
@@ -32,14 +32,14 @@ def next_states(course: Course, states: Ints, ages: Ints, draws: Floats) -> Ints
     return after
 
 
-def _by_rate(exits: list[Exit], ages: Ints) -> Floats:
+def _by_rate(exits: list[Transition], ages: Ints) -> Floats:
     """A daily chance is a rate of the same size, which keeps the mean stay."""
     hazards = np.array([arrow.value / DAY * np.clip(ages + 1 - arrow.opens * DAY, 0, 1) for arrow in exits])
     total = hazards.sum(axis=0)
     return np.asarray(-np.expm1(-total) * hazards / np.where(total > 0, total, 1))
 
 
-def _timed(exits: list[Exit], ages: Ints) -> Floats:
+def _timed(exits: list[Transition], ages: Ints) -> Floats:
     """Whoever is past the end of every stay, since a policy shortened them, leaves at once."""
     times = np.stack([np.where(ages > 0, ages + _EARLY, -1), ages + 1 + _EARLY]) / DAY
     shares = np.array([[arrow.value] for arrow in exits])

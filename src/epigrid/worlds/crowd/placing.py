@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Flags, Floats
+from epigrid.engines.walkers.fields import JAMMED
+from epigrid.engines.walkers.records import BODY
 from epigrid.errors import InputError
-from epigrid.files.shapes import Geometry, parts_of
-from epigrid.kernels.crowd.fields import JAMMED
-from epigrid.kernels.crowd.records import BODY
+from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
 from epigrid.worlds.crowd.venue import Venue
 

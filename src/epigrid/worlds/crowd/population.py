@@ -6,8 +6,7 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
-from epigrid.errors import InputError, located, unknown
-from epigrid.kernels.crowd.records import (
+from epigrid.engines.walkers.records import (
     FIRST_WAITING,
     GOAL,
     INSIDE,
@@ -19,6 +18,7 @@ from epigrid.kernels.crowd.records import (
     WALKING,
     Crowd,
 )
+from epigrid.errors import InputError, located, unknown
 from epigrid.kernels.random import generator, key_of, purpose
 from epigrid.worlds.base import Setup
 from epigrid.worlds.crowd.placing import Placing

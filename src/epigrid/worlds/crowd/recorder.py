@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
-from epigrid.disease.model import Disease
-from epigrid.kernels.crowd.exposure import SAMPLE, list_contacts
-from epigrid.kernels.crowd.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Bins, Crowd
+from epigrid.engines.walkers.exposure import SAMPLE, list_contacts
+from epigrid.engines.walkers.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Bins, Crowd
+from epigrid.model.disease import Disease
 from epigrid.worlds.base import Extras
 from epigrid.worlds.crowd.grid import Grid
 from epigrid.worlds.crowd.population import Population

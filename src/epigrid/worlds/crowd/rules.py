@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Flags, Floats
-from epigrid.disease.expression import Values, evaluate
+from epigrid.engines.walkers.records import BODY, Ground
 from epigrid.errors import InputError, located, unknown
-from epigrid.files.shapes import parts_of
-from epigrid.kernels.crowd.records import BODY, Ground
+from epigrid.io.shapes import parts_of
+from epigrid.model.expression import Values, evaluate
 from epigrid.worlds.crowd.grid import FACES, Grid
 from epigrid.worlds.crowd.settings import Crowd, Direction, Zone
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from epigrid.disease.arrows import Law
-from epigrid.disease.expression import evaluate
 from epigrid.errors import InputError, located, unknown
+from epigrid.model.arrows import Law
+from epigrid.model.expression import evaluate
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Clock, Settings, Setup, World
 

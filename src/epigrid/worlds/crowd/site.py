@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from epigrid.arrays import Flags
-from epigrid.disease.expression import evaluate
+from epigrid.engines.walkers.records import BODIES, Bins, Fields, Ground
 from epigrid.errors import InputError, quoted
-from epigrid.kernels.crowd.records import BODIES, Bins, Fields, Ground
+from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Setup
 from epigrid.worlds.crowd.grid import Grid
 from epigrid.worlds.crowd.rules import Terrain, empty_cost, ground_of

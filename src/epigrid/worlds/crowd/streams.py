@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags, Floats, Ints
-from epigrid.disease.arrows import Law
-from epigrid.disease.expression import Values, evaluate, evaluate_whole, names_in
-from epigrid.disease.stays import Stay, stay_of
+from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Routes
 from epigrid.errors import InputError, located, quoted
-from epigrid.files.shapes import Geometry, parts_of
-from epigrid.kernels.crowd.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Routes
+from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
+from epigrid.model.arrows import Law
+from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in
+from epigrid.model.stays import Stay, stay_of
 from epigrid.worlds.base import Setup
 from epigrid.worlds.crowd.grid import Grid
 from epigrid.worlds.crowd.placing import Region

@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Floats
-from epigrid.disease.expression import evaluate
+from epigrid.engines.walkers.records import BODY
 from epigrid.errors import InputError, located, quoted
-from epigrid.files import shapes
-from epigrid.files.images import read_pixels
-from epigrid.files.shapes import Geometry, parts_of
-from epigrid.files.text import decode
-from epigrid.kernels.crowd.records import BODY
+from epigrid.io import shapes
+from epigrid.io.images import read_pixels
+from epigrid.io.shapes import Geometry, parts_of
+from epigrid.io.text import decode
+from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Setup
 from epigrid.worlds.crowd.settings import Crowd, Drawn, file_of
 

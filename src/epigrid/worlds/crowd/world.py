@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.course import Course
-from epigrid.disease.expression import evaluate
-from epigrid.disease.reproduction import chance_for_neighbours
+from epigrid.engines.walkers.drive import run_ticks
+from epigrid.engines.walkers.records import CAP, PER_MINUTE, PER_SECOND, TICK, WAITING, Contagion
 from epigrid.errors import InputError, warn
-from epigrid.kernels.crowd.drive import run_ticks
-from epigrid.kernels.crowd.records import CAP, PER_MINUTE, PER_SECOND, TICK, WAITING, Contagion
 from epigrid.kernels.random import generator, key_of, purpose
+from epigrid.model.expression import evaluate
+from epigrid.model.resolved import ResolvedDisease
+from epigrid.theory.neighbours import chance_for_neighbours
 from epigrid.worlds.base import Changes, Contacts, Extras, Setup, World
 from epigrid.worlds.conditions import Conditions, Regime
 from epigrid.worlds.crowd.illness import NEIGHBOURS, infections_of, next_states
@@ -33,7 +33,7 @@ _LARGE = 2000  # people, above which a call of the kernel covers a second and no
 
 class _InForce(NamedTuple):
     rules: Rules
-    course: Course
+    course: ResolvedDisease
     contagion: Contagion
     pace: Floats
 
@@ -148,7 +148,7 @@ class CrowdWorld(World):
             if self.watcher and (tick + every) % PER_SECOND == 0:
                 self.watcher((tick + every) / PER_MINUTE - minute, self._picture(tick + every))
 
-    def _take_arrows(self, minute: int, course: Course) -> Ints:
+    def _take_arrows(self, minute: int, course: ResolvedDisease) -> Ints:
         """The arrows that need no contact, for all who spent this whole minute in one state. Gives who took one."""
         people = self._population.known
         ids = np.flatnonzero(people["since"] <= minute)

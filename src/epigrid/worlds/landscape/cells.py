@@ -3,11 +3,11 @@
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
+from epigrid.engines.counts.raster.records import TILE, Cells
 from epigrid.errors import InputError
-from epigrid.kernels.landscape.records import TILE, Cells
 from epigrid.kernels.random import generator
+from epigrid.worlds.initial_state import check_cells
 from epigrid.worlds.landscape.geography import Geography
-from epigrid.worlds.start import check_cells
 
 _LARGEST_URN = 10**9  # NumPy's hypergeometric draws stop here
 

@@ -11,9 +11,9 @@ from PIL import ImageColor
 
 from epigrid.arrays import Array, Ints
 from epigrid.errors import InputError, quoted, warn
-from epigrid.files.images import nearest_colours, read_pixels
-from epigrid.files.source import Files
-from epigrid.files.text import decode
+from epigrid.io.images import nearest_colours, read_pixels
+from epigrid.io.source import Files
+from epigrid.io.text import decode
 from epigrid.worlds.landscape.settings import names_file
 
 _PICTURES = (b"\x89PNG", b"GIF87a", b"GIF89a", b"\xff\xd8\xff")

@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from epigrid.arrays import Floats, Ints, require_memory
-from epigrid.disease.expression import evaluate
-from epigrid.disease.model import Disease
-from epigrid.disease.table import step_table
+from epigrid.engines.counts.raster.records import Ledger, Mesh, People, Rules
 from epigrid.errors import located
 from epigrid.kernels.landscape.change import SCRATCH_ROWS, expected_infections
 from epigrid.kernels.landscape.drive import MEET, Work, stretch
-from epigrid.kernels.landscape.records import Ledger, Mesh, People, Rules
+from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate
+from epigrid.model.table import step_table
 from epigrid.worlds.base import Clock, Setup
 from epigrid.worlds.conditions import Conditions
 from epigrid.worlds.landscape.cells import cells_of
@@ -31,7 +31,7 @@ class Engine:
     def __init__(self, settings: Landscape, setup: Setup, disease: Disease, clock: Clock) -> None:
         self._settings, self._disease, self._clock = settings, disease, clock
         self.whole = settings.method == "stochastic"
-        self.table = self._first_table = step_table(disease.course(), setup.step, setup.clocks())
+        self.table = self._first_table = step_table(disease.resolve(), setup.step, setup.clocks())
         with located("[world]"):
             self.contacts = evaluate(settings.contacts, setup.values, "contacts", 0, 1e9, positive=True)
             self.land = geography_of(settings, setup, _CELL_BYTES + 16 * self.table.slots)
@@ -116,7 +116,7 @@ class Engine:
     def lay(self, slots: Floats, clocks: Ints) -> None:
         """Take up people who are laid out for a table with those clocks. Longer stays are given room."""
         if (clocks > self.table.clocks).any():
-            self.table = step_table(self._disease.course(), self._clock.step, np.maximum(clocks, self.table.clocks))
+            self.table = step_table(self._disease.resolve(), self._clock.step, np.maximum(clocks, self.table.clocks))
             self._known.clear()
         shape = len(slots), self.table.slots
         require_memory(16 * shape[0] * shape[1], "these stays, in every cell,", "Shorten them, or set coarsen.")

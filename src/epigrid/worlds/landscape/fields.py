@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epigrid.arrays import Array, Floats, require_memory
-from epigrid.files.rasters.grid import LON_LAT, Grid
-from epigrid.kernels.landscape.records import Cells
+from epigrid.engines.counts.raster.records import Cells
+from epigrid.io.rasters.grid import LON_LAT, Grid
 from epigrid.worlds.base import Clock
 from epigrid.worlds.landscape.cells import as_grid
 from epigrid.worlds.landscape.geography import Geography

@@ -3,9 +3,9 @@
 import numpy as np
 
 from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
-from epigrid.disease.expression import evaluate, evaluate_whole
 from epigrid.errors import InputError
 from epigrid.kernels.random import generator, key_of, purpose
+from epigrid.model.expression import evaluate, evaluate_whole
 
 TOWN, COUNTRY, ROAD, MOUNTAIN = "T.=^"
 _COST = {TOWN: 0.5, ROAD: 0.5, COUNTRY: 1.0, MOUNTAIN: 6.0}  # of laying a road through a cell

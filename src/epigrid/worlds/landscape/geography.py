@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
-from epigrid.disease.expression import Values, evaluate, evaluate_whole, names_in, parse
 from epigrid.errors import InputError, located, quoted, unknown
-from epigrid.files.rasters.grid import Grid
-from epigrid.files.rasters.read import open_raster
+from epigrid.io.rasters.grid import Grid
+from epigrid.io.rasters.read import open_raster
+from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in, parse
 from epigrid.worlds.base import Setup
 from epigrid.worlds.landscape.drawings import content_of, read_colours, read_symbols
 from epigrid.worlds.landscape.generator import COUNTRY, MOUNTAIN, ROAD, TOWN, generate_map

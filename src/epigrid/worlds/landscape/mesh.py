@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.kernels.landscape.records import Mesh
-from epigrid.kernels.landscape.trips import balance
+from epigrid.engines.counts.raster.records import Mesh
+from epigrid.engines.counts.raster.trips import balance
 from epigrid.worlds.landscape.geography import Geography
 
 _SPACING = 0.4  # between nodes, in reaches

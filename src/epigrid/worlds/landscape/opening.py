@@ -3,14 +3,14 @@
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.disease.expression import evaluate_whole
+from epigrid.engines.counts.raster.records import Cells
 from epigrid.errors import InputError, located, unknown, warn
-from epigrid.files.rasters.grid import LON_LAT, Grid, reprojected
-from epigrid.kernels.landscape.records import Cells
+from epigrid.io.rasters.grid import LON_LAT, Grid, reprojected
 from epigrid.kernels.random import key_of, purpose
+from epigrid.model.expression import evaluate_whole
+from epigrid.worlds.initial_state import Placed, Starts
 from epigrid.worlds.landscape.cells import listed, sample
 from epigrid.worlds.landscape.geography import Geography
-from epigrid.worlds.start import Placed, Starts
 
 _FAR_KM = 25  # from the people nearest to a start, beyond which it looks like a mistake
 

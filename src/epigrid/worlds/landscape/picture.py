@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.files.rasters.grid import Grid
-from epigrid.kernels.landscape.records import Cells
+from epigrid.engines.counts.raster.records import Cells
+from epigrid.io.rasters.grid import Grid
 from epigrid.worlds.landscape.geography import Geography, merged
 from epigrid.worlds.picture import Picture
 

@@ -5,20 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.disease.course import Course, Infection, InfectionKind
-from epigrid.worlds.mixed.contagion import Contagion
-from epigrid.worlds.mixed.illness import days_in_states, dominant, rate_per_r0
+from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease
+from epigrid.theory.contagion import Contagion
+from epigrid.theory.reproduction import days_in_states, dominant, rate_per_r0
 
 
 def rate_for(
-    course: Course, infection: Infection, r0: float, *, infected: Flags, step: float
+    course: ResolvedDisease, infection: Infection, r0: float, *, infected: Flags, step: float
 ) -> tuple[InfectionKind, float]:
     """As in a mixed world: neither kind of movement changes how many contacts anyone has."""
     return "rate", r0 * rate_per_r0(course, infection, infected, step) if r0 else 0.0
 
 
 def reproduction_number(
-    courses: Sequence[Course], counts: Floats, infections: Floats, infected: Flags, step: float, contacts: float
+    courses: Sequence[ResolvedDisease],
+    counts: Floats,
+    infections: Floats,
+    infected: Flags,
+    step: float,
+    contacts: float,
 ) -> float:
     """`counts` is (regime, state), and `infections` those expected in this step along each arrow.
 

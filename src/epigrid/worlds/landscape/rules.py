@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.disease.course import Infection
-from epigrid.disease.expression import Values, evaluate
-from epigrid.disease.model import Disease
-from epigrid.disease.table import StepTable
+from epigrid.engines.counts.raster.records import ANY, EACH, RATE, Rules
 from epigrid.errors import located
-from epigrid.kernels.landscape.records import ANY, EACH, RATE, Rules
 from epigrid.kernels.random import purpose
+from epigrid.model.disease import Disease
+from epigrid.model.expression import Values, evaluate
+from epigrid.model.resolved import Infection
+from epigrid.model.table import StepTable
 from epigrid.worlds.conditions import Regime
 from epigrid.worlds.landscape.settings import Landscape
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import PlainValidator, StrictBool, model_validator
 
 from epigrid.errors import InputError, quoted
-from epigrid.files.rasters.read import projection_file
+from epigrid.io.rasters.read import projection_file
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings, Setup, World
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.expression import evaluate
 from epigrid.errors import InputError, located
 from epigrid.kernels.landscape.drive import CHANGE, COUNT, MEET, MOVE, WHOLE_STEP
 from epigrid.kernels.random import key_of, purpose
+from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Changes, Contacts, Extras, Setup, Tally, World
 from epigrid.worlds.conditions import Conditions
 from epigrid.worlds.landscape.cells import listed, sample

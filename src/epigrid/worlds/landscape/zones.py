@@ -4,10 +4,10 @@ import numpy as np
 
 from epigrid.arrays import Flags, Floats, Ints
 from epigrid.errors import InputError, quoted
-from epigrid.files.rasters.grid import Grid
-from epigrid.files.rasters.raster import Raster
-from epigrid.files.rasters.read import is_raster, open_raster
-from epigrid.files.source import Files
+from epigrid.io.rasters.grid import Grid
+from epigrid.io.rasters.raster import Raster
+from epigrid.io.rasters.read import is_raster, open_raster
+from epigrid.io.source import Files
 from epigrid.worlds.landscape.drawings import colours_in, content_of, plain, read_colours, read_symbols
 from epigrid.worlds.landscape.settings import Landscape, names_file
 

@@ -8,24 +8,24 @@ from contextlib import contextmanager
 import numpy as np
 
 from epigrid.arrays import Array, Ints
-from epigrid.disease.reproduction import chance_for_neighbours
-from epigrid.disease.reshuffling import reshuffled_reach
-from epigrid.disease.table import StepTable, step_table
+from epigrid.engines.cells.board import aligned, new_board, translate
+from epigrid.engines.cells.drive import STEPS_DONE, Work
+from epigrid.engines.cells.layout import Layout
+from epigrid.engines.cells.place import convert
+from epigrid.engines.cells.places import Movement
+from epigrid.engines.cells.records import Rules
+from epigrid.engines.cells.tour import Tour, tour
+from epigrid.engines.cells.tree import Tree
 from epigrid.errors import InputError
-from epigrid.kernels.lattice.drive import STEPS_DONE, Work
-from epigrid.kernels.lattice.place import convert
-from epigrid.kernels.lattice.places import Movement
-from epigrid.kernels.lattice.records import Rules
-from epigrid.kernels.lattice.tour import Tour, tour
 from epigrid.kernels.random import key_of
 from epigrid.kernels.threads import QUEUE_SIZE, together
+from epigrid.model.table import StepTable, step_table
+from epigrid.theory.neighbours import chance_for_neighbours
+from epigrid.theory.reshuffling import reshuffled_reach
 from epigrid.worlds.base import Changes, Clock, Contacts, Extras, Setup, Tally, World
 from epigrid.worlds.conditions import Conditions, Regime
-from epigrid.worlds.lattice.board import aligned, new_board, translate
-from epigrid.worlds.lattice.layout import Layout
 from epigrid.worlds.lattice.movement import Mover, in_step
 from epigrid.worlds.lattice.rules import code_type, empty_code, rules_of, states_of, wall_code
-from epigrid.worlds.lattice.tree import Tree
 from epigrid.worlds.picture import EMPTY
 
 CELLS_PER_THREAD = 2**18  # below this, waiting costs more than a thread gains
@@ -255,7 +255,7 @@ class CellWorld(World):
         if (clocks <= self.table.clocks).all():
             return
         before, codes = self.table.clocks, self._board.codes
-        self.table = step_table(self.disease.course(), self.clock.step, np.maximum(clocks, before))
+        self.table = step_table(self.disease.resolve(), self.clock.step, np.maximum(clocks, before))
         dtype = code_type(self.table, self.disease)
         target = codes if dtype == codes.dtype else aligned(codes.size, dtype)
         self._board = self._board._replace(codes=translate(codes, self._recoding(before), target))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Array
-from epigrid.disease.expression import evaluate
-from epigrid.disease.model import Disease
-from epigrid.disease.table import StepTable
+from epigrid.engines.cells.layout import Layout
+from epigrid.engines.cells.places import Movement, Routes, Transit
 from epigrid.errors import located
 from epigrid.kernels.lanes import LANES
-from epigrid.kernels.lattice.places import Movement, Routes, Transit
+from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate
+from epigrid.model.table import StepTable
 from epigrid.worlds.conditions import Conditions
-from epigrid.worlds.lattice.layout import Layout
 from epigrid.worlds.lattice.rules import maybe_byte, padded, states_of, sure_byte
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 
 from epigrid.arrays import Array
-from epigrid.disease.table import StepTable
+from epigrid.engines.cells.board import translate
+from epigrid.engines.cells.geometry import Geometry
+from epigrid.engines.cells.records import Opening
 from epigrid.errors import InputError, located, quoted
-from epigrid.files.images import nearest_colours, read_pixels
-from epigrid.kernels.lattice.records import Opening
+from epigrid.io.images import nearest_colours, read_pixels
 from epigrid.kernels.random import purpose
+from epigrid.model.table import StepTable
 from epigrid.worlds.base import Setup
-from epigrid.worlds.lattice.board import translate
-from epigrid.worlds.lattice.geometry import Geometry
+from epigrid.worlds.initial_state import check_cells
 from epigrid.worlds.lattice.rules import empty_code, wall_code
 from epigrid.worlds.picture import EMPTY
-from epigrid.worlds.start import check_cells
 
 
 def read_map(name: str, setup: Setup) -> Array:

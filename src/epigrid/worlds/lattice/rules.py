@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.model import Disease
-from epigrid.disease.table import StepTable
+from epigrid.engines.cells.records import UNSURE, Rules
 from epigrid.errors import InputError
-from epigrid.kernels.lattice.records import UNSURE, Rules
+from epigrid.model.disease import Disease
+from epigrid.model.table import StepTable
 
 
 def empty_code(table: StepTable) -> int:

@@ -5,25 +5,25 @@ import functools
 import numpy as np
 
 from epigrid.arrays import Array, Ints
-from epigrid.disease.expression import evaluate, evaluate_whole
-from epigrid.disease.table import step_table
+from epigrid.engines.cells.board import as_grid, check_fits
+from epigrid.engines.cells.drive import STEPS_DONE, stretch, whole_runs
+from epigrid.engines.cells.geometry import Geometry
+from epigrid.engines.cells.layout import Layout
+from epigrid.engines.cells.place import lay_out
+from epigrid.engines.cells.records import Rules
 from epigrid.errors import InputError, located
-from epigrid.kernels.lattice.drive import STEPS_DONE, stretch, whole_runs
-from epigrid.kernels.lattice.place import lay_out
-from epigrid.kernels.lattice.records import Rules
 from epigrid.kernels.threads import together
+from epigrid.model.expression import evaluate, evaluate_whole
+from epigrid.model.table import step_table
 from epigrid.worlds.base import Setup, Tally, World
 from epigrid.worlds.conditions import Conditions, Regime
-from epigrid.worlds.lattice.board import as_grid, check_fits
+from epigrid.worlds.initial_state import check_cells
 from epigrid.worlds.lattice.cells import CellWorld
-from epigrid.worlds.lattice.geometry import Geometry
-from epigrid.worlds.lattice.layout import Layout
 from epigrid.worlds.lattice.movement import Mover, no_routes
 from epigrid.worlds.lattice.opening import opening_of, read_map
 from epigrid.worlds.lattice.rules import code_type
 from epigrid.worlds.lattice.settings import Lattice
 from epigrid.worlds.picture import EMPTY, GridPicture
-from epigrid.worlds.start import check_cells
 
 _LARGEST_BATCHED = 2**32  # cell updates in one run; a longer call would make Ctrl-C wait
 _DEALT = -2
@@ -34,7 +34,7 @@ class LatticeWorld(CellWorld):
         clock = settings.clock(setup)
         setup.disease.refuse_delay("a lattice")
         setup.start.allow("a lattice", "cells")
-        table = step_table(setup.disease.course(), setup.step, setup.clocks())
+        table = step_table(setup.disease.resolve(), setup.step, setup.clocks())
         mover = Mover(setup.disease, settings.mixing, no_routes(1))
         with located("[world]"):
             painted = None if settings.map is None else read_map(settings.map, setup)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.course import Course
-from epigrid.disease.stays import Stay
-from epigrid.disease.table import StepTable
 from epigrid.errors import warn
+from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.stays import Stay
+from epigrid.model.table import StepTable
 from epigrid.worlds.mixed.daily import Daily
 from epigrid.worlds.mixed.method import Model, failure
 from epigrid.worlds.mixed.ode import Ode
@@ -31,7 +31,7 @@ class Euler(Daily):
         self._remembers = any(arrow.delay is not None for *_, arrow in model.disease.links)
         self._lags: dict[Stay, tuple[int, Floats]] = {}  # steps allowed for, and the weights of those that count
 
-    def compiled(self, course: Course, clocks: Ints) -> StepTable:
+    def compiled(self, course: ResolvedDisease, clocks: Ints) -> StepTable:
         table = super().compiled(course, clocks)
         clock = np.arange(table.slots) - table.first[table.state]
         rated = [arrow for arrow in course.exits if arrow.stay is None]

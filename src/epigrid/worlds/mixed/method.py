@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
-from epigrid.disease.course import Course, Infection, InfectionKind
-from epigrid.disease.expression import evaluate
 from epigrid.errors import EpigridError, InputError, located
 from epigrid.kernels.random import generator
+from epigrid.model.expression import evaluate
+from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease
+from epigrid.theory.reproduction import rate_per_r0
 from epigrid.worlds.base import Clock, Setup
 from epigrid.worlds.conditions import Regime
-from epigrid.worlds.mixed.illness import rate_per_r0
 from epigrid.worlds.mixed.rules import Rules
 from epigrid.worlds.mixed.settings import Mixed
 
@@ -60,7 +60,7 @@ class Model:
     def _contacts(self, values: Mapping[str, float]) -> float:
         return evaluate(self._settings.contacts, values, "contacts", 0, 1e9)
 
-    def _calibrate(self, course: Course, infection: Infection, r0: float) -> tuple[InfectionKind, float]:
+    def _calibrate(self, course: ResolvedDisease, infection: Infection, r0: float) -> tuple[InfectionKind, float]:
         index = next(index for index, arrow in enumerate(course.infections) if arrow is infection)
         if index not in self._per_r0:
             self._per_r0[index] = rate_per_r0(course, infection, self.disease.infected, self.table_step)

@@ -35,7 +35,7 @@ class Ode(Method):
         written = [(arrow.days, arrow.after, arrow.delay) for *_, arrow in model.disease.links]
         if all(keys == (None, None, None) for keys in written):
             return cls(model)
-        from epigrid.worlds.mixed.renewal import Renewal
+        from epigrid.engines.counts.renewal.engine import Renewal
 
         return Renewal(model)
 
@@ -137,7 +137,7 @@ class Ode(Method):
             rules.regime.factor("transmission"),
             rules.contagion.contacts,
         )
-        text = repr((told, disease.course(), self.model.setup.values))
+        text = repr((told, disease.resolve(), self.model.setup.values))
         return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest(), "little")
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.disease.course import Course, Exit, Infection
-from epigrid.disease.expression import Expression, names_in, parse
-from epigrid.disease.model import Disease
 from epigrid.errors import InputError
+from epigrid.model.disease import Disease
+from epigrid.model.expression import Expression, names_in, parse
+from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.theory.contagion import Contagion
 from epigrid.worlds.conditions import Regime
-from epigrid.worlds.mixed.contagion import Contagion
 
 _CAN_JUMP = re.compile(r"[<>=≥≤≠%]|//|\b(floor|and|or|not)\b")
 _SCANS_A_DAY = 64
@@ -37,7 +37,7 @@ class Rules:
         self.disease, self.regime = disease, regime
         self.course = course = regime.course(disease, day)
         self.contagion = Contagion(course.infections, contacts, course.states)
-        self.arrows: tuple[Exit | Infection, ...] = (*course.exits, *course.infections)
+        self.arrows: tuple[Transition | Infection, ...] = (*course.exits, *course.infections)
         self.exits = len(course.exits)
         self.source = np.array([arrow.source for arrow in self.arrows], dtype=np.int64)
         self.target = np.array([arrow.target for arrow in self.arrows], dtype=np.int64)
@@ -62,7 +62,7 @@ class Rules:
         shares = np.array([self.strengths_on(day) for day in (start + 1e-10, (start + end) / 2, end - 1e-10)])
         return float(np.ptp(shares[:, self._drifting], axis=0).max())
 
-    def course_on(self, day: float) -> Course:
+    def course_on(self, day: float) -> ResolvedDisease:
         return self.regime.course(self.disease, day) if self.varies else self.course
 
     def strengths_on(self, day: float) -> Floats:

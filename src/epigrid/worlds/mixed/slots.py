@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from epigrid.arrays import Array, Ints
-from epigrid.disease.course import Course
-from epigrid.disease.table import StepTable, step_table
 from epigrid.kernels.random import key_of
+from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.table import StepTable, step_table
 from epigrid.worlds.conditions import Regime
 from epigrid.worlds.mixed.method import Method, Model, sample
 from epigrid.worlds.mixed.rules import Rules
@@ -22,7 +22,7 @@ class Slots(Method):
         self.people: Array = self.opening()
         self.key = 0
 
-    def compiled(self, course: Course, clocks: Ints) -> StepTable:
+    def compiled(self, course: ResolvedDisease, clocks: Ints) -> StepTable:
         return step_table(course, self.model.clock.step, clocks)
 
     def opening(self) -> Array:

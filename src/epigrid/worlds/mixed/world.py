@@ -8,10 +8,10 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.errors import InputError
+from epigrid.theory.contagion import Contagion
+from epigrid.theory.reproduction import dominant, next_generation
 from epigrid.worlds.base import Changes, Contacts, Extras, Setup, Tally, World
 from epigrid.worlds.conditions import Conditions, Regime
-from epigrid.worlds.mixed.contagion import Contagion
-from epigrid.worlds.mixed.illness import dominant, next_generation
 from epigrid.worlds.mixed.method import Method, Model
 from epigrid.worlds.mixed.rules import Rules
 from epigrid.worlds.mixed.settings import Mixed
@@ -21,7 +21,14 @@ class MixedWorld(World):
     def __init__(self, settings: Mixed, setup: Setup) -> None:
         super().__init__(setup, settings.clock(setup))
         self._name = settings.method
-        kind: type[Method] = getattr(importlib.import_module(f"{__package__}.{self._name}"), self._name.title())
+        kind: type[Method] = getattr(
+            importlib.import_module(
+                "epigrid.engines.counts.gillespie.engine"
+                if self._name == "gillespie"
+                else f"{__package__}.{self._name}"
+            ),
+            self._name.title(),
+        )
         self.whole = self.random = kind.whole
         self.continuous = kind.continuous
         if not kind.delays:

@@ -1,6 +1,0 @@
-"""Case counts, read from files as they are published."""
-
-from epigrid.analysis.cases.file import CaseFile, Data, Reading, bundled_data, cases
-from epigrid.analysis.cases.series import Cases
-
-__all__ = ["CaseFile", "Cases", "Data", "Reading", "bundled_data", "cases"]

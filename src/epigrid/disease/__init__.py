@@ -1,1 +1,0 @@
-"""The disease as data: arrows, stays, expressions, and the step table that they compile to."""

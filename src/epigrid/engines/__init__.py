@@ -1,0 +1,1 @@
+"""Engines: how a population is stored and stepped. They know no files, names or TOML."""

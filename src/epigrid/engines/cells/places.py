@@ -1,0 +1,73 @@
+"""Several lattices end to end in one array of codes, and the arrays that move people within and between them."""
+
+from typing import NamedTuple
+
+from epigrid.arrays import Array, Flags, Floats, Ints
+from epigrid.engines.cells.records import Neighbours
+from epigrid.kernels.compiling import inline, kernel
+from epigrid.kernels.random import derive
+
+
+class Places(NamedTuple):
+    """Each place starts on a block, and ends in enough wall that no block beyond it can be woken."""
+
+    starts: Ints  # per place, and one more: its first cell
+    sizes: Ints  # per place: nobody lies this far past its start
+    spans: Ints  # (place, 4): its part of `near.offsets`, then of `near.block_offsets`
+    near: Neighbours  # those of all shapes, end to end; only a lone place has a halo
+
+
+class Routes(NamedTuple):
+    """Pairs of places, each listed under its lower one. They exchange weight·weight·link·travel people a day."""
+
+    starts: Ints  # per place, and one more: its first pair
+    partner: Array  # per pair; empty if each place is paired with all later ones
+    link: Array  # per pair, float32; empty for 1
+    weight: Floats  # per place
+    total: Floats  # per place: the sum of its flows
+
+
+class Movement(NamedTuple):
+    """Who moves in a step. Chances are held exactly and as two bytes, as in `Rules`."""
+
+    regime: Ints  # per place
+    mixes: Flags  # per regime
+    chance: Floats  # (regime, code): of joining the shuffle; 1 for an empty cell
+    sure: Array
+    maybe: Array
+    travel: Floats  # per regime: the factor on the flows in one step
+    mobility: Floats  # (regime, state), and 0 for the state of empty cells and walls
+    state: Ints  # per code
+    still: Flags  # per state
+
+
+class Transit(NamedTuple):
+    """Scratch for movement. After a step it tells who went where."""
+
+    leaving: Ints  # per block, a bit per cell in the shuffle
+    pool: Array  # as `codes`
+    pace: Floats  # per place
+    ends: Ints  # (trip, 2): places
+    cells: Ints  # (trip, 2)
+    carried: Array  # (trip, 2): codes
+    trips: Ints  # one number: how many were made
+
+
+@inline
+def place_key(run_key: int, place: int) -> int:
+    """The first place keeps the run's key, so that a lone city runs as a closed lattice does."""
+    return derive(run_key, place) if place else run_key
+
+
+@inline
+def neighbours_in(places: Places, place: int) -> Neighbours:
+    near, span = places.near, places.spans[place]
+    return Neighbours(near.offsets[span[0] : span[1]], near.block_offsets[span[2] : span[3]], near.halo)
+
+
+@kernel
+def census(codes: Array, starts: Ints, state: Ints, counts: Ints) -> None:
+    """Add every cell to counts[place, state[code]]."""
+    for place in range(starts.size - 1):
+        for code in codes[starts[place] : starts[place + 1]]:
+            counts[place, state[code]] += 1

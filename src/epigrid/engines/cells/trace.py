@@ -1,0 +1,81 @@
+"""Who infected whom, worked out after a step from the cells before and after it. The step itself is untouched."""
+
+import math
+
+from epigrid.arrays import Array, Flags, Ints
+from epigrid.engines.cells.decide import cell_draw
+from epigrid.engines.cells.mix import shuffle
+from epigrid.engines.cells.places import Places, neighbours_in, place_key
+from epigrid.engines.cells.records import Rules
+from epigrid.engines.cells.step import FIRST
+from epigrid.kernels.compiling import inline, kernel
+from epigrid.kernels.lanes import LANES, as_word, load, lowest_one
+from epigrid.kernels.random import derive, purpose, uniform
+
+SOURCE = purpose("source")
+
+
+@kernel
+def trace(
+    before: Array,
+    after: Array,
+    places: Places,
+    visited: Ints,
+    rules: Rules,
+    state: Ints,
+    makes_case: Flags,
+    run_key: int,
+    step: int,
+    found: Ints,
+) -> int:
+    """List each new case in `found` as (its source's cell or −1, its own cell), and give their number.
+
+    The margins of `before` mirror wrapped edges. `makes_case` is (state, state), for arrows without contact.
+    """
+    cases = 0
+    for place in visited:
+        first, key, offsets = places.starts[place], place_key(run_key, place), neighbours_in(places, place).offsets
+        first_key, source_key = derive(derive(key, FIRST), step), derive(derive(key, SOURCE), step)
+        for block in range(first, places.starts[place + 1], LANES):
+            changed = as_word(load(before, block) != load(after, block))
+            while changed:
+                cell = block + lowest_one(changed)
+                changed &= changed - 1
+                old, new, source = state[before[cell]], state[after[cell]], -1
+                if old == new or after[cell] == state.size - 1:
+                    continue
+                if rules.exposure[before[cell]]:
+                    draw = cell_draw(first_key, cell - first)
+                    source = _source(before, cell, offsets, rules, new, draw, derive(source_key, cell - first))
+                if (source >= 0 or makes_case[old, new]) and cases < found.shape[0]:
+                    found[cases, 0], found[cases, 1] = source, cell
+                    cases += 1
+    return cases
+
+
+@inline
+def _source(before: Array, cell: int, offsets: Ints, rules: Rules, target: int, draw: float, key: int) -> int:
+    """A neighbour, in proportion to its hazard by the arrows into `target`; −1 if the cell's draw escaped all."""
+    exposure, hazard, seen, source = rules.exposure[before[cell]], 0.0, 0.0, -1
+    for arrow in range(rules.catch_flow.shape[1]):
+        by_mark, total, most = rules.hazard[exposure, arrow], 0.0, 0.0
+        for offset in offsets:
+            total += by_mark[rules.mark[before[cell + offset]]]
+            most = max(most, by_mark[rules.mark[before[cell + offset]]])
+        felt = most if rules.saturates[exposure, arrow] else total
+        hazard += felt
+        if felt > 0 and rules.flows[rules.catch_flow[exposure, arrow], 1] == target:
+            for index in range(offsets.size):
+                part = by_mark[rules.mark[before[cell + offsets[index]]]] / total * felt
+                seen += part
+                if uniform(key, arrow * offsets.size + index) * seen < part:
+                    source = cell + offsets[index]
+    return source if draw < -math.expm1(-hazard) else -1
+
+
+@kernel
+def follow(people: Array, places: Places, mixed: Ints, leaving: Ints, pool: Array, run_key: int, step: int) -> None:
+    """Shuffle people's numbers as their codes were shuffled, in the places that were `mixed`."""
+    for place in mixed:
+        first, last = places.starts[place], places.starts[place + 1]
+        shuffle(people[first:last], leaving[first // LANES : last // LANES], pool, place_key(run_key, place), step)

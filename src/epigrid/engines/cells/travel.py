@@ -1,0 +1,110 @@
+"""Travel: pairs of people in different places swap cells, so that every place keeps its size."""
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints
+from epigrid.engines.cells.places import Movement, Places, Routes, Transit
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.packing import prefetch
+from epigrid.kernels.random import below, derive, purpose, uniform
+
+ROUND, ORDER, WHO = purpose("round flows"), purpose("order trips"), purpose("traveller")
+_AHEAD = 8  # trips whose cells are on their way from memory
+
+
+@routine
+def exchange(
+    codes: Array,
+    places: Places,
+    routes: Routes,
+    movement: Movement,
+    transit: Transit,
+    counts: Ints,
+    run_key: int,
+    step: int,
+) -> None:
+    """One step's trips, in random order. One for which either end has nobody left is not made."""
+    _set_pace(routes, movement, counts, transit.pace)
+    listed = _list_trips(routes, transit.pace, derive(run_key, step), transit.ends)
+    key, wall, made = derive(derive(run_key, WHO), step), movement.state.size - 1, 0
+    for trip in range(listed):
+        soon = min(trip + _AHEAD, listed - 1)
+        for end in range(2):
+            prefetch(codes, _dart(places, transit.ends[soon, end], derive(key, 2 * soon + end), 0))
+        ends = transit.ends[trip, 0], transit.ends[trip, 1]
+        tops = _most_mobile(movement, counts, ends[0]), _most_mobile(movement, counts, ends[1])
+        if tops[0] == 0 or tops[1] == 0:
+            continue
+        for end in range(2):
+            cell = _traveller(codes, places, movement, ends[end], tops[end], derive(key, 2 * trip + end))
+            transit.ends[made, end], transit.cells[made, end], transit.carried[made, end] = ends[end], cell, codes[cell]
+            counts[ends[end], movement.state[codes[cell]]] -= 1
+            codes[cell] = wall  # on the road, and so not chosen again
+        made += 1
+    for trip in range(made):
+        for end in range(2):
+            code = transit.carried[trip, 1 - end]
+            codes[transit.cells[trip, end]] = code
+            counts[transit.ends[trip, end], movement.state[code]] += 1
+    transit.trips[0] = made
+
+
+@inline
+def _set_pace(routes: Routes, movement: Movement, counts: Ints, pace: Floats) -> None:
+    """Each place's factor on its flows: lower if its groups move less, and never more than it has people for."""
+    for place in range(pace.size):
+        regime, able, willing, mobile = movement.regime[place], 0, 0.0, 0
+        for state in range(counts.shape[1]):
+            people, mobility = counts[place, state], movement.mobility[regime, state]
+            able += 0 if movement.still[state] else people
+            willing += people * mobility
+            mobile += people if mobility > 0 else 0
+        pace[place] = 0.0
+        if mobile and routes.total[place] > 0:
+            pace[place] = min(movement.travel[regime] * (willing / able), mobile / routes.total[place])
+
+
+@inline
+def _list_trips(routes: Routes, pace: Floats, key: int, ends: Ints) -> int:
+    """Round each pair's flow at random, at the pace of its slower end, and shuffle the trips as they come."""
+    rounding, order, listed = derive(key, ROUND), derive(key, ORDER), 0
+    for place in range(pace.size):
+        first, own, weight = routes.starts[place], pace[place], routes.weight[place]
+        for pair in range(first, routes.starts[place + 1] if own else first):
+            at = np.uint64(pair)
+            other = np.uint64(routes.partner[at] if routes.partner.size else place + 1 + pair - first)
+            flow = weight * routes.weight[other] * min(own, pace[other])
+            flow *= routes.link[at] if routes.link.size else 1.0
+            draw = uniform(rounding, pair)
+            while draw < flow and listed < ends.shape[0]:
+                slot = below(order, listed, listed + 1)
+                ends[listed, 0], ends[listed, 1] = ends[slot, 0], ends[slot, 1]
+                ends[slot, 0], ends[slot, 1] = place, other
+                listed += 1
+                flow -= 1
+    return listed
+
+
+@inline
+def _most_mobile(movement: Movement, counts: Ints, place: int) -> float:
+    top, regime = 0.0, movement.regime[place]
+    for state in range(counts.shape[1]):
+        top = max(top, movement.mobility[regime, state] * (counts[place, state] > 0))
+    return top
+
+
+@inline
+def _traveller(codes: Array, places: Places, movement: Movement, place: int, top: float, key: int) -> int:
+    """The cell of one person, chosen by darts in proportion to mobility, of which `top` is the most there."""
+    attempt = 0
+    while True:
+        cell = _dart(places, place, key, attempt)
+        mobility = movement.mobility[movement.regime[place], movement.state[codes[cell]]]
+        if mobility == top or uniform(key, attempt + 1) * top < mobility:
+            return cell
+        attempt += 2
+
+
+@inline
+def _dart(places: Places, place: int, key: int, attempt: int) -> int:
+    return int(places.starts[place] + below(key, attempt, places.sizes[place]))

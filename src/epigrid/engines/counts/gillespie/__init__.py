@@ -1,0 +1,1 @@
+"""Gillespie's direct method, with clocks for stays that are not exponential."""

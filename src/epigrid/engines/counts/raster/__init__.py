@@ -1,0 +1,1 @@
+"""Patches on a raster, coupled by day trips and by moving house."""

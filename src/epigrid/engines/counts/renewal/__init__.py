@@ -1,0 +1,1 @@
+"""Renewal equations: `ode` with `days`, `after` or `delay`."""

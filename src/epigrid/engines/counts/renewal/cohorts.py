@@ -1,0 +1,119 @@
+"""The people in a timed phase, by when they entered it: in a steady stream, or in a pulse all at once.
+
+Both are kept as the number who entered, less those whom a hazard has taken since. The share whose stay has not
+yet ended is the law's, and is applied when it is needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.engines.counts.phases import OVERDUE, Timing
+from epigrid.engines.counts.renewal.panels import EDGES, INSTANT, NODES, ORDER, Law, Panels, Quadrature
+from epigrid.model.stays import Stay, fixed
+
+_NEGLIGIBLE = 1e-15  # of those in the phase
+
+
+class Way(NamedTuple):
+    """One way in which a phase ends by the clock."""
+
+    law: Law
+    weight: float
+    stay: Stay | None  # of the arrows that it leads along; None leads to the state's next phase
+
+
+class Cohorts:
+    def __init__(self, timing: Timing, start: float, end: float) -> None:
+        self.start = start
+        reached = float(timing.survival(start + INSTANT)) if start else 1.0
+        if reached > OVERDUE:
+            pairs = zip(timing.laws, timing.shares, strict=True)
+            self.ways = [Way(Law(law, start, end), share / reached, law) for law, share in pairs]
+            if end < math.inf:
+                self.ways.append(Way(Law(fixed(end - start)), float(timing.survival(end + INSTANT)) / reached, None))
+        else:
+            self.ways = [Way(Law(fixed(0)), 1.0, timing.longest)]
+        self.stream = Panels.empty()
+        self.pulses = np.zeros((2, 0))  # when, and how many
+
+    def survival(self, days: Floats) -> Floats:
+        return np.asarray(sum(way.weight * way.law.remaining(days) for way in self.ways))
+
+    def outlook(self, quadrature: Quadrature, time: float, step: float) -> tuple[Floats, Floats, Floats]:
+        """Per way, who is yet to leave by it at the edges of a step, with no hazards.
+
+        Gives those here now as (way, edge), the weights (way, edge, node) for those who enter in the step,
+        and how many each panel of the stream has left at its end. Pulses leave by sharp laws between steps only.
+        """
+        here, entering = np.zeros((len(self.ways), ORDER + 1)), np.zeros((len(self.ways), ORDER + 1, ORDER))
+        left = np.zeros(self.stream.end.size)
+        when, people = self.pulses
+        for index, (law, weight, _) in enumerate(self.ways):
+            past, own = quadrature.weights(law, self.stream, time, step)
+            by_panel = weight * np.einsum("pen,pn->pe", past, self.stream.values)
+            here[index], entering[index] = by_panel.sum(axis=0), weight * own
+            left += by_panel[:, -1]
+            if when.size:
+                here[index] += weight * people @ law.remaining((time - when)[:, None] + step * EDGES * (not law.sharp))
+        return here, entering, left
+
+    def advance(self, time: float, end: float, entered: Floats, spared: float, left: Floats) -> Floats:
+        """Take in a step's stream, and thin everyone by the hazards. Gives, per way, the pulse that leaves now."""
+        self.stream = self.stream.part(np.flatnonzero(abs(left) > _NEGLIGIBLE * abs(left.sum())))
+        if entered.any():
+            self.stream.add(time, end, entered)
+        self.thin(spared)
+        when, people = self.pulses
+        due = np.zeros(len(self.ways))
+        if when.size:
+            for index, (law, weight, _) in enumerate(self.ways):
+                if law.sharp:
+                    due[index] = weight * people @ (law.remaining(time - when) - law.remaining(end - when))
+            still = people * self.survival(end - when)
+            self.pulses = self.pulses[:, still > _NEGLIGIBLE * (still.sum() + abs(left.sum()))]
+        return due
+
+    def admit(self, time: float, people: float) -> Floats:
+        """Take in a pulse. Gives, per way, those of it whose stay is 0 days."""
+        if self.pulses.size and abs(self.pulses[0, -1] - time) < INSTANT / 2:
+            self.pulses[1, -1] += people
+        else:
+            self.pulses = np.column_stack([self.pulses, [time, people]])
+        now = np.zeros(1)
+        return np.array([people * w * (law.whole - law.remaining(now)[0]) * law.sharp for law, w, _ in self.ways])
+
+    def thin(self, spared: float) -> None:
+        if spared != 1:
+            self.stream.values = self.stream.values * spared
+            self.pulses[1] *= spared
+
+    def count(self, quadrature: Quadrature, time: float) -> float:
+        return float(self.outlook(quadrature, time, 1.0)[0][:, 0].sum())
+
+    def hand_over(self, time: float, cuts: Floats) -> tuple[Panels, Floats]:
+        """The people who are here now, by when they entered the state. The stream is cut at those days of the stay."""
+        stream = self.stream.cut(time - cuts + self.start)
+        values = stream.values * self.survival(_ages(stream, time))
+        when, people = self.pulses
+        pulses = np.array([when - self.start, people * self.survival(time - when)])
+        return Panels(stream.begin - self.start, stream.end - self.start, values), pulses
+
+    def take_over(self, time: float, stream: Panels, pulses: Floats) -> float:
+        """Take in what `hand_over` gave. Gives how many are overdue."""
+        stream = Panels(stream.begin + self.start, stream.end + self.start, stream.values)
+        staying = self.survival(_ages(stream, time))
+        kept = staying.min(axis=1) > OVERDUE
+        self.stream = Panels(stream.begin[kept], stream.end[kept], stream.values[kept] / staying[kept])
+        when = np.minimum(pulses[0] + self.start, time)
+        staying = self.survival(time - when)
+        late = staying <= OVERDUE
+        self.pulses = np.array([when[~late], pulses[1, ~late] / staying[~late]])
+        return float(stream.part(~kept).total() + pulses[1, late].sum())
+
+
+def _ages(panels: Panels, time: float) -> Floats:
+    """(panel, node)."""
+    return np.asarray(((time - panels.begin)[:, None] - np.outer(panels.end - panels.begin, NODES)).clip(0))

@@ -1,0 +1,88 @@
+"""The order of a tick."""
+
+from epigrid.arrays import Ints
+from epigrid.engines.walkers.bins import sort_into_bins
+from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.errands import admit, decide
+from epigrid.engines.walkers.exposure import expose
+from epigrid.engines.walkers.fields import SPARSE, price, spread
+from epigrid.engines.walkers.records import (
+    FIRST_WAITING,
+    INSIDE,
+    KNOWN,
+    PER_MINUTE,
+    PER_SAMPLE,
+    PER_SECOND,
+    Bins,
+    Contagion,
+    Crowd,
+    Fields,
+    Ground,
+    Heap,
+    Plan,
+    Routes,
+)
+from epigrid.engines.walkers.walk import part, steer
+from epigrid.kernels.compiling import inline, kernel
+
+_AREA_PER_PERSON = 20  # m² of field that may be solved for each person inside, each second
+_SLOWEST_REFRESH = 4  # seconds; an older picture of the crowd would mislead
+
+
+@kernel
+def run_ticks(
+    crowd: Crowd,
+    routes: Routes,
+    plan: Plan,
+    ground: Ground,
+    fields: Fields,
+    heap: Heap,
+    bins: Bins,
+    contagion: Contagion,
+    near: Ints,
+    area: float,  # of the floor
+    keep: float,
+    first: int,
+    last: int,
+    keys: tuple[int, int, int],
+) -> None:
+    """Ticks from `first` up to `last`, within one minute. `keys` are those of entering, spots and infection."""
+    for tick in range(first, last):
+        if crowd.tally[FIRST_WAITING] < crowd.tally[KNOWN] and tick % 2 == 0:
+            sort_into_bins(crowd, bins)
+            admit(crowd, routes, bins, keep, tick, keys[0])
+        if tick % PER_SECOND == 0:
+            _refresh(crowd, plan, ground, fields, heap, area, tick % PER_MINUTE // PER_SECOND)
+        moving = decide(crowd, routes, plan, fields, keep, tick, keys[1])
+        sampled = tick % PER_SAMPLE == 0
+        if crowd.tally[INSIDE] and (moving or sampled):
+            sort_into_bins(crowd, bins)
+            if sampled:
+                expose(crowd, plan, bins, contagion, near, tick, keys[2])
+            if moving:
+                steer(crowd, plan, ground, bins, keep)
+                part(crowd, plan, bins)
+
+
+@inline
+def _refresh(crowd: Crowd, plan: Plan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int) -> None:
+    """Solve the goals' fields for the crowd as it stands; the thinner the crowd, the less often.
+
+    Every minute starts with this, so a paused run has no fields to store.
+    """
+    goals, dense = 0, False
+    for goal in range(len(crowd.goals)):
+        goals += crowd.goals[goal].walkers > 0
+    for index in range(crowd.tally[INSIDE]):
+        dense |= crowd.people[crowd.inside[index]].density > SPARSE
+    every = 1 + int(goals * area / (_AREA_PER_PERSON * (crowd.tally[INSIDE] + 10)))
+    worthwhile = dense and every <= _SLOWEST_REFRESH
+    if worthwhile and second % every:
+        return
+    if worthwhile:
+        spread(crowd, plan, fields.crowd)
+        price(ground, fields)
+    for goal in range(len(crowd.goals)):
+        crowd.goals[goal].fresh = worthwhile and crowd.goals[goal].walkers > 0
+        if crowd.goals[goal].fresh:
+            march(fields.cost, plan.columns, fields.potential[goal], fields.phi, fields.crowded[goal], heap)

@@ -1,0 +1,181 @@
+"""What each person wants: to come in, to walk to a goal, to queue, to stay, to leave."""
+
+import math
+from typing import Any
+
+from epigrid.engines.walkers.bins import window
+from epigrid.engines.walkers.fields import heading, unit
+from epigrid.engines.walkers.records import (
+    BODY,
+    CAP,
+    EXIT,
+    FIRST_WAITING,
+    GONE,
+    INSIDE,
+    KNOWN,
+    PER_SECOND,
+    QUEUING,
+    STANDING,
+    STAYING,
+    TILL,
+    WAITING,
+    WALKING,
+    Bins,
+    Crowd,
+    Fields,
+    Plan,
+    Routes,
+)
+from epigrid.engines.walkers.walls import cell_at, sees
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.random import below, derive
+
+QUEUE_GAP = 0.8  # between people in a queue, unless they keep a greater distance
+_TRIES = 8  # at finding a spot
+_HEADS = 64  # how many of those who wait at one entrance may try to come in, at each tick
+
+
+@routine
+def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key: int) -> None:
+    """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
+    tally, binned = crowd.tally, crowd.tally[INSIDE]
+    while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != WAITING:
+        tally[FIRST_WAITING] += 1
+    blocked, failures = 0, 0  # a bit per stream; a full entrance must not hold up the others
+    for who in range(tally[FIRST_WAITING], tally[KNOWN]):
+        person = crowd.people[who]
+        if person.phase != WAITING or blocked >> (person.stream & 63) & 1:
+            continue
+        if tally[INSIDE] >= tally[CAP] or person.until > tick:
+            break
+        spots = routes.spots[len(crowd.goals) + person.stream]
+        for attempt in range(_TRIES):
+            spot = below(derive(key, who), tick * _TRIES + attempt, len(spots))
+            x, y = spots[spot, 0], spots[spot, 1]
+            if _free(crowd, bins, binned, x, y, keep if attempt < _TRIES // 2 else BODY):
+                person.x, person.y, person.entered, person.phase = x, y, tick, WALKING
+                crowd.inside[tally[INSIDE]] = who
+                tally[INSIDE] += 1
+                break
+        else:
+            failures += 1
+            if failures >= _HEADS:
+                blocked |= 1 << (person.stream & 63)
+
+
+@inline
+def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
+    low, high, width = window(bins, x, y, gap)
+    for row in range(low, high + 1, bins.columns):
+        for index in range(bins.first[row], bins.first[row + width]):
+            dx, dy = bins.bodies[index].x - x, bins.bodies[index].y - y
+            if dx * dx + dy * dy < gap * gap:
+                return False
+    for index in range(binned, crowd.tally[INSIDE]):
+        dx, dy = crowd.people[crowd.inside[index]].x - x, crowd.people[crowd.inside[index]].y - y
+        if dx * dx + dy * dy < gap * gap:
+            return False
+    return True
+
+
+@routine
+def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float, tick: int, key: int) -> bool:
+    """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
+    kept, moving = 0, False
+    for index in range(crowd.tally[INSIDE]):
+        who = crowd.inside[index]
+        person = crowd.people[who]
+        if person.phase == STAYING and tick >= person.until:
+            if crowd.legs[person.leg].ends == TILL:
+                crowd.goals[person.goal].served += 1
+            crowd.goals[person.goal].bound -= 1
+            person.leg, person.goal, person.phase = person.leg + 1, -1, WALKING
+        if person.phase == WALKING and person.goal < 0:
+            _set_out(crowd, routes, plan, fields, person)
+        person.ex, person.ey = 0.0, 0.0
+        if person.phase == STAYING:
+            _settle(person)
+        elif person.phase != STANDING:
+            goal, leg = crowd.goals[person.goal], crowd.legs[person.leg]
+            down = fields.crowded[person.goal] if goal.fresh else fields.plain[person.goal]
+            person.ex, person.ey, person.remaining = heading(
+                plan, fields.potential[person.goal], down, person.x, person.y
+            )
+            in_turn = leg.ends != TILL or _queue(crowd, plan, who, max(QUEUE_GAP, keep))
+            if in_turn and person.remaining == 0:
+                goal.walkers -= 1
+                if leg.ends == EXIT:
+                    person.phase, person.left = GONE, tick
+                    continue
+                person.phase, person.until, person.held = STAYING, tick + leg.stay, 0
+                _choose_spot(routes, plan, fields, person, derive(derive(key, who), person.leg - person.last_leg))
+        moving |= person.phase != STANDING or person.vx != 0 or person.vy != 0
+        crowd.inside[kept] = who
+        kept += 1
+    crowd.tally[INSIDE] = kept
+    return moving
+
+
+@inline
+def _set_out(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, person: Any) -> None:
+    """Begin the next leg. Of several tills, take the one that fewest are bound for, and then the nearest."""
+    if person.leg > person.last_leg:
+        person.phase = STANDING
+        return
+    leg, cell, best = crowd.legs[person.leg], cell_at(plan, person.x, person.y), math.inf
+    for option in range(leg.first, leg.first + leg.options):
+        goal = routes.options[option]
+        score = 1e6 * crowd.goals[goal].bound + min(fields.potential[goal, cell], 1e5)
+        if score < best:
+            best, person.goal = score, goal
+    crowd.goals[person.goal].bound += 1
+    crowd.goals[person.goal].walkers += 1
+
+
+@inline
+def _queue(crowd: Crowd, plan: Plan, who: int, gap: float) -> bool:
+    """Join a till's queue on coming near its end, and keep behind the person before. Gives whether it is their turn."""
+    person = crowd.people[who]
+    till = crowd.goals[person.goal]
+    if person.speed * crowd.pace[person.state] == 0:  # whoever cannot walk loses their turn
+        if person.phase == QUEUING and person.ticket == till.served:
+            person.phase, till.served = WALKING, till.served + 1
+        return False
+    if person.phase == WALKING:
+        if person.remaining > 2 + gap + (crowd.people[till.last].remaining if till.issued > till.served else 0.0):
+            return False
+        person.phase, person.ticket, person.follows, till.last = QUEUING, till.issued, till.last, who
+        till.issued += 1
+    if person.ticket == till.served:
+        return True
+    before = crowd.people[person.follows]
+    dx, dy = before.x - person.x, before.y - person.y
+    apart = math.sqrt(dx * dx + dy * dy)
+    if apart < gap or person.remaining < before.remaining + gap / 2:
+        person.ex, person.ey = 0.0, 0.0
+    elif apart < 2 + gap and sees(plan, person.x, person.y, before.x, before.y):
+        person.ex, person.ey = unit(person.ex + dx / apart, person.ey + dy / apart)
+    return False
+
+
+@inline
+def _choose_spot(routes: Routes, plan: Plan, fields: Fields, person: Any, key: int) -> None:
+    """A place in the goal, in a straight line across the goal from where they came into it."""
+    person.spot_x, spots = math.nan, routes.spots[person.goal]
+    for attempt in range(_TRIES):
+        spot = below(key, attempt, len(spots))
+        x, y = spots[spot, 0], spots[spot, 1]
+        halfway = cell_at(plan, (x + person.x) / 2, (y + person.y) / 2)
+        if fields.potential[person.goal, halfway] < 1 and sees(plan, person.x, person.y, x, y):
+            person.spot_x, person.spot_y = x, y
+            return
+
+
+@inline
+def _settle(person: Any) -> None:
+    """Walk on to the chosen spot, unless it is near enough or others are in the way."""
+    dx, dy = person.spot_x - person.x, person.spot_y - person.y
+    if dx * dx + dy * dy > BODY * BODY and person.held < PER_SECOND:
+        person.ex, person.ey = unit(dx, dy)
+    else:
+        person.spot_x = math.nan

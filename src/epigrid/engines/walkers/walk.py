@@ -1,0 +1,193 @@
+"""One tick of walking: a velocity from the crowd just ahead, then the least distance to people and walls."""
+
+import math
+from typing import Any
+
+from epigrid.engines.walkers.bins import window
+from epigrid.engines.walkers.fields import PEAK, SLOWEST, speed_cap, speed_in, unit
+from epigrid.engines.walkers.records import (
+    BODY,
+    EAST,
+    IDLE,
+    INSIDE,
+    NORTH,
+    PER_SECOND,
+    ROOTED,
+    SIGHT,
+    TICK,
+    Bins,
+    Crowd,
+    Ground,
+    Plan,
+)
+from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
+from epigrid.kernels.compiling import inline, routine
+
+_LEAD = 0.4  # how far ahead of a walker their disc of sight is centred
+_FILE = 0.25  # people less far to one side than this are in single file
+_HEADWAY = 0.3  # seconds left to the person before in a file, beyond the least distance
+_PATH = 0.6  # people less far to one side than this are in the way
+_TOUCH = BODY + 0.3  # people further apart than this are not parted in this tick
+_AGILITY = 0.6  # the share of a change of velocity that is made in one tick
+_PATIENCE = 4 * PER_SECOND  # ticks without headway, after which even those who stand still make way
+_SIDEWAYS = 0.27  # the least distance at which those out of patience squeeze past each other
+_FAR = 1e4  # m², for nobody
+_ROUNDS = 3  # of parting people
+
+
+@routine
+def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> None:
+    """Set where each body would be after this tick."""
+    for index in range(crowd.tally[INSIDE]):
+        body = bins.bodies[index]
+        person = crowd.people[body.who]
+        body.cell, body.held = cell_at(plan, body.x, body.y), person.held
+        ex, ey, speed = person.ex, person.ey, person.speed * crowd.pace[person.state]
+        vx, vy, person.density = 0.0, 0.0, 0.0
+        rooted = body.remaining == ROOTED
+        if not rooted and (ex != 0 or ey != 0):
+            speed *= (
+                ex * ex * ground.pace[body.cell, EAST + (ex < 0)] + ey * ey * ground.pace[body.cell, NORTH + (ey < 0)]
+            )
+            person.density, flow, swerve, gap = _look_ahead(plan, bins, index, ex, ey, speed)
+            forward = min(speed_in(person.density, flow, speed), speed * speed_cap(person.density), gap / _HEADWAY)
+            vx, vy = unit(ex - swerve * ey, ey + swerve * ex)
+            vx, vy = forward * vx, forward * vy
+        if keep > BODY and not rooted:
+            vx, vy = _keep_away(plan, bins, index, keep, ex, ey, vx, vy, speed)
+        body.stride = TICK * (1.0 if rooted else speed)
+        body.to_x = body.x + (not rooted) * TICK * (body.vx + _AGILITY * (vx - body.vx))
+        body.to_y = body.y + (not rooted) * TICK * (body.vy + _AGILITY * (vy - body.vy))
+
+
+@inline
+def _look_ahead(
+    plan: Plan, bins: Bins, index: int, ex: float, ey: float, speed: float
+) -> tuple[float, float, float, float]:
+    """The density and flow just ahead of a walker, their swerve to the left, and the gap to whom they follow."""
+    body = bins.bodies[index]
+    x, y = body.x + _LEAD * ex, body.y + _LEAD * ey
+    walled = near_wall(plan, cell_at(plan, x, y))
+    density, momentum, swerve, squared = 0.0, 0.0, 0.0, _FAR
+    pace = body.vx * ex + body.vy * ey
+    low, high, width = window(bins, x, y, SIGHT)
+    for row in range(low, high + 1, bins.columns):
+        for each in range(bins.first[row], bins.first[row + width]):  # masks, as branches here cannot be foreseen
+            other = bins.bodies[each]
+            weight = max(1 - ((other.x - x) * (other.x - x) + (other.y - y) * (other.y - y)) / (SIGHT * SIGHT), 0.0)
+            if each == index or (walled and (weight == 0 or not sees(plan, body.x, body.y, other.x, other.y))):
+                continue
+            along, dx, dy = other.vx * ex + other.vy * ey, other.x - body.x, other.y - body.y
+            density, momentum = density + weight, momentum + weight * along
+            aside, ahead, alike = dy * ex - dx * ey, (weight > 0) & (dx * ex + dy * ey > 0), other.goal == body.goal
+            followed = ahead & alike & (abs(aside) < _FILE) & (other.remaining < body.remaining)
+            squared = min(squared, dx * dx + dy * dy + _FAR * (not followed))
+            # Those with the same goal are overtaken only if they are slower, so a jam stays calm.
+            closing = max(speed + alike * (pace - speed) - along, 0.0)
+            swerve -= math.copysign(ahead * closing * max(_PATH - abs(aside), 0.0), aside)
+    swerve /= 2 * _PATH * speed
+    flow = momentum / density if density > 0 else 0.0
+    return PEAK * density, flow, min(max(swerve, -1.0), 1.0), max(math.sqrt(squared) - 1.05 * BODY, 0.0)
+
+
+@inline
+def _keep_away(
+    plan: Plan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
+) -> tuple[float, float]:
+    """Add a push from everyone nearer than `keep`. It slows a walker but never turns them back."""
+    body, push_x, push_y = bins.bodies[index], 0.0, 0.0
+    low, high, width = window(bins, body.x, body.y, keep)
+    for row in range(low, high + 1, bins.columns):
+        for each in range(bins.first[row], bins.first[row + width]):
+            other = bins.bodies[each]
+            dx, dy = body.x - other.x, body.y - other.y
+            apart = math.sqrt(dx * dx + dy * dy)
+            if 0 < apart < keep and sees(plan, body.x, body.y, other.x, other.y):
+                strength = min(3 * (1 - apart / keep), 1.0) / apart
+                push_x, push_y = push_x + strength * dx, push_y + strength * dy
+    scale = 0.7 * speed / max(math.sqrt(push_x * push_x + push_y * push_y), 1.0)
+    least = min(vx * ex + vy * ey, SLOWEST * speed)
+    vx, vy = vx + scale * push_x, vy + scale * push_y
+    lack = max(least - vx * ex - vy * ey, 0.0)
+    return vx + lack * ex, vy + lack * ey
+
+
+@routine
+def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
+    """Part bodies that would overlap, keep them off the walls, and move the people."""
+    inside, pairs = crowd.tally[INSIDE], 0
+    for index in range(inside):
+        body = bins.bodies[index]
+        low, high, width = window(bins, body.x, body.y, _TOUCH)
+        for row in range(low, high + 1, bins.columns):
+            for each in range(max(bins.first[row], index + 1), bins.first[row + width]):
+                dx, dy = bins.bodies[each].x - body.x, bins.bodies[each].y - body.y
+                bins.pairs[pairs, 0], bins.pairs[pairs, 1] = index, each
+                pairs += (dx * dx + dy * dy < _TOUCH * _TOUCH) & (pairs + 1 < len(bins.pairs))
+    for turn in range(_ROUNDS):
+        for pair in range(pairs):
+            _part(bins.bodies[bins.pairs[pair, 0]], bins.bodies[bins.pairs[pair, 1]], turn == 0)
+        for index in range(inside):
+            _confine(plan, bins.bodies[index])
+    for index in range(inside):
+        body = bins.bodies[index]
+        person = crowd.people[body.who]
+        person.x, person.y = body.to_x, body.to_y
+        person.vx, person.vy = (body.to_x - body.x) / TICK, (body.to_y - body.y) / TICK
+        headway = TICK * (person.vx * person.ex + person.vy * person.ey)
+        stuck = ROOTED < body.remaining < IDLE and headway < 0.4 * SLOWEST * body.stride
+        person.held = min(body.held + 2, 2 * _PATIENCE) if stuck else max(body.held - 1, 0)
+
+
+@inline
+def _part(one: Any, other: Any, first: bool) -> None:
+    """Whoever has further to go gives way. So a jam builds no pressure, and someone always gets through."""
+    dx, dy = other.to_x - one.to_x, other.to_y - one.to_y
+    squared = dx * dx + dy * dy
+    if squared >= BODY * BODY or squared == 0:
+        return
+    mine, theirs = one.remaining, other.remaining
+    if first and theirs == ROOTED and ROOTED < mine < IDLE:
+        _balk(one)
+    if first and mine == ROOTED and ROOTED < theirs < IDLE:
+        _balk(other)
+    least = _SIDEWAYS if one.goal != other.goal and max(one.held, other.held) > _PATIENCE else BODY
+    if squared >= least * least:
+        return
+    if mine == ROOTED and theirs == ROOTED:
+        share = 0.5
+    elif mine == ROOTED:
+        share = 0.9 * (other.held > _PATIENCE)
+    elif theirs == ROOTED:
+        share = 1 - 0.9 * (one.held > _PATIENCE)
+    else:
+        share = 0.5 if mine == theirs else 0.9 if mine > theirs else 0.1
+    more = least / math.sqrt(squared) - 1
+    one.to_x, one.to_y = one.to_x - share * more * dx, one.to_y - share * more * dy
+    other.to_x, other.to_y = other.to_x + (1 - share) * more * dx, other.to_y + (1 - share) * more * dy
+
+
+@inline
+def _balk(body: Any) -> None:
+    """Touching someone who stands still costs patience, since jostling on the spot can pass for headway."""
+    body.held = 2 * _PATIENCE if body.held > _PATIENCE else body.held + 2
+
+
+@inline
+def _confine(plan: Plan, body: Any) -> None:
+    """Nobody goes further than their stride, nearer to a wall than half a body, or through one."""
+    dx, dy = body.to_x - body.x, body.to_y - body.y
+    squared = dx * dx + dy * dy
+    if squared > body.stride * body.stride:
+        scale = body.stride / math.sqrt(squared)
+        dx, dy = scale * dx, scale * dy
+    x, y = body.x + dx, body.y + dy
+    if squared > 0 and near_wall(plan, body.cell):
+        # In pieces shorter than half a body, a step cannot get to the far side of a wall and be pushed out there.
+        pieces = 1 + int(body.stride / (0.45 * BODY))
+        x, y = body.x, body.y
+        for _ in range(pieces):
+            x, y = off_walls(plan, body.cell, x + dx / pieces, y + dy / pieces)
+        if not sees(plan, body.x, body.y, x, y):
+            x, y = body.x, body.y
+    body.to_x, body.to_y = x, y

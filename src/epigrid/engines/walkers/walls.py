@@ -1,0 +1,54 @@
+"""Walls as exact segments, however thin, found through the cells that they pass near."""
+
+import math
+
+from epigrid.engines.walkers.records import BODY, WALL_REACH, Plan
+from epigrid.kernels.compiling import inline, routine
+
+
+@inline
+def cell_at(plan: Plan, x: float, y: float) -> int:
+    return int((y - plan.y0) / plan.side) * plan.columns + int((x - plan.x0) / plan.side)
+
+
+@inline
+def centre(plan: Plan, cell: int) -> tuple[float, float]:
+    row = cell // plan.columns
+    return plan.x0 + (cell - row * plan.columns + 0.5) * plan.side, plan.y0 + (row + 0.5) * plan.side
+
+
+@inline
+def near_wall(plan: Plan, cell: int) -> bool:
+    return plan.first[cell + 1] > plan.first[cell]  # type: ignore[no-any-return]
+
+
+@routine
+def sees(plan: Plan, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether the line between two points meets no wall."""
+    dx, dy = to_x - x, to_y - y
+    pieces = 1 + int(math.sqrt(dx * dx + dy * dy) / (2 * WALL_REACH))
+    for piece in range(pieces):
+        along = (piece + 0.5) / pieces
+        cell = cell_at(plan, x + along * dx, y + along * dy)
+        for wall in range(plan.first[cell], plan.first[cell + 1]):
+            ax, ay = plan.walls[wall, 0] - x, plan.walls[wall, 1] - y
+            bx, by = plan.walls[wall, 2] - x, plan.walls[wall, 3] - y
+            side_a, side_b, start = dx * ay - dy * ax, dx * by - dy * bx, ax * by - ay * bx
+            if side_a * side_b <= 0 and start * (start + side_a - side_b) < 0:
+                return False
+    return True
+
+
+@inline
+def off_walls(plan: Plan, cell: int, x: float, y: float) -> tuple[float, float]:
+    """A point, pushed out to half a body from each wall that the cell lists."""
+    for wall in range(plan.first[cell], plan.first[cell + 1]):
+        ax, ay = plan.walls[wall, 0], plan.walls[wall, 1]
+        wx, wy = plan.walls[wall, 2] - ax, plan.walls[wall, 3] - ay
+        along = min(max(((x - ax) * wx + (y - ay) * wy) / (wx * wx + wy * wy), 0.0), 1.0)
+        dx, dy = x - ax - along * wx, y - ay - along * wy
+        squared = dx * dx + dy * dy
+        if 0 < squared < BODY * BODY / 4:
+            more = BODY / 2 / math.sqrt(squared) - 1
+            x, y = x + more * dx, y + more * dy
+    return x, y

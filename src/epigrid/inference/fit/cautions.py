@@ -1,0 +1,95 @@
+"""What a user should know before trusting a fit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.errors import EpigridError
+from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.outcome import Estimate
+from epigrid.inference.fit.problem import Problem
+
+_INFLATION = 5  # of a variance by the other parameters; between two, a correlation of 0.9
+
+
+def about_data(problem: Problem) -> Iterator[str]:
+    for series in problem.series:
+        states = [problem.scenario.states[index] for index in series.states]
+        new = "+".join(f"new_{state}" for state in states)
+        sources = {link[0] for link in problem.scenario.compiled.links}
+        if series.kind == "total" or (
+            series.kind == "stock" and not sources.intersection(states) and series.cases.cumulative
+        ):
+            yield (
+                f"{series.output} is a cumulative total, so its errors are not independent and the intervals are too "
+                f"narrow. Fit {new} instead: --match {new}={series.cases.name} --cumulative."
+            )
+        if problem.noise.counts and (series.values % 1).any() and series.values.max() < 5:
+            yield f"{series.cases.name} holds small fractions, not counts. Use --noise normal."
+
+
+def about_refusals(problem: Problem, refused: Floats) -> Iterator[str]:
+    try:
+        for point in refused[:1]:
+            problem.mean(point)
+    except EpigridError as error:
+        yield f"Part of the ranges cannot be run, and was left out. For instance, {error}"
+
+
+def _ends_reached(free: Free, found: Estimate, sampled: bool) -> list[str]:
+    """Samples never quite reach a bound, so nearness is judged against the width of the interval."""
+    low, high = free.unit(found.low), free.unit(found.high)
+    margin = (0.06 if sampled else 1e-3) * (high - low) + 1e-9
+    return ["lower"] * (low <= margin) + ["upper"] * (high >= 1 - margin)
+
+
+def about_estimates(
+    frees: Sequence[Free], estimates: Mapping[str, Estimate], correlation: Floats, sampled: bool
+) -> Iterator[str]:
+    loose = []
+    for free in frees:
+        found = estimates[free.name]
+        ends = _ends_reached(free, found, sampled)
+        loose.append(bool(ends) or found.high - found.low > 0.6 * abs(found.estimate))
+        if len(ends) == 2:
+            yield (
+                f"The data cannot pin down {free.name}: its interval goes from bound to bound, {free.low:g} to "
+                f"{free.high:g}. Fix it from other knowledge, match another series, or widen a range that is narrow."
+            )
+        elif ends:
+            bound = free.low if ends == ["lower"] else free.high
+            gap = abs(free.unit(found.estimate) - free.unit(bound))
+            width = free.unit(found.high) - free.unit(found.low)
+            on_it = gap <= (0.35 if sampled else 0.01) * width + 1e-6
+            what = f"{free.name} sits on" if on_it else f"The interval of {free.name} is cut short by"
+            yield f"{what} its {ends[0]} bound, {bound:g}. Widen its range, if values beyond make sense."
+    inflation = np.diag(np.linalg.inv(correlation + 1e-12 * np.eye(len(frees))))
+    tangled = np.flatnonzero((inflation > _INFLATION) & loose).tolist()
+    likeness = np.abs(correlation) - 2 * np.eye(len(frees))
+    partners = {i: tangled[int(likeness[i, tangled].argmax())] for i in tangled}
+    pairs = {(min(i, j), max(i, j)) for i, j in partners.items() if i != j}
+    for i, j in sorted(pairs):
+        yield (
+            f"The data cannot tell {frees[i].name} and {frees[j].name} apart (correlation {correlation[i, j]:+.2f}): "
+            "a change in one is made up for by the other. Fix one of them, or match another series."
+        )
+
+
+def about_residuals(problem: Problem, mean: Floats) -> Iterator[str]:
+    """Signs that the noise of a deterministic fit is not what was assumed."""
+    residuals = problem.residuals(mean, problem.levels(mean))
+    for series, part in zip(problem.series, problem.parts, strict=True):
+        own = residuals[part]
+        if series.cases.cumulative and series.kind != "new":
+            continue
+        if problem.noise.level_name is None and (ratio := np.mean(own**2)) > 2 + 10 / own.size:
+            yield (
+                f"{series.cases.name} scatters {ratio:.0f} times more than Poisson noise allows, "
+                "so the intervals are too narrow. Use --noise negbin."
+            )
+        elif own.size >= 20 and np.mean(own**2) > 0.5 and own[1:] @ own[:-1] > 0.75 * (own @ own):
+            yield (
+                f"The fit stays on one side of {series.cases.name} for long stretches, so the intervals are too "
+                "narrow. The model may lack something, such as a change in transmission."
+            )

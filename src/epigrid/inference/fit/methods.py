@@ -1,0 +1,159 @@
+"""The three methods, each brought to the same findings."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtri
+
+from epigrid.analysis.explain import explain
+from epigrid.arrays import Floats
+from epigrid.errors import EpigridError
+from epigrid.inference.fit import cautions
+from epigrid.inference.fit.optimum import (
+    Point,
+    best_starts,
+    covariance,
+    on_steps,
+    optima,
+    spread_points,
+    with_steps_marked,
+)
+from epigrid.inference.fit.outcome import Estimate
+from epigrid.inference.fit.posterior import sample
+from epigrid.inference.fit.problem import LEVEL, Problem
+from epigrid.inference.fit.profile import Profile, cut_off
+from epigrid.inference.fit.simulated import simulate
+from epigrid.running.workers import Workers
+
+_TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]
+_BAND_POINTS = 120
+_R0_SAMPLES = 400
+
+
+@dataclass
+class Findings:
+    problem: Problem
+    estimates: list[Estimate]
+    r0: Estimate | None
+    correlation: Floats
+    best: Floats | None  # the optimum of a deterministic world
+    band: list[tuple[Floats, int]]  # points and runs
+    levels: Floats  # (sample, series)
+    samples: Floats | None = None
+    cautions: list[str] = field(default_factory=list)
+
+
+def r0_at(problem: Problem, point: Floats) -> float:
+    with contextlib.suppress(EpigridError):
+        r0 = explain(problem.scenario_with(problem.values(point))).r0
+        return math.nan if r0 is None else float(r0)
+    return math.nan
+
+
+def _each(function: Callable[[Floats], float], points: Floats, pool: Workers) -> Floats:
+    batches = np.array_split(points, math.ceil(len(points) / 20))
+    return np.concatenate(list(pool.map(lambda batch: [function(point) for point in batch], batches)))
+
+
+def _deviances(problem: Problem, points: Floats, pool: Workers) -> Floats:
+    return _each(lambda point: problem.deviance(problem.attempt(point)), points, pool)
+
+
+def _correlation(matrix: Floats) -> Floats:
+    scale = np.sqrt(np.diag(matrix)) + 1e-300
+    return np.asarray(matrix / scale / scale[:, None])
+
+
+def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Findings:
+    points = spread_points(problem)
+    deviances = _deviances(problem, points, pool)
+    if not np.isfinite(deviances).any():
+        problem.mean(points[0])  # raises the reason
+    starts = best_starts(problem, points, deviances)
+    problem = with_steps_marked(problem, starts[:4])
+    found = optima(problem, starts, pool, tick)
+    tasks = [(index, side) for index in range(len(problem.frees)) for side in (-1, 1)]
+    for _ in range(4):  # a profile may come upon a better optimum, and is then begun again
+        profile = Profile(problem, found, covariance(problem, found[0].unit))
+        ends = []
+        for end in pool.map(profile.end, tasks):
+            ends.append(end)
+            tick()
+        path = [point for end in ends for point in end.path]
+        least = min([found[0], *path], key=lambda point: point.deviance)
+        if least.deviance > found[0].deviance - 0.05:
+            break
+        found = optima(problem, least.unit[None], pool, tick) + found
+    best = on_steps(problem, found[0]).unit
+    estimates = []
+    for free, unit, low, high in zip(problem.frees, best, ends[::2], ends[1::2], strict=True):
+        values = free.value(unit), free.value(low.value), free.value(high.value)
+        estimates.append(Estimate(values[0], min(values), max(values)))
+    r0 = None
+    if math.isfinite(middle := r0_at(problem, best)):
+        r0_ends = [end.value for end in pool.map(profile.end, [(partial(r0_at, problem), side) for side in (-1, 1)])]
+        r0 = Estimate(middle, float(np.nanmin([middle, *r0_ends])), float(np.nanmax([middle, *r0_ends])))
+    mean = problem.mean(best)
+    band = [(point, 0) for point in _likely(profile, path, pool)]
+    said = [*cautions.about_refusals(problem, points[np.isinf(deviances)]), *cautions.about_residuals(problem, mean)]
+    spare = math.sqrt(mean.size / (mean.size - best.size))  # the best level is too low by what was fitted away
+    levels = np.array([problem.levels(mean)]) * spare
+    return Findings(problem, estimates, r0, _correlation(profile.covariance), best, band, levels, None, said)
+
+
+def _likely(profile: Profile, path: list[Point], pool: Workers) -> Floats:
+    """Points for a band: normal draws that the likelihood bears out, and the profiles, which follow curved ridges."""
+    problem, best = profile.problem, profile.optima[0]
+    widened = cut_off(problem) / chdtri(1, 1 - LEVEL)
+    random = problem.generator(4)
+    draws = random.multivariate_normal(best.unit, widened * profile.covariance, 20 * _BAND_POINTS, check_valid="ignore")
+    draws = np.vstack([best.unit, draws[((draws >= 0) & (draws <= 1)).all(axis=1)][:_BAND_POINTS]])
+    most = best.deviance + widened * chdtri(best.unit.size, 0.002)
+    if len(draws) > 25 and (_deviances(problem, draws[:25], pool) <= most).all():
+        return draws
+    kept = _deviances(problem, draws, pool) <= most
+    inside = [point.unit for point in path if point.deviance < best.deviance + 1.05 * cut_off(problem)]
+    return np.vstack([draws[kept], *(inside if kept.mean() < 0.8 else [])])
+
+
+def by_posterior(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Findings:
+    """The optimum stays the estimate; the intervals and the band come from samples."""
+    first = by_profile(problem, pool, tick)
+    samples, enough = sample(first.problem, np.array([point for point, _ in first.band]), pool, tick)
+    estimates, r0, correlation = _summarised(first.problem, samples, pool)
+    estimates = [new._replace(estimate=old.estimate) for old, new in zip(first.estimates, estimates, strict=True)]
+    r0 = r0._replace(estimate=first.r0.estimate) if r0 and first.r0 else None
+    band = [(point, 0) for point in problem.generator(5).permutation(samples)[: 2 * _BAND_POINTS]]
+    said = first.cautions + ["The sampler had not settled when it was stopped, so the intervals are rough."] * (
+        not enough
+    )
+    return replace(
+        first, estimates=estimates, r0=r0, correlation=correlation, band=band, samples=samples, cautions=said
+    )
+
+
+def by_simulation(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Findings:
+    found = simulate(problem, runs, pool, progress)
+    band = list(zip(found.points, found.runs.tolist(), strict=True))
+    said = list(cautions.about_refusals(problem, found.refused))
+    if not found.reproduced:
+        said.append(
+            "No run came as close to the data as runs come to one another, so the estimates are only those of the "
+            "nearest runs. Widen the ranges, allow more noise (--noise negbin), or change the model."
+        )
+    return Findings(problem, *_summarised(problem, found.samples, pool), None, band, found.levels, found.samples, said)
+
+
+def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[Estimate], Estimate | None, Floats]:
+    tails = np.quantile(samples, _TAILS, axis=0, method="weibull").T  # unbiased in what the interval covers
+    estimates = [Estimate(*map(free.value, units)) for free, units in zip(problem.frees, tails, strict=True)]
+    r0 = None
+    if math.isfinite(r0_at(problem, tails[:, 0])):
+        values = _each(partial(r0_at, problem), problem.generator(6).permutation(samples)[:_R0_SAMPLES], pool)
+        r0 = Estimate(*np.nanquantile(values, _TAILS, method="weibull").tolist())
+    ranks = samples.argsort(axis=0).argsort(axis=0)  # a ridge may be curved
+    return estimates, r0, _correlation(np.atleast_2d(np.cov(ranks.T)))

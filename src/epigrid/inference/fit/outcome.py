@@ -1,0 +1,103 @@
+"""What a fit gives."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats
+from epigrid.io.cases.series import tidy
+from epigrid.io.output import PathLike, suffix_of, write_csv
+from epigrid.running.observations import Observed
+from epigrid.running.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Curve(NamedTuple):
+    """The fit of one series, on past its last date. The band should hold 95% of data, noise included."""
+
+    observed: Observed
+    days: Floats
+    since: Floats
+    fit: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The outcome of `fit`. `scenario` holds the estimates, ready to run."""
+
+    view: ClassVar[str] = "fit"
+
+    scenario: Scenario
+    parameters: dict[str, Estimate]
+    r0: Estimate | None
+    method: str  # "profile", "posterior" or "abc"
+    noise: str
+    noise_levels: dict[str, float]  # per output
+    log_likelihood: float | None  # at the estimate; a stochastic world has none
+    curves: tuple[Curve, ...]
+    draws: Floats | None  # (sample, parameter), from the posterior
+    warnings: tuple[str, ...]
+    seed: int
+    runs: int | None  # how many a stochastic world made
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {value.estimate:.4g}" for name, value in self.parameters.items())
+        return f"<Fit of {self.scenario.title!r}: {values}>"
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row per parameter, and one for R0: parameter, estimate, low, high."""
+        import pandas as pd
+
+        rows = [*self.parameters.items(), *([("R0", self.r0)] if self.r0 else [])]
+        return pd.DataFrame([(name, *value) for name, value in rows], columns=["parameter", *Estimate._fields])
+
+    def forecast(self) -> "pd.DataFrame":
+        """The figure's numbers: output, day, date, data, fit, low, high. For new entries, covers is in days."""
+        import pandas as pd
+
+        tables = []
+        for curve in self.curves:
+            observed = curve.observed
+            data = np.full(curve.days.size, np.nan)
+            data[np.searchsorted(curve.days, observed.days)] = observed.values
+            table = {"output": observed.output, self.unit: tidy(curve.days)}
+            table |= {"date": self.dates(curve.days).astype("M8[D]")} if self.scenario.start_date else {}
+            table |= {"data": data, "fit": curve.fit, "low": curve.low, "high": curve.high}
+            table |= {"covers": tidy(curve.days - curve.since)} if observed.kind == "new" else {}
+            tables.append(pd.DataFrame(table))
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def samples(self) -> "pd.DataFrame | None":
+        """Draws from the posterior, a column per parameter. The profile method has none."""
+        import pandas as pd
+
+        return None if self.draws is None else pd.DataFrame(self.draws, columns=list(self.parameters))
+
+    @property
+    def unit(self) -> str:
+        return self.scenario.world.clock(self.scenario.setup()).unit
+
+    def dates(self, days: Floats) -> Array:
+        minutes = np.round(days * (1440 if self.unit == "day" else 1)).astype("m8[m]")
+        return np.asarray(np.datetime64(self.scenario.start_date) + minutes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted scenario as .toml, or the table as .csv."""
+        if suffix_of(path, (".toml", ".csv")) == ".toml":
+            self.scenario.save(path)
+        else:
+            write_csv(path, [self.to_pandas()])

@@ -1,0 +1,49 @@
+"""Samples from the posterior of a deterministic world, by emcee. The prior is flat on the unit cube."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.inference.fit.problem import Problem
+from epigrid.running.workers import Workers
+
+_WANTED, _MOST_STEPS, _STRETCH = 600, 4000, 50  # independent samples; steps; steps between checks
+
+
+def _log_posterior(problem: Problem, points: Floats) -> list[float]:
+    found = []
+    for point in points:
+        mean = problem.attempt(point) if ((point >= 0) & (point <= 1)).all() else np.array(np.nan)
+        parts = (problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
+        found.append(sum(parts) if np.isfinite(mean).all() else -math.inf)
+    return found
+
+
+def sample(problem: Problem, likely: Floats, pool: Workers, tick: Callable[[], None]) -> tuple[Floats, bool]:
+    """Points, and whether the chain has run for long enough. The walkers start among the `likely` points."""
+    import emcee
+
+    random, size = problem.generator(2), len(problem.frees)
+    walkers = max(24, 8 * size)
+    start = likely[random.choice(len(likely), walkers, replace=len(likely) < walkers)]
+    start = (start + random.normal(0, 0.02 * likely.std(axis=0) + 1e-9, start.shape)).clip(1e-12, 1 - 1e-12)
+    work = partial(_log_posterior, problem)
+
+    def log_posterior(points: Floats) -> Floats:
+        return np.concatenate(list(pool.map(work, np.array_split(points, min(pool.size, len(points))))))
+
+    moves = [(emcee.moves.DEMove(), 0.6), (emcee.moves.KDEMove(), 0.4)]
+    sampler = emcee.EnsembleSampler(walkers, size, log_posterior, moves=moves, vectorize=True)
+    state = emcee.State(start, random_state=np.random.RandomState(random.integers(2**32)).get_state())
+    with np.errstate(invalid="ignore"):
+        while True:
+            state = sampler.run_mcmc(state, _STRETCH, skip_initial_state_check=True)
+            tick()
+            chain = sampler.get_chain(discard=sampler.iteration // 4)
+            memory = float(np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max())
+            enough = len(chain) >= memory * max(25, _WANTED / walkers) and sampler.iteration > _STRETCH
+            if enough or sampler.iteration >= _MOST_STEPS:
+                return chain[:: max(1, len(chain) * walkers // 4000)].reshape(-1, size), enough

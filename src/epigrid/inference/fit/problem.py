@@ -1,0 +1,137 @@
+"""What every method works on: from a point of the unit cube to the values that the data should have."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.errors import EpigridError, InputError, warn
+from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.noise import Noise
+from epigrid.io.tables.words import counted
+from epigrid.running.observations import Observed
+from epigrid.running.scenario import Scenario
+from epigrid.running.simulation import Simulation
+from epigrid.running.workers import still_wanted
+from epigrid.worlds.base import Clock
+
+LEVEL = 0.95  # of every interval and band
+Memory = dict[tuple[float, ...], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    scenario: Scenario
+    series: Sequence[Observed]
+    frees: Sequence[Free]
+    shares: Sequence[float | str]  # reported, per series: a number, or the name of a Free
+    noise: Noise
+    seed: int
+    random: bool
+
+    @cached_property
+    def data(self) -> Floats:
+        """All series end to end, as every mean and residual is."""
+        return np.concatenate([series.values for series in self.series])
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        ends = np.cumsum([0, *(series.values.size for series in self.series)]).tolist()
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+    @cached_property
+    def clock(self) -> Clock:
+        return self.scenario.world.clock(self.scenario.setup())
+
+    def values(self, point: Floats) -> list[float]:
+        return [free.value(unit) for free, unit in zip(self.frees, point, strict=True)]
+
+    def scenario_with(self, values: Sequence[float], **more: float) -> Scenario:
+        return self.scenario.set(
+            **{free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}, **more
+        )
+
+    def mean(self, point: Floats, run: int = 0, memory: Memory | None = None) -> Floats:
+        """What the data would be without noise. Runs are kept in `memory`, which serves one `run` only."""
+        memory = {} if memory is None else memory
+        total = np.zeros(self.data.size)
+        for values, weight in self._blend(point):
+            key = tuple(value for free, value in zip(self.frees, values, strict=True) if free.key)
+            if key not in memory:
+                memory[key] = self._simulated(values, run)
+            total += weight * memory[key]
+        named = {free.name: value for free, value in zip(self.frees, self.values(point), strict=True)}
+        for part, share in zip(self.parts, self.shares, strict=True):
+            total[part] *= named[share] if isinstance(share, str) else share
+        return total
+
+    def attempt(self, point: Floats, run: int = 0, memory: Memory | None = None) -> Floats:
+        """As `mean`, but NaN where the scenario refuses these values: they are impossible, not an error."""
+        with contextlib.suppress(EpigridError):
+            return self.mean(point, run, memory)
+        return np.full(self.data.size, np.nan)
+
+    def _blend(self, point: Floats) -> Iterator[tuple[list[float], float]]:
+        if self.random:
+            yield self.values(point), 1.0
+            return
+        for corner in itertools.product(*(free.between(unit) for free, unit in zip(self.frees, point, strict=True))):
+            yield [value for value, _ in corner], math.prod(weight for _, weight in corner)
+
+    def _simulated(self, values: Sequence[float], run: int) -> Floats:
+        still_wanted()
+        end = max(float(series.days[-1]) for series in self.series)
+        scenario = self.scenario_with(values, **{"days": end} if self.clock.unit == "day" else {})
+        simulation = Simulation(scenario, self.seed, run=run, threads=1, by_place=False)
+        simulation.advance(end)
+        result = simulation.result()
+        counts, entries = (rows.sum(axis=(1, 2)) for rows in (result.record.counts, result.record.entries))
+        return np.concatenate([one.at(result.times, one.curve(counts, entries)) for one in self.series]).clip(0)
+
+    def levels(self, mean: Floats) -> list[float]:
+        return [self.noise.best_level(self.data[part], mean[part]) for part in self.parts]
+
+    def deviance(self, mean: Floats, levels: Sequence[float] | None = None) -> float:
+        """−2 log likelihood, by default at the best levels of noise."""
+        if not np.isfinite(mean).all():
+            return math.inf
+        pairs = zip(self.parts, levels or self.levels(mean), strict=True)
+        return sum(self.noise.deviance(self.data[part], mean[part], level) for part, level in pairs)
+
+    def residuals(self, mean: Floats, levels: Sequence[float]) -> Floats:
+        pairs = zip(self.parts, levels, strict=True)
+        return np.concatenate([self.noise.residuals(self.data[part], mean[part], level) for part, level in pairs])
+
+    def generator(self, purpose: int) -> np.random.Generator:
+        """Draws of a method itself are all made in the calling thread, so workers cannot change them."""
+        return np.random.default_rng([self.seed, purpose])
+
+
+def as_counts(series: Observed) -> Observed:
+    """Without negative values. A correction is added to the counts just before it, and their days are joined."""
+    negative = np.flatnonzero(series.values < 0)
+    if not negative.size:
+        return series
+    name = f"{series.cases.source}: {series.cases.name}"
+    if series.kind != "new" or series.values.sum() < 0:
+        raise InputError(
+            f"{name} has negative values, which {series.output} cannot give as counts. Use --noise normal."
+        )
+    kept: list[tuple[float, float, float]] = []
+    for since, day, value in zip(series.since, series.days, series.values, strict=True):
+        while value < 0 and kept and kept[-1][1] == since:
+            since, _, before = kept.pop()
+            value += before
+        if value >= 0:
+            kept.append((since, day, value))
+    warn(
+        f"{name} has {counted(negative.size, 'negative correction')}. Each was added to the counts just before it, "
+        "and fitted with them as one longer interval, or else left out."
+    )
+    since, days, values = np.array(kept).T
+    return replace(series, since=since, days=days, values=values)

@@ -1,0 +1,201 @@
+"""From a case file to series: filter the rows, read the dates, sum what shares a date, and say what was done."""
+
+import datetime
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from epigrid.arrays import Flags, Floats
+from epigrid.errors import InputError, quoted, warn
+from epigrid.examples import example_names, example_path
+from epigrid.io.cases.axis import find_axis
+from epigrid.io.cases.selection import (
+    filtered,
+    numeric_columns,
+    rows_labelled,
+    series_across,
+    totals_among,
+    value_column,
+)
+from epigrid.io.cases.series import Cases, moment
+from epigrid.io.output import PathLike
+from epigrid.io.source import read_bytes
+from epigrid.io.tables import LARGEST_FILE, DataTable, read_table
+from epigrid.io.tables.dates import read_times
+from epigrid.io.tables.words import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Data: TypeAlias = "PathLike | pd.DataFrame | pd.Series"
+Moment: TypeAlias = str | float | datetime.date
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a case file. These are the keywords of `cases`, and the reading flags of the commands."""
+
+    where: Mapping[str, Any] = field(default_factory=dict)  # per column, a value or a list of them
+    sheet: str | None = None
+    date_column: str | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+    cumulative: bool = False  # the file holds running totals, and their differences are wanted
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'the decimal mark is {quoted(self.decimal)}; it must be "." or ",".')
+
+
+def cases(data: Data, column: str | None = None, **reading: Any) -> Cases:
+    """Read one series from a CSV, TSV or Excel file, a pandas table, or the counts bundled with an example.
+
+    The keywords are `where`, `sheet`, `date_column`, `dayfirst`, `decimal`, `since`, `until` and `cumulative`.
+
+    >>> flu = cases("school-flu", until="1978-01-24")
+    >>> flu.to_pandas()
+            date  value
+    0 1978-01-22      3
+    1 1978-01-23      8
+    2 1978-01-24     26
+    """
+    series = CaseFile(data, Reading(**reading)).series(column)
+    for sentence in series.corrections():
+        warn(sentence)
+    return series
+
+
+def bundled_data(name: str) -> Path | None:
+    """The counts that come with the example of that name, if any do."""
+    path = example_path(name).with_suffix(".csv") if name in example_names() else None
+    return path if path and path.exists() else None
+
+
+def _table(data: Data, sheet: str | None) -> DataTable:
+    if not isinstance(data, str | os.PathLike):
+        indexed = data.ndim == 1 or data.index.name is not None or data.index.dtype.kind != "i"
+        text = data.to_csv(index=indexed, index_label=data.index.name or "date" if indexed else None)
+        return read_table(text.encode(), "the table", keep_totals=True)
+    name = os.fspath(data)
+    if name.startswith(("http://", "https://")):
+        raise InputError(f"{name} is an address. Download the file, and give its path.")
+    path = (not os.path.isfile(name) and bundled_data(name)) or Path(name)  # noqa: PTH113 (a bad name must not raise)
+    return read_table(read_bytes(path, LARGEST_FILE), name, sheet, keep_totals=True)
+
+
+class CaseFile:
+    """A file read once, from which several series can be taken."""
+
+    def __init__(self, data: Data, reading: Reading) -> None:
+        table = _table(data, reading.sheet)
+        self.reading, self._axis = reading, find_axis(table, reading.date_column)
+        self._where: dict[str, list[str]] = {}
+        for name, values in (reading.where or {}).items():
+            listed = values if isinstance(values, list | tuple | set) else [values]
+            self._where.setdefault(table.header(name), []).extend(map(str, listed))
+        kept = filtered(table, self._where)
+        self._times, days = self._axis.read(table, reading.dayfirst)  # rows left out still tell day from month
+        self._table, self._days = table.take(kept), days if self._axis.across else days[kept]
+        self._others = [h for h in table.headers if h not in self._where and h not in set(self._axis.headers)]
+
+    def series(self, column: str | None = None, differences: bool = True) -> Cases:
+        """`differences` is false for a series that is wanted as it stands, even under `cumulative`."""
+        table, days, across = self._table, self._days, self._axis.across
+        name, headers, rows = self._chosen(column)
+        said = [*table.notes, self._axis.describe(self._times), *[f"counts from {quoted(headers[0])}"] * (not across)]
+        said += [f"rows labelled {quoted(name)}"] * (not rows.all())
+        if self._where:
+            said.append("where " + " and ".join(f"{h}={' or '.join(values)}" for h, values in self._where.items()))
+        timed = [] if across else list(self._axis.headers)
+        totals = totals_among(table.take(rows), [*self._others, *timed])
+        if totals.any() and not totals.all():
+            rows[rows] = ~totals
+            said.append(f"{counted(int(totals.sum()), 'row')} of totals left out")
+        table = table.take(rows)
+        values = table.block(headers, whole=True, decimal=self.reading.decimal)
+        days = np.broadcast_to(days if across else days[rows, None], values.shape)
+        if (undated := np.flatnonzero((np.isnan(days) & ~np.isnan(values)).any(axis=1))).size:
+            warn(f"{table.place(undated[0])} has no date. {counted(undated.size, 'such row')} left out.")
+        series = self._summed(table, name, days[~np.isnan(days)], values[~np.isnan(days)], said)
+        if self.reading.cumulative and differences:
+            times, changes = series.times, np.diff(series.values)
+            series = replace(series, times=times[1:], values=changes, previous=times[:-1])
+            said.append("differences of the totals taken")
+        return self._windowed(series, said)
+
+    def _chosen(self, column: str | None) -> tuple[str, Sequence[str], Flags]:
+        """A series' name, columns and rows. `column` is a header, or else a label that its rows hold."""
+        table, every = self._table, np.ones(len(self._table), dtype=bool)
+        if self._axis.across:
+            name = column or ", ".join(value for values in self._where.values() for value in values) or "value"
+            rows = series_across(table, column, [*self._others, *self._where]) if column else every
+            return name, self._axis.headers, rows
+        if column and not table.find(column):
+            counts = numeric_columns(table, self._others)
+            if (
+                len(counts) == 1
+                and (rows := rows_labelled(table, column, [h for h in self._others if h not in counts])).any()
+            ):
+                return column, counts, rows
+        name = value_column(table, column, self._others)
+        return name, [name], every
+
+    def _summed(self, table: DataTable, name: str, days: Floats, values: Floats, said: list[str]) -> Cases:
+        times, which, rows = np.unique(days, return_inverse=True, return_counts=True)
+        given = np.bincount(which, ~np.isnan(values), times.size)
+        sums = np.bincount(which, np.nan_to_num(values), times.size).astype(float)
+        if not given.any():
+            raise InputError(f"{table.name}: {quoted(name)} has no values in the rows that were chosen.")
+        if (most := int(rows.max())) > 1:
+            differing = [h for h in self._others if h != name and 1 < len(table.distinct(h)[0]) <= most]
+            over = f", over {' and '.join(differing[:3])}" * bool(differing)
+            said.append(f"{'up to ' * bool(rows.min() < most)}{most:,} rows that share a date summed{over}")
+        if (partial := np.flatnonzero((given > 0) & (given < rows))).size:
+            first = moment(times[partial[0]], self._times.dated)
+            warn(
+                f"{table.name}: on {counted(partial.size, 'date')}, first {first}, "
+                f"some of the rows that were summed have no value for {name}. Those sums may be too low."
+            )
+        if (hidden := np.count_nonzero((values < 0) & (sums[which] >= 0))) > 0:
+            said.append(f"{counted(int(hidden), 'negative correction')} kept in the sums")
+        known, period = given > 0, self._times.period
+        opening = bool(period) or (self._axis.opening and self._times.dated)
+        return Cases(table.name, name, times[known], sums[known], self._times.dated, "", times[~known], period, opening)
+
+    def _windowed(self, series: Cases, said: list[str]) -> Cases:
+        since, until = self._limit("since", -np.inf), self._limit("until", np.inf)
+
+        def within(times: Floats) -> Flags:
+            return (times >= since) & (times <= until)
+
+        if not len(series):
+            raise InputError(f"{series.source}: {series.name} has one total only, and so no differences.")
+        kept, blank = within(series.times), series.blank[within(series.blank)]
+        if not kept.any():
+            span = f"{series.moment(0)} to {series.moment(-1)}"
+            raise InputError(
+                f"{series.source}: --since and --until leave nothing of {series.name}, which goes from {span}."
+            )
+        previous = None if series.previous is None else series.previous[kept]
+        listed = np.union1d(series.times, series.blank)
+        bounds = np.r_[listed[listed < since][-1:], blank]  # the first count still covers the time since the last
+        series = replace(series, times=series.times[kept], values=series.values[kept], blank=bounds, previous=previous)
+        said += [f"{counted(blank.size, 'date')} without a value left out as missing"] * bool(blank.size)
+        said.append(f"{counted(len(series), 'value')} from {series.moment(0)} to {series.moment(-1)}")
+        return replace(series, understood=f"{series.source}: {'; '.join(said)}.")
+
+    def _limit(self, key: str, default: float) -> float:
+        given = getattr(self.reading, key)
+        if given is None:
+            return default
+        times = read_times([str(given)], "", lambda _: f"--{key}", self.reading.dayfirst)
+        if times.dated != self._times.dated:
+            form = "dates: write one like 2020-03-31" if self._times.dated else "day numbers: write a number"
+            raise InputError(f"--{key} is {given}, and {self._table.name} has {form}.")
+        return float(times.days[0])

@@ -1,0 +1,181 @@
+"""Finding the table among a file's cells: titles and notes around it, its header, its row of totals."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from epigrid.arrays import Flags
+from epigrid.errors import InputError, located, quoted
+from epigrid.io.tables.rows import Cells, kind_of, read_cells
+from epigrid.io.tables.table import DataTable
+from epigrid.io.tables.words import counted, fold, means_total
+
+_TOP = 200  # rows, not counting comments, within which the header lies
+_UNIT = re.compile(r"[(\[].*[)\]]|%|n|units?|text|number|count|people|persons|[ymdja]{1,4}([-/.][ymdja]{1,4}){2}")
+_NOTE = re.compile(r"(sources?|notes?|champ|lecture)\b.*:|[*†©]|\S+( \S+){4}", re.IGNORECASE)
+_RULE = re.compile(r"```.*|:?[-=]{3,}:?")
+
+
+def read_table(data: bytes, name: str, sheet: str | None = None, *, keep_totals: bool = False) -> DataTable:
+    """Read a CSV, TSV or Excel file. Cells stay text until numbers are asked for. `name` is for messages.
+
+    A last row labelled "Total" is left out, unless `keep_totals`.
+
+    >>> towns = read_table(b"My towns\\n\\nCode;People\\n01004;14 854\\nNA;\\n", "towns.csv")
+    >>> towns.text("code"), towns.numbers("people").tolist()
+    (['01004', 'NA'], [14854.0, nan])
+    """
+    with located(name):
+        cells = read_cells(data, sheet)
+        if not cells.lines.size:
+            raise InputError("the file is empty.")
+        comments = _comments(cells)
+        rows = np.flatnonzero(~comments)
+        top = [cells.row(index) for index in rows[:_TOP]]
+        kinds = _column_kinds(top)
+        header, first = _header(top, kinds)
+        body, notes = rows[first:], []
+        if header is None and body.size and body[0] and _is_commented_header(cells.row(body[0] - 1), top[first]):
+            names = [cell.lstrip("# ") for cell in cells.row(body[0] - 1)]
+        elif header is None:
+            names, notes = [""] * len(kinds), ["no header"]
+        else:
+            names = _joined(top[header], top[header - 1] if header else [])
+            body = body[(cells.codes[body] != cells.codes[rows[header]]).any(axis=1)]  # files joined end to end
+            notes += [f"header on line {cells.lines[rows[header]]}"] * bool(cells.lines[rows[header]] > 1)
+        end = len(body)
+        while end > 1 and _is_note(cells.row(body[end - 1]), kinds):
+            end -= 1
+        notes += [f"{counted(len(body) - end, 'line')} of notes left out"] * (end < len(body))
+        if not end:
+            raise InputError("it has no rows of data below its header.")
+        if end > 1 and not keep_totals and any(map(means_total, cells.row(body[end - 1]))):
+            end -= 1
+            notes.append(f"the totals on line {cells.lines[body[end]]} left out")
+        codes, lines = cells.codes[body[:end]], cells.lines[body[:end]]
+        if names[0] and not names[-1] and [row[0] for row in top[first : first + 3]] == ["1", "2", "3"]:
+            names = ["", *names[:-1]] if codes[:, -1].all() else names  # R writes row numbers with no header
+        table = DataTable(name, _distinct(names), cells.words, codes, lines, (cells.form, *notes), cells.separator)
+        _refuse_overflow(table, names, kinds)
+        return table.only_columns(np.array([bool(text) for text in names]) | codes.any(axis=0))
+
+
+def _comments(cells: Cells) -> Flags:
+    """Lines that start with #, and the rules of a table copied from Markdown. "#" or "#12" alone is a cell."""
+    codes = cells.codes
+    leading = codes[np.arange(len(codes)), (codes > 0).argmax(axis=1)]
+    alone = np.count_nonzero(codes, axis=1) == 1
+    words = {code: cells.words[code] for code in np.unique(leading).tolist()}
+    hashed = [code for code, word in words.items() if word.startswith("#") and kind_of(word)]
+    labels = [code for code in hashed if re.fullmatch(r"#\d*|#[A-Z/0]+[!?]", words[code])]
+    rules = [code for code, word in words.items() if _RULE.fullmatch(word)]
+    comments = np.isin(codes[:, 0], hashed) & (alone | ~np.isin(leading, labels))
+    return np.asarray(comments | np.isin(leading, rules))
+
+
+def _column_kinds(top: list[list[str]]) -> list[str]:
+    """What each column mostly holds, judged on the later rows."""
+    later = [row for row in top if _filled(row) > 1] or top
+    later = later[len(later) // 2 :][-30:]
+    counts = [Counter(filter(None, map(kind_of, column))) for column in zip(*later, strict=True)]
+    return [max(("number", "date", "text"), key=count.__getitem__) if count else "" for count in counts]
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _agreement(row: list[str], kinds: list[str]) -> tuple[int, int]:
+    """In the columns of numbers and dates, how many of a row's cells are of their column's kind, and how many not."""
+    pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=True) if kind in ("number", "date")]
+    alike = sum(found == kind or (found, kind) == ("number", "date") for found, kind in pairs)
+    return alike, sum(bool(found) for found, _ in pairs) - alike
+
+
+def _header(top: list[list[str]], kinds: list[str]) -> tuple[int | None, int]:
+    """The row of names, if there is one, and the first row of data."""
+    if not top:
+        return None, 0
+    fits: list[bool] = []
+    for row in top:
+        alike, unlike = _agreement(row, kinds)
+        fits.append(alike > unlike and _filled(row) >= min(2, _filled(kinds)))
+        if fits[-3:] == [True] * 3:
+            break
+    if not any(fits):
+        header = max(range(len(top)), key=lambda index: _filled(top[index]))
+        return header, header + 1
+    last = len(fits) - fits[::-1].index(True) - 1
+    unfit = [index for index in range(last) if not fits[index] and _may_be_header(top[index], kinds)]
+    named = [index for index in unfit if not _agreement(top[index], kinds)[0]] or unfit
+    if not named:
+        first = fits.index(True)
+        return (first, first + 1) if _counts_days(top[first]) else (None, first)
+
+    def merit(index: int) -> tuple[int, int]:
+        return _filled(top[index]), -sum(bool(re.search(r"\d", cell)) for cell in top[index])
+
+    header = top.index(top[max(reversed(named), key=merit)])
+    return header, header + 1 + _is_units(top[header + 1])
+
+
+def _may_be_header(row: list[str], kinds: list[str]) -> bool:
+    """It has words where numbers belong, and is wider than a title."""
+    wide = 2 * _filled(row) >= _filled(kinds) and (any(row[1:]) or _filled(kinds) == 1)
+    return wide and _agreement(row, kinds)[1] > 0 and not _is_units(row)
+
+
+def _is_units(row: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.lower()) for cell in row if kind_of(cell))
+
+
+def _counts_days(row: list[str]) -> bool:
+    """Whether a row is a header of labels and then day numbers."""
+    days = [int(cell) for cell in row[1:] if cell.isdecimal() and len(cell) < 9]
+    steps = Counter(b - a for a, b in pairwise(days))
+    even = any(steps[step] > 0.6 * len(days) for step in (1, -1, 7, -7))  # 20200229, 20200301 is a longer step
+    return kind_of(row[0]) in ("", "text") and even
+
+
+def _is_commented_header(row: list[str], data: list[str]) -> bool:
+    return row[0].startswith("#") and _filled(row) >= _filled(data)
+
+
+def _is_note(row: list[str], kinds: list[str]) -> bool:
+    return not _agreement(row, kinds)[0] and bool(_NOTE.match(row[0]))
+
+
+def _joined(names: list[str], above: list[str]) -> list[str]:
+    """Names that repeat take that of their group, from the row above: "Guinea cases", "Liberia cases"."""
+    counts = Counter(names)
+    if not any(above[1:]) or all(count == 1 for name, count in counts.items() if name):
+        return names
+    groups: Iterator[str] = accumulate(above, lambda before, cell: cell or before)
+    return [
+        f"{group} {name}".strip() if name and counts[name] > 1 else name or own
+        for name, own, group in zip(names, above, groups, strict=True)
+    ]
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    names = [" ".join(name.split()) or f"column {index}" for index, name in enumerate(names, 1)]
+    counts = Counter(names)
+    return tuple(name if counts[name] == 1 else f"{name} (column {index})" for index, name in enumerate(names, 1))
+
+
+def _refuse_overflow(table: DataTable, names: list[str], kinds: list[str]) -> None:
+    """A separator inside a cell pushes the rest of its row along, and every number there is then wrong."""
+    width = max((index + 1 for index, name in enumerate(names) if fold(name)), default=len(names))
+    if not table.separator or width == len(names):
+        return
+    for row in np.flatnonzero(table.codes[:, width:].any(axis=1))[:1000]:
+        extra = next(table.words[code] for code in table.codes[row, width:] if code)
+        moved = _agreement([table.words[code] for code in table.codes[row]], kinds)[1]
+        if moved or kind_of(extra) != "text":
+            raise InputError(
+                f"line {table.lines[row]} has more cells than the header has names, such as {quoted(extra)}. "
+                f"Put quotation marks round any cell that holds {quoted(table.separator)}, or name the column."
+            )

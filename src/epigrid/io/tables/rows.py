@@ -1,0 +1,197 @@
+"""The bytes of a text file or a workbook, cut into cells."""
+
+import csv
+import datetime
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from epigrid.arrays import Ints, require_memory
+from epigrid.errors import InputError, quoted, unknown
+from epigrid.io.tables.numbers import any_number, doubtful_mark, is_missing
+from epigrid.io.tables.stamps import stamp
+from epigrid.io.tables.words import clean, fold
+from epigrid.io.text import decode
+
+LARGEST_FILE = 500 * 2**20
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NO_TABLES = {
+    r"\s*<(!doctype|html|\?xml|table)": "a web page or XML. Download the raw CSV or Excel file",
+    r'\s*(\[\s*)?\{\s*"': "JSON. Download the CSV or Excel form of these data",
+    "version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
+    "%PDF": "a PDF. Copy its table into a spreadsheet",
+}
+
+Rows = Iterable[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each distinct text is held once, in `words`. Word 0 is the empty one, and no row is wholly empty."""
+
+    words: list[str]
+    codes: Ints  # (row, column)
+    lines: Ints  # where each row starts in the file, from 1
+    form: str
+    separator: str
+
+    def row(self, index: int) -> list[str]:
+        return [self.words[code] for code in self.codes[index].tolist()]
+
+
+def kind_of(cell: str) -> str:
+    """One of "", for a missing value, "number", "date" and "text"."""
+    if is_missing(cell):
+        return ""
+    return "number" if any_number(cell) is not None else "date" if stamp(cell) else "text"
+
+
+def read_cells(data: bytes, sheet: str | None) -> Cells:
+    data = _unpacked(data)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(data, sheet)
+    for start, what in _NO_TABLES.items():
+        if re.match(start, data[:200].decode("utf-8-sig", "ignore"), re.IGNORECASE):
+            raise InputError(f"this is not a table but {what}.")
+    if sheet is not None:
+        raise InputError(f"this is a text file, so it has no sheet {quoted(sheet)}. Leave the sheet out.")
+    text, encoding = decode(data)
+    separator = _separator(text)
+    form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
+    return _gathered(_text_rows(text, separator), form, separator)
+
+
+def _within_limit(size: int) -> None:
+    if size > LARGEST_FILE:
+        raise InputError(f"it holds more than the limit of {LARGEST_FILE >> 20} MB for a table. Keep fewer rows.")
+
+
+def _unpacked(data: bytes) -> bytes:
+    """The content of a .gz, or of a .zip of one file. A workbook is a zip too, and stays as it is."""
+    _within_limit(len(data))
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            _within_limit(int.from_bytes(data[-4:], "little") if len(data) > LARGEST_FILE / 1100 else 0)
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LARGEST_FILE + 1)
+        elif data.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            members = [item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename]
+            _within_limit(sum(item.file_size for item in members))
+            data = archive.read(members[0]) if len(members) == 1 else data
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise InputError("the file is damaged, locked or cut short. Download or save it again.") from None
+    _within_limit(len(data))
+    return data
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(".*\n|.+", text))
+
+
+def _separator(text: str) -> str:
+    """The one that leaves the most characters in cells that are numbers or dates."""
+    if told := re.match('"?sep=([\t;|,])', text):
+        return told[1]
+    lines = (line[:2000] for line in _lines(text) if line.strip() and not line.startswith("#"))
+    sample = list(islice(lines, 120))
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [row for row in csv.reader(sample[-60:], delimiter=separator, skipinitialspace=True) if len(row) > 1]
+        sound = sum(len(cell) for row in rows for cell in map(clean, row) if kind_of(cell) in ("number", "date"))
+        return sound, len(rows)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    if not scores[" "][0] or any(2 * rows > len(sample[-60:]) for mark, (_, rows) in scores.items() if mark != " "):
+        del scores[" "]  # names hold spaces too, so these separate only where nothing else does
+    best = max(scores, key=scores.__getitem__)
+    return best if any(scores[best]) else ","
+
+
+def _text_rows(text: str, separator: str) -> Rows:
+    reader = csv.reader(_lines(text + "\n\n"), delimiter=separator, skipinitialspace=True)
+    line, last = 1, (1, [""])
+    try:
+        for row in reader:
+            yield (last := (line, row))
+            line = reader.line_num + 1
+    except csv.Error:
+        last = (line, [""])
+    if last[1]:  # the empty line that was added fell inside a quotation
+        raise InputError(f"line {last[0]} opens a quotation mark that is never closed. Close it or remove it.")
+
+
+def _workbook(data: bytes, sheet: str | None) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [item.name for item in book.sheets_metadata if item.visible == SheetVisibleEnum.Visible]
+        if sheet is not None:
+            names = [name for name in book.sheet_names if name == sheet]
+            names = names or [name for name in book.sheet_names if fold(name) == fold(sheet)]
+            if not names:
+                raise unknown("sheet", sheet, book.sheet_names)
+        first = None
+        for name in names:
+            page = book.get_sheet_by_name(name)
+            require_memory(64 * (page.total_height + 1) * (page.total_width + 1), "its cells", "Keep fewer of them.")
+            rows = ([_as_text(value) for value in row] for row in page.to_python(skip_empty_area=False))
+            others = ", ".join(other for other in book.sheet_names if other != name)
+            form = f"sheet {quoted(name)} of a workbook" + f" (which also has {others})" * bool(others and not sheet)
+            cells = _gathered(enumerate(rows, 1), form, "")
+            if _holds_data(cells):
+                return cells
+            first = first if first and first.lines.size else cells
+    except CalamineError as error:
+        raise InputError(f"this is not a workbook that can be read ({error}). Save it as .xlsx or .csv.") from None
+    return first or _gathered([], "a workbook", "")
+
+
+def _holds_data(cells: Cells) -> bool:
+    """Whether a sheet is more than a cover or notes: two rows running with a number and something else."""
+    rows = [[kind_of(cell) for cell in cells.row(index) if cell] for index in range(min(len(cells.lines), 100))]
+    return "++" in "".join("+" if len(row) > 1 and "number" in row else " " for row in rows)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() else repr(value)
+        return text + "0" if doubtful_mark(text) else text  # 1.2340 cannot be taken for thousands
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+class _Vocabulary(dict[str, int]):
+    def __init__(self) -> None:
+        super().__init__({"": 0})
+        self.words = [""]
+
+    def __missing__(self, cell: str) -> int:
+        word = clean(cell)
+        if word not in self:
+            self[word] = len(self.words)
+            self.words.append(word)
+        self[cell] = self[word]
+        return self[word]
+
+
+def _gathered(rows: Rows, form: str, separator: str) -> Cells:
+    vocabulary, flat, lengths, lines = _Vocabulary(), array("i"), array("i"), array("i")
+    for line, row in rows:
+        if any(row):
+            flat.extend(map(vocabulary.__getitem__, row))
+            lengths.append(len(row))
+            lines.append(line)
+    width = max(lengths, default=1)
+    require_memory(10 * width * len(lines), f"a table of {len(lines):,} by {width:,} cells", "Keep fewer of them.")
+    codes = np.zeros((len(lines), width), np.int32)
+    codes[np.arange(width) < np.array(lengths)[:, None]] = flat
+    filled = codes.any(axis=1)
+    return Cells(vocabulary.words, codes[filled], np.array(lines)[filled], form, separator)

@@ -1,0 +1,118 @@
+"""A table of text, with forgiving ways to its columns and their numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epigrid.arrays import Array, Flags, Floats, Ints
+from epigrid.errors import InputError, located, quoted, unknown, warn
+from epigrid.io.tables import numbers
+from epigrid.io.tables.words import clean, fold
+
+
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    """Columns are asked for by name, in any case and spacing. Errors name the file, the line and the column."""
+
+    name: str
+    headers: tuple[str, ...]
+    words: list[str] = field(repr=False)
+    codes: Ints = field(repr=False)  # (row, column), into words; 0 is the empty cell
+    lines: Ints = field(repr=False)
+    notes: tuple[str, ...]  # how the file was read
+    separator: str  # "" in a workbook
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> str | None:
+        """The header that the first of these names to be present stands for."""
+        for name in names:
+            if clean(name) in self.headers:
+                return clean(name)
+            found = [header for header in self.headers if _key(header) == _key(name)]
+            if len(found) > 1:
+                raise InputError(f"{self.name}: {quoted(name)} may be {' or '.join(map(quoted, found))}. Write one.")
+            if found:
+                return found[0]
+        return None
+
+    def header(self, name: str) -> str:
+        """As `find`, but an unknown name is an error that lists the columns."""
+        found = self.find(name)
+        if found is None:
+            with located(self.name):
+                raise unknown("column", name, self.headers)
+        return found
+
+    def place(self, row: int, name: str | None = None) -> str:
+        """Where a row or a cell is, for a message."""
+        line = f"{self.name}: {'line' if self.separator else 'row'} {self.lines[row]}"
+        return line if name is None else f"{line}, column {quoted(self.header(name))}"
+
+    def text(self, name: str) -> list[str]:
+        """A column's cells, trimmed. A blank one is ""."""
+        return [self.words[code] for code in self._codes(name).tolist()]
+
+    def distinct(self, name: str) -> tuple[list[str], Ints]:
+        """A column's different cells, and which of them each row holds."""
+        codes, which = np.unique(self._codes(name), return_inverse=True)
+        return [self.words[code] for code in codes.tolist()], which
+
+    def numbers(self, name: str, *, whole: bool = False, decimal: str | None = None) -> Floats:
+        """A column's numbers, with NaN for a missing one. Any other text is an error.
+
+        `whole` says that they are counts, which helps with 1.234 where nothing else shows the `decimal` mark.
+        """
+        return self.block([name], whole=whole, decimal=decimal)[:, 0]
+
+    def block(self, names: Sequence[str], *, whole: bool = False, decimal: str | None = None) -> Floats:
+        """Several columns of one kind as numbers, (row, column)."""
+        block = np.column_stack([self._codes(name) for name in names])
+        codes, which = np.unique(block, return_inverse=True)
+        cells = [self.words[code] for code in codes.tolist()]
+
+        def first(cell: str) -> str:
+            row, column = np.argwhere(block == codes[cells.index(cell)])[0]
+            return f"{self.place(row, names[column])}: {quoted(cell)}"
+
+        doubtful = next(filter(numbers.doubtful_mark, cells), None)
+        if doubtful and not decimal:
+            decimal, sure = self._decimal(cells, doubtful, whole)
+            if not sure:
+                warn(
+                    f"{first(doubtful)} was read as {numbers.number(doubtful, decimal):g}, and others like it alike. "
+                    "If that is wrong, save the numbers without thousands marks, or name the decimal mark."
+                )
+        values = [numbers.any_number(cell, decimal or ".") for cell in cells]
+        for cell, value in zip(cells, values, strict=True):
+            if value is None and not numbers.is_missing(cell):
+                raise InputError(f"{first(cell)} is not a number. Correct it, or leave it blank if it is not known.")
+        if withheld := next(filter(numbers.is_withheld, cells), None):
+            warn(f"{first(withheld)} hides a count. Such cells are taken as missing.")
+        return np.array(values, float)[which.reshape(block.shape)]
+
+    def _decimal(self, cells: list[str], doubtful: str, whole: bool) -> tuple[str, bool]:
+        """The decimal mark, from these cells, else from the rest of the file, else from what is likely."""
+        mark = numbers.doubtful_mark(doubtful) or "."
+        if shown := numbers.shown_decimal(cells):
+            return shown, True
+        shown = numbers.shown_decimal(self.words[:100_000]) if self.separator else None
+        likely, sure = numbers.likely_decimal(cells, mark, self.separator, whole)
+        return (shown, shown == likely or shown != mark or not whole) if shown else (likely, sure)
+
+    def take(self, rows: Array) -> "DataTable":
+        """The table of some rows, given by flags or numbers."""
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+
+    def only_columns(self, kept: Flags) -> "DataTable":
+        headers = tuple(header for header, keep in zip(self.headers, kept, strict=True) if keep)
+        return self if kept.all() else replace(self, headers=headers, codes=self.codes[:, kept])
+
+    def _codes(self, name: str) -> Ints:
+        return self.codes[:, self.headers.index(self.header(name))]
+
+
+def _key(name: str) -> str:
+    return fold(name).replace(" ", "")

@@ -1,0 +1,1 @@
+"""The model: a disease and its interventions as written, as numbers, and compiled to arrays."""

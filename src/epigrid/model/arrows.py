@@ -1,0 +1,152 @@
+"""A disease as its author writes it: arrows, laws of a stay, states and groups. Nothing here computes."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from epigrid.errors import InputError, quoted, unknown
+from epigrid.model.parameters import check_name
+from epigrid.schema import Number, Table
+
+_LAW_KEYS = {
+    "gamma": ("mean", "sd"),
+    "lognormal": ("mean", "sd"),
+    "weibull": ("mean", "sd"),
+    "uniform": ("low", "high"),
+    "table": ("days", "weights"),
+}
+
+
+class Law(Table):
+    """How a length of time varies between people, in days.
+
+    >>> Law(law="gamma", mean=4, sd=2).sd
+    2
+    """
+
+    law: str
+    mean: Number | None = None
+    sd: Number | None = None
+    low: Number | None = None
+    high: Number | None = None
+    days: tuple[Number, ...] | None = None
+    weights: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit_the_law(self) -> Self:
+        if self.law not in _LAW_KEYS:
+            raise unknown("law", self.law, _LAW_KEYS)
+        given = [key for key in self.written() if key != "law"]
+        if set(given) != set(_LAW_KEYS[self.law]):
+            needed = " and ".join(_LAW_KEYS[self.law])
+            raise InputError(f"a {self.law} law takes {needed}, but has {', '.join(given) or 'neither'}.")
+        if self.law == "table" and not 0 < len(self.days or ()) == len(self.weights or ()):
+            raise InputError("a table law needs as many weights as days, and at least one.")
+        return self
+
+
+def _law_or_number(value: Any) -> Any:
+    return Law.read(value) if isinstance(value, dict) else value
+
+
+def _weights(value: Any) -> Any:
+    if isinstance(value, str):
+        return {value: 1}
+    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+        return dict.fromkeys(value, 1)
+    return value
+
+
+Duration = Annotated[Law | Number, BeforeValidator(_law_or_number)]
+
+
+class Arrow(Table):
+    """One way from a state to another. With `by`, it is an infection.
+
+    >>> Arrow(by="I", chance=0.2).by
+    {'I': 1}
+    """
+
+    by: Annotated[dict[str, Number] | list[str] | str | None, BeforeValidator(_weights)] = None
+    chance: Number | None = None
+    rate: Number | None = None
+    days: Duration | None = None
+    r0: Number | None = None
+    share: Number | None = None
+    after: Number | None = None
+    contact: Literal["each", "any"] | None = None
+    delay: Duration | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(key for key in ("chance", "rate", "days", "r0") if getattr(self, key) is not None)
+
+    @property
+    def weights(self) -> dict[str, float | str]:
+        return self.by if isinstance(self.by, dict) else {}
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        given = self.written()
+        kinds = [key for key in ("chance", "rate", "days", "r0") if key in given]
+        if len(kinds) != 1:
+            options = "chance, rate and r0" if "by" in given else "chance, rate and days"
+            raise InputError(f"an arrow takes one of {options}, but has {' and '.join(kinds) or 'none'}.")
+        if "by" not in given:
+            for key in ("r0", "contact", "delay"):
+                if key in given:
+                    raise InputError(f'{key} belongs to an infection. Add by = "the infectious state".')
+        elif not self.by:
+            raise InputError("by is empty. Name the states that transmit.")
+        elif "days" in given:
+            raise InputError("an infection takes chance, rate or r0, not days. For incubation, add a state.")
+        if "share" in given and "days" not in given:
+            raise InputError(f"share goes with days. Multiply the {kinds[0]} by it instead.")
+        if "after" in given and "days" in given:
+            raise InputError("after goes with chance or rate. Add it to days instead.")
+        if self.contact == "any" and "rate" in given:
+            raise InputError('contact = "any" goes with chance, not rate.')
+        if self.contact == "any" and any(weight != 1 for weight in self.weights.values()):
+            raise InputError('contact = "any" takes no weights in by. List the states, or use "each".')
+        return self
+
+
+class State(Table):
+    """How a state is shown, and whether its people move.
+
+    >>> State(label="Dead", dead=True).dead
+    True
+    """
+
+    label: str | None = None
+    colour: str | None = None
+    still: StrictBool = False
+    dead: StrictBool = False
+
+
+class Group(Table):
+    """A share of the people who transmit, catch or move more or less, or have parameters of their own.
+
+    >>> Group(share=0.4, transmit=0.5).catch
+    1
+    """
+
+    share: Number
+    transmit: Number = 1
+    catch: Number = 1
+    move: Number = 1
+    set: dict[str, Number] = Field(default_factory=dict)
+    contacts: dict[str, Number] | None = None
+
+
+def ends(key: str) -> tuple[str, str]:
+    """The two states of a key such as "S -> I"."""
+    names = [name.strip() for name in re.split("->|→", key)]
+    if len(names) != 2 or not all(names):
+        raise InputError('an arrow is written "FROM -> TO", with one state on each side.')
+    for name in names:
+        check_name(name, "state")
+    if names[0] == names[1]:
+        raise InputError(f"{quoted(names[0])} cannot lead to itself. People stay unless an arrow takes them.")
+    return names[0], names[1]

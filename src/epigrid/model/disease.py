@@ -1,0 +1,248 @@
+"""A checked disease: its states, their roles, and its course under any parameters."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+
+from epigrid.arrays import Flags, Floats
+from epigrid.errors import InputError, located, quoted, unknown, warn
+from epigrid.model.arrows import Arrow, Group, State, ends
+from epigrid.model.colours import styles_of
+from epigrid.model.expression import Values, evaluate, names_in
+from epigrid.model.groups import Groups
+from epigrid.model.parameters import Parameters, check_name
+from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Transition
+from epigrid.model.roles import roles_of
+from epigrid.model.stays import stay_of
+
+Calibration = Callable[[ResolvedDisease, Infection, float], tuple[InfectionKind, float]]
+"""A world's answer to `r0`: from the course without policies or groups, an infection, and the R0 wanted."""
+
+
+class Disease:
+    """Worlds see `size` numbered states: the written ones in order of name, once over for each group.
+
+    So the order of keys cannot change a run. `column_of` leads back to the order that the user wrote.
+    """
+
+    def __init__(
+        self,
+        arrows: Mapping[str, Sequence[Arrow]],
+        states: Mapping[str, State],
+        parameters: Parameters,
+        groups: Mapping[str, Group],
+    ) -> None:
+        self.parameters = parameters
+        links = []
+        for key, listed in arrows.items():
+            with located(f"[disease] {quoted(key)}"):
+                source, target = ends(key)
+            links += [(source, target, arrow) for arrow in listed]
+        written = {name: State() for source, target, _ in links for name in (source, target)} | dict(states)
+        self.columns = tuple(written)
+        self.names = tuple(sorted(written))
+        self.links = sorted(links, key=lambda link: (link[0], link[1], repr(sorted(link[2].written().items()))))
+        self._check_names()
+        self.roles = roles_of(self.links, written)
+        self.styles = styles_of(written, self.roles, {target for _, target, _ in links})
+        self.groups = Groups(groups, parameters.values) if groups else None
+        self.copies = len(self.groups.names) if self.groups else 1
+        self.size = len(self.names) * self.copies
+        self.column_of = np.array([self.columns.index(name) for name in self.names] * self.copies)
+        self.infectious = self.flags(self.roles.infectious)
+        self.infected = self.flags(self.roles.infected)
+        self.awaited = self.flags(self.roles.awaited)
+        self.dead = self.flags({name for name, state in written.items() if state.dead})
+        self.still = self.dead | self.flags({name for name, state in written.items() if state.still})
+        self._calibrate: Callable[[int, float], tuple[InfectionKind, float]] | None = None
+        self._plain = self._written_course(parameters.values | {"day": 0.0})
+        self._check_groups(groups)
+        self.varies_with_day = any("day" in names_in(_strength(arrow)) for *_, arrow in links)
+
+    def index(self, name: str, group: int = 0) -> int:
+        if name not in self.names:
+            raise unknown("state", name, self.columns)
+        return group * len(self.names) + self.names.index(name)
+
+    def makes_case(self, source: int, target: int) -> bool:
+        """Whether a change that is not an infection arrow counts as an infection all the same."""
+        return bool(self.infected[target] and not self.infected[source])
+
+    def mobility(self, overrides: Mapping[str, float] | None = None) -> Floats:
+        """Per state, in 0..1: the factor on any chance of changing place."""
+        if not self.groups:
+            return 1.0 - self.still
+        moves = [traits.move for traits in self.groups.at(self.parameters.changed(overrides or {}))]
+        return np.where(self.still, 0.0, np.repeat(moves, len(self.names)))
+
+    def calibrated(self, calibration: Calibration) -> Self:
+        """This disease with `r0` resolved as a world says. Until then, `r0` arrows have strength 0."""
+
+        @functools.lru_cache(maxsize=64)
+        def calibrate(index: int, r0: float) -> tuple[InfectionKind, float]:
+            return calibration(self._plain, self._plain.infections[index], r0)
+
+        other = copy.copy(self)
+        other._calibrate = calibrate
+        other.resolve()
+        return other
+
+    def resolve(
+        self, day: float = 0.0, overrides: Mapping[str, float] | None = None, transmission: float = 1.0
+    ) -> ResolvedDisease:
+        """The arrows as numbers on a day, with some parameters replaced and infections scaled."""
+        values = self.parameters.changed(overrides) if overrides else self.parameters.values
+        if not self.groups:
+            return self._written_course(values | {"day": day}, transmission)
+        traits = self.groups.at(values)
+        own = [
+            self._written_course(
+                self.parameters.changed({**(overrides or {}), **group.overrides}) | {"day": day},
+                transmission * group.catch,
+            )
+            for group in traits
+        ]
+        exits, infections = [], []
+        for group, course in enumerate(own):
+            shift = group * len(self.names)
+            exits += [dataclasses.replace(a, source=a.source + shift, target=a.target + shift) for a in course.exits]
+            for index, arrow in enumerate(course.infections):
+                weights = tuple(
+                    weight * traits[other].transmit * traits[group].meets[other]
+                    for other in range(self.copies)
+                    for weight in own[other].infections[index].weights
+                )
+                source, target = arrow.source + shift, arrow.target + shift
+                infections.append(dataclasses.replace(arrow, source=source, target=target, weights=weights))
+        return ResolvedDisease(self.size, tuple(exits), tuple(infections))
+
+    def require_step(self, step: float) -> None:
+        """A daily chance has no meaning over another length of time."""
+        for source, target, arrow in self.links:
+            if arrow.chance is not None and step != 1:
+                raise InputError(
+                    f"{_where(source, target)}: chance is a probability per day, so it needs step = 1, "
+                    f"and step is {step:g}. Write rate instead, or remove step."
+                )
+
+    def refuse_delay(self, world: str) -> None:
+        for source, target, arrow in self.links:
+            if arrow.delay is not None:
+                raise InputError(
+                    f"{_where(source, target)}: delay follows a past level of infection, which only "
+                    f"equations keep; {world} cannot use it. Add a state for incubation instead, as in "
+                    f'"{source} -> E" = {{ by = ... }} and "E -> {target}" = {{ days = ... }}.'
+                )
+
+    def flags(self, names: frozenset[str] | set[str]) -> Flags:
+        """Per numbered state, whether it is one of these."""
+        return np.array([name in names for name in self.names] * self.copies)
+
+    def _check_names(self) -> None:
+        if not self.names:
+            raise InputError('[disease] has no arrows. Write one, such as "I -> R" = { days = 7 }.')
+        for name in self.names:
+            with located("[states]"):
+                check_name(name, "state")
+            if name in self.parameters.values:
+                raise InputError(f"[parameters] {name}: a state has this name too. Rename one of them.")
+        kinds: dict[str, str] = {}
+        for source, target, arrow in self.links:
+            with located(_where(source, target)):
+                with located("by"):
+                    for name in arrow.weights:
+                        self.index(name)
+                with located(arrow.kind):
+                    known = [*self.parameters.values, "day"]
+                    for name in sorted(names_in(_strength(arrow)).difference(known)):
+                        raise unknown(f"name in {quoted(_strength(arrow))}:", name, known)
+                if not arrow.by and kinds.setdefault(source, arrow.kind) != arrow.kind:
+                    raise InputError(
+                        f"it has {arrow.kind}, and another arrow out of {source} has {kinds[source]}. "
+                        "Infections aside, the arrows out of one state are all of one kind."
+                    )
+
+    def _check_groups(self, groups: Mapping[str, Group]) -> None:
+        used = self.parameters.used_in([arrow.written() for *_, arrow in self.links]) if groups else set()
+        for name, group in groups.items():
+            for parameter in sorted(group.set.keys() - used):
+                warn(
+                    f"[groups] {name}: set {parameter} has no effect, as no arrow uses it. "
+                    "For how much a group moves, transmits or catches, write move, transmit or catch."
+                )
+
+    def _written_course(self, values: dict[str, float], transmission: float = 1.0) -> ResolvedDisease:
+        exits: list[Transition] = []
+        infections: list[Infection] = []
+        for source, target, arrow in self.links:
+            try:
+                if arrow.by:
+                    infections.append(self._infection(source, target, arrow, values, transmission, len(infections)))
+                else:
+                    exits.append(self._exit(source, target, arrow, values))
+            except InputError:
+                with located(_where(source, target) + (f" on day {values['day']:g}" if values["day"] else "")):
+                    raise
+        for state in {arrow.source for arrow in exits if arrow.kind != "rate"}:
+            _check_sum([arrow for arrow in exits if arrow.source == state], self.names[state])
+        return ResolvedDisease(len(self.names), tuple(exits), tuple(infections))
+
+    def _exit(self, source: str, target: str, arrow: Arrow, values: Values) -> Transition:
+        joins = _where(source, target), self.index(source), self.index(target)
+        if arrow.days is not None:
+            share = evaluate(1 if arrow.share is None else arrow.share, values, "share", 0, 1)
+            return Transition(*joins, "days", share, stay=stay_of(arrow.days, _timeless(values), "days"))
+        kind = "rate" if arrow.chance is None else "chance"
+        return Transition(*joins, kind, _evaluated(arrow, values), _opens(arrow, values))  # type: ignore[arg-type]
+
+    def _infection(
+        self, source: str, target: str, arrow: Arrow, values: Values, transmission: float, index: int
+    ) -> Infection:
+        kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
+        strength = _evaluated(arrow, values)
+        if arrow.r0 is not None:
+            kind, strength = self._calibrate(index, strength) if self._calibrate else (kind, 0.0)
+        strength = strength * transmission if kind == "rate" else min(strength * transmission, 1.0)
+        fixed = _timeless(values)
+        weights = tuple(evaluate(arrow.weights.get(name, 0), fixed, f"by {name}", 0) for name in self.names)
+        delay = None if arrow.delay is None else stay_of(arrow.delay, fixed, "delay")
+        joins = _where(source, target), self.index(source), self.index(target)
+        return Infection(*joins, kind, strength, weights, _opens(arrow, values), delay)
+
+
+def _where(source: str, target: str) -> str:
+    return f'[disease] "{source} -> {target}"'
+
+
+def _strength(arrow: Arrow) -> float | str | None:
+    """The one number of an arrow that may depend on `day`."""
+    return arrow.share if arrow.kind == "days" else getattr(arrow, arrow.kind)
+
+
+def _timeless(values: Values) -> Values:
+    return {name: value for name, value in values.items() if name != "day"}
+
+
+def _evaluated(arrow: Arrow, values: Values) -> float:
+    if arrow.chance is not None:
+        return evaluate(arrow.chance, values, "chance", 0, 1, fix="For a hazard, write rate instead.")
+    return evaluate(getattr(arrow, arrow.kind), values, arrow.kind, 0)
+
+
+def _opens(arrow: Arrow, values: Values) -> float:
+    return 0.0 if arrow.after is None else max(evaluate(arrow.after, _timeless(values), "after", 0) - 1, 0.0)
+
+
+def _check_sum(exits: list[Transition], state: str) -> None:
+    total = sum(arrow.value for arrow in exits)
+    timed = exits[0].kind == "days"
+    if total > 1 + 1e-9 or (timed and total < 1 - 1e-9):
+        parts = " + ".join(f"{arrow.value:g} ({arrow.where.removeprefix('[disease] ')})" for arrow in exits)
+        rule = "Give each arrow a share, adding up to 1" if timed else "They must sum to 1 or less, or be rates"
+        raise InputError(
+            f"[disease]: the {'shares' if timed else 'chances'} out of {state} sum to {total:.10g}: {parts}. {rule}."
+        )

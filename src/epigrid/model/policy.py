@@ -1,0 +1,132 @@
+"""A [[policy]] table, and its checks against the rest of the scenario."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate, names_in
+from epigrid.schema import Number, Table
+from epigrid.worlds.conditions import LEVERS
+from epigrid.worlds.initial_state import Cells, cells_of
+
+CLOCK_NAMES = frozenset({"day", "minute"})
+
+
+class Move(Table):
+    """People whom a policy puts into another state, each day that it is active.
+
+    >>> Move(from_="S", to="V", count="day - 100").from_
+    ('S',)
+    """
+
+    from_: Annotated[Sequence[str] | None, BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)] = Field(
+        None, alias="from"
+    )
+    to: str
+    count: Number | None = None
+    share: Number | None = None
+    cells: Cells | None = None
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        self.require_one("count", "share", "cells")
+        if not self.from_ and self.cells is None:
+            raise InputError('from is missing. Name the states that people are taken from, as in from = "S".')
+        if self.from_ and set(self.from_) == {self.to}:
+            raise InputError(f"from and to are both {quoted(self.to)}, so nobody would move. Change one of them.")
+        return self
+
+
+class Policy(Table):
+    """Something done while a condition holds, or for a time once it has held.
+
+    >>> Policy(name="lockdown", when="I / N >= 0.25", lasts=14, scale={"transmission": 0.1}).where
+    'all'
+    """
+
+    name: str = ""
+    when: Annotated[Number, BeforeValidator(lambda v: int(v) if isinstance(v, bool) else v)] = 1
+    where: Literal["all", "each"] = "all"
+    lasts: Number | None = None
+    delay: Number = 0
+    family: str | None = None
+    scale: dict[str, Number] = Field(default_factory=dict)
+    set: dict[str, Number] = Field(default_factory=dict)
+    move: Move | None = None
+
+    @property
+    def expressions(self) -> list[float | str | None]:
+        """The numbers that are read anew at each step."""
+        amounts = [self.move.count, self.move.share] if self.move else []
+        return [self.when, *self.scale.values(), *self.set.values(), *amounts]
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        for lever in self.scale:
+            if lever not in LEVERS:
+                raise unknown("key of scale", lever, LEVERS)
+        if not (self.scale or self.set or self.move):
+            raise InputError("it does nothing. Give it scale, set or move.")
+        return self
+
+
+def names_of(policies: Sequence[Policy]) -> tuple[str, ...]:
+    """Each policy's name, with a number where it has none or shares one."""
+    names: list[str] = []
+    for number, policy in enumerate(policies, 1):
+        name = policy.name or f"policy {number}"
+        while name in names:
+            name = f"{name} ({number})"
+        names.append(name)
+    return tuple(names)
+
+
+def place_of(name: str) -> str:
+    return f"[[policy]] {quoted(name)}"
+
+
+def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[str, str]) -> list[dict[str, float]]:
+    """Gives the `set`s that are known in advance. `fixed` says why a parameter cannot change during a run."""
+    foreseen = []
+    for name, policy in zip(names_of(policies), policies, strict=True):
+        with located(place_of(name)):
+            _check_amounts(policy, disease)
+            for parameter in policy.set:
+                if parameter not in disease.parameters.values:
+                    raise unknown("parameter in set:", parameter, disease.parameters.values)
+                if parameter in fixed:
+                    raise InputError(f"set: {parameter} {fixed[parameter]}, so it cannot change during a run.")
+            known = {
+                parameter: evaluate(value, disease.parameters.values, parameter, *disease.parameters.range(parameter))
+                for parameter, value in policy.set.items()
+                if names_in(value) <= disease.parameters.values.keys()
+            }
+            if known and known not in foreseen and len(known) == len(policy.set):
+                foreseen.append(known)
+    return foreseen
+
+
+def _check_amounts(policy: Policy, disease: Disease) -> None:
+    values = disease.parameters.values
+    known = [*values, *disease.columns, "N", *sorted(CLOCK_NAMES)]
+    numbers = {"when": (policy.when, -1e300, 1e300)}
+    numbers |= {f"scale {lever}": (factor, 0, 1e6) for lever, factor in policy.scale.items()}
+    numbers |= {f"set {name}": (value, -1e300, 1e300) for name, value in policy.set.items()}
+    if move := policy.move:
+        with located("move"):
+            for state in (*(move.from_ or ()), move.to):
+                disease.index(state)
+            cells_of(move.cells or (), values)
+        numbers |= {"move count": (move.count or 0, 0, 1e15), "move share": (move.share or 0, 0, 1)}
+    for key, (number, low, high) in numbers.items():
+        with located(key):
+            for name in sorted(names_in(number).difference(known)):
+                raise unknown(f"name in {quoted(number)}:", name, known)
+        if names_in(number) <= values.keys():
+            evaluate(number, values, key, low, high)
+    evaluate(policy.delay, values, "delay", 0, 10_000)
+    if policy.lasts is not None:
+        evaluate(policy.lasts, values, "lasts", positive=True)

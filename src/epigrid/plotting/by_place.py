@@ -1,0 +1,60 @@
+"""What the figures of cities share: the first run place by place, and where restrictions were in force."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from matplotlib.patches import Patch
+
+from epigrid.arrays import Array, Flags
+from epigrid.model.colours import Style
+from epigrid.plotting.curves import chosen_styles
+from epigrid.running.result.core import Result
+from epigrid.running.simulation import Simulation
+
+_OUTLINES = ("#111111", "#7a5195", "#a6761d")
+_redone: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
+
+
+class Restriction(NamedTuple):
+    name: str
+    colour: str
+    active: Flags  # (row, place)
+
+    def key(self) -> Patch:
+        return Patch(fill=False, edgecolor=self.colour, linewidth=2, label=f"Under {self.name}")
+
+
+def with_places(result: Result) -> Result:
+    """The result if it kept its places; else its first run, done again so as to keep them."""
+    if result.record.counts.shape[1] == len(result.places):
+        return result
+    if result not in _redone:
+        simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]))
+        simulation.advance(result.times[result.lengths[0] - 1])
+        _redone[result] = simulation.result()
+    return _redone[result]
+
+
+def restrictions(result: Result) -> list[Restriction]:
+    """The first three policies that scaled or set something during the first run."""
+    if not result.scenario.restrictions:
+        return []
+    active = with_places(result).record.active[: result.lengths[0]]
+    found = [(name, active[:, :, index]) for index, name in enumerate(result.policies)]
+    found = [(name, where) for name, where in found if name in result.scenario.restrictions and where.any()]
+    return [Restriction(name, colour, where) for (name, where), colour in zip(found, _OUTLINES, strict=False)]
+
+
+def watched(result: Result, state: str | None) -> tuple[Style, Flags]:
+    """One state, or by default the infectious together: a style for it, and its columns."""
+    compiled = result.scenario.compiled
+    names = [name for name in result.scenario.states if name in compiled.roles.infectious]
+    styles = chosen_styles(result, state or names or result.scenario.states[-1:])
+    style = styles[0] if len(styles) == 1 else Style("", "Infectious", styles[0].colour)
+    return style, np.isin(result.scenario.states, [style.name for style in styles])
+
+
+def share_in(columns: Flags, counts: Array) -> Array:
+    """`counts` is (..., state). Where nobody lives the share is 0."""
+    return np.asarray(counts[..., columns].sum(axis=-1) / np.maximum(counts.sum(axis=-1), 1))

@@ -1,0 +1,132 @@
+"""Scenarios over one another: a panel per state or series of data, then their measures with intervals."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from epigrid.analysis.compare import Comparison
+from epigrid.analysis.compare.comparison import people_in
+from epigrid.arrays import Array
+from epigrid.errors import unknown
+from epigrid.plotting.curves import BAND
+from epigrid.plotting.shading import shade_policies
+from epigrid.plotting.style import FAINT, INK, SERIES, legend, new_figure, people_axis, printable, styled
+from epigrid.running.observations import Observed
+
+_ACROSS = 3
+_NOT_DRAWN = ("attack", "peak_day")
+
+
+@styled
+def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
+    results, base = comparison.results, comparison.results[comparison.baseline]
+    labels = {style.name: style.label for result in results.values() for style in result.scenario.styles}
+    for name in set(states or ()) - labels.keys():
+        raise unknown("state", name, labels)
+    used = [s for s in labels if any(s in r.scenario.states and r.counts.sel(state=s).any() for r in results.values())]
+    subjects: list[str | Observed] = [*(states or comparison.data or used or labels)]
+    rivals = [name for name in results if name not in comparison.twins]
+    summary = comparison.summary.dropna(subset="mean")
+    means = summary[summary.scenario.isin(rivals)].groupby("measure", sort=False)["mean"]
+    telling = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
+    measures = [measure for measure in telling.index[telling] if measure not in _NOT_DRAWN]
+
+    across = 2 if len(subjects) == 4 else min(_ACROSS, len(subjects))
+    heights = [3.0 * -(-len(subjects) // across), (0.85 + 0.25 * len(rivals)) * -(-len(measures) // _ACROSS)]
+    figure = new_figure(max(10 if measures else 8, 3.8 * across), sum(heights) + 1.4, base.scenario.title)
+    parts = figure.subfigures(1 + bool(measures), squeeze=False, height_ratios=heights[: 1 + bool(measures)])[:, 0]
+    looks = _looks(comparison)
+    key: list[Any] = [Line2D([], [], label=name, **look) for name, look in looks.items()]
+    for subject, axes in zip(subjects, _panels(parts[0], len(subjects), across), strict=True):
+        if isinstance(subject, str):
+            _state(axes, comparison, subject, looks)
+            axes.set_title(printable(labels[subject]))
+        else:
+            _series(axes, comparison, subject, looks)
+        since = f"s since {base.scenario.start_date}" if base.scenario.start_date else ""
+        axes.set_xlabel(base.clock.unit.capitalize() + since)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+        shaded = (
+            shade_policies(axes, max((results[name] for name in rivals), key=lambda result: len(result.policies)))
+            if len(rivals) <= 2
+            else []
+        )
+    if comparison.data and not states:
+        key.append(Line2D([], [], label="data", color=INK, marker="o", markersize=4, linestyle=""))
+    if comparison.runs > 1:
+        note = f"Means of {comparison.runs:,} runs, seed {comparison.seed}; a band holds the middle 90% of them."
+        parts[0].suptitle(note, x=0.012, ha="left", color=FAINT, size=10, weight="normal")
+    if measures:
+        note = "Means, with 95% intervals." if comparison.runs > 1 else ""
+        parts[1].suptitle(note, x=0.012, ha="left", color=FAINT, size=10, weight="normal")
+        for index, axes in enumerate(_panels(parts[1], len(measures), _ACROSS)):
+            _measure(axes, summary[summary.measure == measures[index]], rivals, looks, index % _ACROSS == 0)
+    legend(figure, key + shaded, below=True)
+    return figure
+
+
+def _looks(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """The first line is the widest, so that it shows where another lies on it."""
+    return {
+        name: {
+            "color": SERIES[index % len(SERIES)],
+            "linestyle": "--" if name.endswith(", ode") or index >= len(SERIES) else "-",
+            "linewidth": 1.7 if index else 3,
+        }
+        for index, name in enumerate(comparison.results)
+    }
+
+
+def _panels(part: Any, count: int, across: int) -> list[Axes]:
+    across = min(across, count)
+    return [part.add_subplot(-(-count // across), across, index + 1) for index in range(count)]
+
+
+def _draw(axes: Axes, times: Array, values: Array, look: dict[str, Any]) -> None:
+    """`values` is (run, time)."""
+    if len(values) > 1:
+        axes.fill_between(times, *np.quantile(values, BAND[::2], axis=0), color=look["color"], alpha=0.18, lw=0)
+    axes.plot(times, values.mean(axis=0), **look)
+
+
+def _state(axes: Axes, comparison: Comparison, state: str, looks: dict[str, dict[str, Any]]) -> None:
+    """In shares, unless people go on arriving."""
+    end, results = comparison.times[-1], comparison.results
+    in_shares = all(np.isclose(result.record.counts[0].sum(), people_in(result)) for result in results.values())
+    for name, result in results.items():
+        if state in result.scenario.states:
+            times = np.r_[result.times[result.times < end], end]
+            runs = result.counts.sel(state=state).values / (people_in(result) if in_shares else 1)
+            _draw(axes, times, np.array([np.interp(times, result.times, run) for run in runs]), looks[name])
+    axes.set(xlim=(0, max(end, 1)), ylim=(0, None))
+    if in_shares:
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+    if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        axes.set_ylabel("Share of people" if in_shares else "People so far")
+
+
+def _series(axes: Axes, comparison: Comparison, series: Observed, looks: dict[str, dict[str, Any]]) -> None:
+    for name, result in comparison.results.items():
+        _draw(axes, series.days, series.of(result), looks[name])
+    axes.plot(series.days, series.values, "o", color=INK, markersize=4 if series.days.size < 80 else 2.5)
+    axes.set(title=printable(f"{series.output} and {series.cases.name}"), ylabel="People")
+    axes.set_ylim(bottom=min(0, series.values.min()))
+    people_axis(axes)
+
+
+def _measure(axes: Axes, rows: Any, names: list[str], looks: dict[str, dict[str, Any]], labelled: bool) -> None:
+    for measure, name, mean, low, high in rows[rows.scenario.isin(names)].itertuples(index=False):
+        axes.plot([low, high], [names.index(name)] * 2, color=looks[name]["color"])
+        axes.plot(mean, names.index(name), "o", color=looks[name]["color"])
+        axes.set_title(printable(measure.replace("_", " ").capitalize()))
+    shown = [textwrap.shorten(printable(name), 28, placeholder="…") * labelled for name in names]
+    axes.set_yticks(range(len(names)), shown)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.set_xlim(min(0, rows["mean"].min() * 1.1), 1.06 * axes.get_xlim()[1])
+    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_formatter("{x:,.10g}")

@@ -1,0 +1,85 @@
+"""Counts against time: one run as it went, or an ensemble's median and band."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from epigrid.arrays import Array
+from epigrid.errors import unknown
+from epigrid.model.colours import Style
+from epigrid.plotting.shading import shade_policies
+from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, styled
+from epigrid.running.result.core import Result
+
+BAND = (0.05, 0.5, 0.95)
+_DWARFED = 0.12  # states that stay under this share of the highest curve get a second panel
+
+
+@styled
+def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
+    styles = chosen_styles(result, states)
+    counts = result.counts.sel(state=[style.name for style in styles]).values
+    shown = panels_for(counts)
+    figure = new_figure(8, 6.2 if len(shown) > 1 else 4.5, result.scenario.title)
+    panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[3, 2][: len(shown)])[:, 0]
+    for axes, columns, title in zip(panels, shown, (caption(result), "The smaller states, closer."), strict=False):
+        draw_curves(axes, result.times, counts[:, :, columns], [styles[column] for column in columns])
+        axes.set_title(title, color=FAINT)
+        label_axes(axes, result)
+        axes.label_outer()
+        shaded = shade_policies(axes, result)
+    legend(figure, [*styles, *shaded])
+    return figure
+
+
+def panels_for(counts: Array) -> list[list[int]]:
+    """The states of each panel: all, then those that the others dwarf, if any."""
+    highest = np.quantile(counts.max(axis=1), BAND[-1], axis=0)
+    small = np.flatnonzero(highest < _DWARFED * highest.max())
+    return [list(range(highest.size))] + [small.tolist()] * bool(highest[small].any())
+
+
+def chosen_styles(result: Result, states: Sequence[str] | None) -> list[Style]:
+    styles = {style.name: style for style in result.scenario.compiled.styles}
+    names = [states] if isinstance(states, str) else states or list(styles)
+    for name in set(names) - styles.keys():
+        raise unknown("state", name, styles)
+    return [styles[name] for name in names]
+
+
+def caption(result: Result) -> str:
+    if result.runs.size > 1:
+        return f"Median of {result.runs.size:,} runs; the band holds the middle 90%. Seed {result.seed}."
+    return f"One run, seed {result.seed}." if result.random else ""
+
+
+def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]) -> list[Line2D]:
+    """`counts` is (run, time, state)."""
+    lines = []
+    for column, style in enumerate(styles):
+        low, middle, high = np.quantile(counts[:, :, column], BAND, axis=0)
+        if len(counts) > 1:
+            axes.fill_between(times, low, high, color=style.colour, alpha=0.22, linewidth=0)
+        marker = "o" if times.size == 1 else ""
+        lines += axes.plot(times, middle, color=style.colour, label=style.label, marker=marker, clip_on=False, zorder=3)
+    axes.set_xlim(0, max(times[-1], 1))
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    if counts.dtype.kind == "i":
+        axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], integer=True))
+    people_axis(axes)
+    return lines
+
+
+def label_axes(axes: Axes, result: Result) -> None:
+    since = f"s since {result.scenario.start_date}" if result.scenario.start_date else ""
+    axes.set_xlabel(result.clock.unit.capitalize() + since)
+    axes.set_ylabel(
+        "Share of people"
+        if np.isclose(result.record.counts[0].sum(), 1) and not result.random
+        else result.scenario.world.counted
+    )

@@ -1,0 +1,43 @@
+"""The chance of extinction against days, by the number of first cases, beside the law that goes with it."""
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from epigrid.analysis.exact import Exact
+from epigrid.plotting.style import FAINT, SERIES, new_figure, styled
+
+
+@styled
+def plot(answer: Exact) -> Figure:
+    law, title, label = answer.final_size, "Final size", "People ever infected"
+    if law is None:
+        law, title, label = answer.quasi_stationary_infected, "Long after, if not extinct", "People infected"
+    figure = new_figure(7 if law is None else 10.5, 4.4, answer.scenario.title)
+    panels = figure.subplots(1, 1 + (law is not None), squeeze=False, width_ratios=None if law is None else [5, 3])[0]
+    _extinction(panels[0], answer)
+    if law is not None:
+        panels[1].bar(law.index, law.to_numpy(), color=SERIES[0])
+        panels[1].set(xlabel=label, ylabel="Chance")
+        panels[1].set_title(title, color=FAINT)
+    for axes in panels:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        axes.yaxis.set_major_formatter(lambda chance, _: f"{100 * chance:.3g}%")
+    return figure
+
+
+def _extinction(axes: Axes, answer: Exact) -> None:
+    curves, own = answer.extinct_by_first_cases, answer.extinct_by_day
+    most = len(curves.columns)
+    shown = [count for count in curves if most <= 6 or count in (1, 2, 3, 4, 6, most)]
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
+    for count, colour in zip(shown, colours, strict=True):
+        axes.plot(curves[count], color=colour, label=str(count), clip_on=False)
+    if not any(np.allclose(own, curves[count]) for count in shown):
+        axes.plot(own, color=SERIES[1], linestyle="--", label="as in [start]", clip_on=False)
+    axes.set(xlabel="Day", ylabel="Chance of extinction by then", xlim=(0, max(own.index[-1], 1)))
+    axes.set_ylim(0, min(1.0, axes.get_ylim()[1]))
+    axes.set_title(f"Exact, from {answer.states:,} states. First cases are placed at random.", color=FAINT)
+    axes.legend(title="First cases", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4)

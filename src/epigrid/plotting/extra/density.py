@@ -1,0 +1,12 @@
+"""Where a crowd spent its time."""
+
+from matplotlib.figure import Figure
+
+from epigrid.plotting.extra._floor import floor_map
+from epigrid.running.result.core import Result
+
+RECORD = ("fields",)
+
+
+def plot(result: Result, day: float | None = None, state: str | None = None) -> Figure:
+    return floor_map(result, "density", "Mean density", ["#9ecae1", "#3182bd", "#08306b"], day, state)

@@ -1,0 +1,61 @@
+"""The curves of each city, or of the largest few."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from epigrid.errors import InputError
+from epigrid.plotting.by_place import with_places
+from epigrid.plotting.curves import caption, chosen_styles, draw_curves, label_axes
+from epigrid.plotting.shading import shade_policies
+from epigrid.plotting.style import FAINT, legend, new_figure, printable, styled
+from epigrid.running.result.core import Result
+from epigrid.worlds.cities.towns import read_towns
+
+RECORD: tuple[str, ...] = ()
+BY_PLACE = True
+_ALL_UP_TO, _LARGEST = 12, 9
+
+
+@styled
+def plot(result: Result, day: float | None = None, state: str | None = None) -> Figure:
+    """A panel per place, with every state or the one named. Policies are shaded where they were in force."""
+    if len(result.places) == 1 and result.places[0] == "all":
+        raise InputError(f"a {result.scenario.world.kind} world is one place. Draw its curves with --out x.png.")
+    kept, styles = with_places(result), chosen_styles(result, state)
+    people = kept.record.counts[0].sum(axis=(1, 2))
+    shown = np.arange(people.size) if people.size <= _ALL_UP_TO else np.argsort(-people, kind="stable")[:_LARGEST]
+    counts = kept.array(by_place=True).isel(place=shown).sel(state=[style.name for style in styles]).values
+    names = _names(result)
+
+    across = math.ceil(shown.size**0.5)
+    down = -(-shown.size // across)
+    figure = new_figure(max(3.2 * across, 7), 2 * down + 1.4, result.scenario.title)
+    shaded: dict[object, Patch] = {}
+    for index, place in enumerate(shown.tolist()):
+        axes = figure.add_subplot(down, across, index + 1)
+        for line in draw_curves(axes, kept.times, counts[:, :, index], styles):
+            line.set_linewidth(1.4)
+        label_axes(axes, kept)
+        shaded |= {patch.get_label(): patch for patch in shade_policies(axes, kept, place)}
+        axes.set_title(printable(names[place])[:22], weight="bold")
+        axes.set_title(f"{people[place]:,} people", loc="right", color=FAINT, size=8)
+        axes.tick_params(labelsize=8)
+        if index % across:
+            axes.set_ylabel("")
+        if index < shown.size - across:
+            axes.set_xlabel("")
+    some = f"The {shown.size} largest of {people.size:,} places. " * (shown.size < people.size)
+    figure.supxlabel(some + caption(kept), size=9, color=FAINT)
+    legend(figure, [*styles, *shaded.values()])
+    return figure
+
+
+def _names(result: Result) -> tuple[str, ...]:
+    """Results know real towns by their codes, and a reader by their names."""
+    towns = getattr(result.scenario.world, "towns", None)
+    if towns:
+        return read_towns(result.scenario.files.read(towns.file), towns).names
+    return tuple(f"City {place}" if place.isdigit() else place for place in result.places)

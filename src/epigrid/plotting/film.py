@@ -1,0 +1,89 @@
+"""A film of a run: the map beside its curves."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from epigrid.arrays import Array
+from epigrid.errors import InputError
+from epigrid.io.output import PathLike, whole_file
+from epigrid.plotting.curves import draw_curves, label_axes, panels_for
+from epigrid.plotting.encoders import encoder_for
+from epigrid.plotting.replay import frames_of, moment
+from epigrid.plotting.scenes import scene_for
+from epigrid.plotting.shading import shade_policies
+from epigrid.plotting.style import FAINT, legend, new_figure, styled
+from epigrid.running.pacing import Progress, whole_number
+from epigrid.running.result.core import Result
+
+
+@styled
+def film(
+    result: Result,
+    path: PathLike,
+    *,
+    frames: int = 150,
+    fps: float = 12,
+    state: str | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write the first run as .gif or .mp4, in at most that many frames. Each goes to disk as it is drawn."""
+    encode = encoder_for(path)
+    if not 0.1 <= fps <= 50:
+        raise InputError(f"fps is {fps:g}; it must lie in 0.1..50.")
+    frames = whole_number(frames, "frames", 2)
+    colours = [style.rgb for style in result.scenario.compiled.styles]
+    with whole_file(path) as draft:
+        encode(draft, _frames(result, frames, state, progress), fps, colours)
+
+
+def _frames(result: Result, most: int, state: str | None, progress: Progress | None) -> Iterator[Array]:
+    """RGB frames. Axes and text are drawn once, and only what moves is drawn over them."""
+    total, replay = frames_of(result, most)
+    first, last = next(replay)[1], int(result.lengths[0]) - 1
+    figure = new_figure(9.6, 4.8, result.scenario.title)
+    styles = result.scenario.styles
+    times, counts = result.times[: last + 1], result.record.counts[: last + 1].sum(axis=(1, 2))
+    shown = panels_for(counts[None])
+    panels = figure.subplot_mosaic("\n".join(f"M{name}" for name in "AB"[: len(shown)]), width_ratios=[1, 1.1])
+    left, right = panels.pop("M"), panels["A"]
+    scene = scene_for(left, first, result, state)
+    lines, series = [], [counts[:, column] for columns in shown for column in columns]
+    for axes, columns in zip(panels.values(), shown, strict=True):
+        lines += draw_curves(axes, times, counts[None][:, :, columns], [styles[column] for column in columns])
+        label_axes(axes, result)
+        shaded = shade_policies(axes, result, first_run=True)
+    if len(shown) > 1:
+        right.set(xlabel="", xticklabels=[])
+    clock = left.set_title(moment(result, last))
+    if result.random:
+        right.set_title(
+            f"Seed {result.seed}" + (f", run {result.runs[0]}" if result.runs.size > 1 else ""),
+            color=FAINT,
+            loc="right",
+        )
+    legend(figure, [*styles, *(entry for entry in scene.key if entry not in styles), *shaded], below=True)
+
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    figure.set_layout_engine("none")
+    clock.set_text(" ")
+    for artist in (*scene.show(first, 0), *lines):
+        artist.set_visible(False)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    background = canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
+    for index, (at, picture) in enumerate(itertools.chain([(0.0, first)], replay)):
+        row, now = int(at), at * result.clock.row_length
+        canvas.restore_region(background)  # type: ignore[no-untyped-call]
+        clock.set_text(moment(result, at))
+        for line, column in zip(lines, series, strict=True):
+            so_far = np.r_[times[: row + 1], now], np.r_[column[: row + 1], np.interp(now, times, column)]
+            line.set(data=so_far, marker="o", markersize=5, markevery=[row + 1])
+        for artist in (*scene.show(picture, row), *lines, clock):
+            artist.set_visible(True)
+            figure.draw_artist(artist)
+        yield np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+        if progress:
+            progress(index + 1, total)

@@ -1,0 +1,57 @@
+"""Maps of a run: at one moment, or at several in a strip."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epigrid.errors import InputError
+from epigrid.plotting.replay import moment, pictures, rows_at
+from epigrid.plotting.scenes import scene_for
+from epigrid.plotting.style import legend, new_figure, styled
+from epigrid.running.result.core import Result
+
+_MOST_PANELS = 40
+
+
+@styled
+def plot_map(result: Result, day: float | None = None, state: str | None = None) -> Figure:
+    """The first run's world on a day, by default its last. `state` chooses one where a map shows only one.
+
+    >>> import epigrid as eg
+    >>> eg.plot_map(eg.run("torus-sir", seed=1), day=3).axes[0].get_title("left")
+    'Day 3'
+    """
+    return _maps(result, [int(result.lengths[0]) - 1] if day is None else rows_at(result, [day]), 6.0, state)
+
+
+@styled
+def plot_strip(result: Result, days: Sequence[float] | None = None, state: str | None = None) -> Figure:
+    """Maps of the first run on some days, by default five from its start to its end.
+
+    >>> import epigrid as eg
+    >>> len(eg.plot_strip(eg.run("torus-sir", days=2, seed=1), days=[0, 2]).axes)
+    2
+    """
+    rows = (
+        np.linspace(0, result.lengths[0] - 1, 5).round().astype(int).tolist() if days is None else rows_at(result, days)
+    )
+    if not 0 < len(rows) <= _MOST_PANELS:
+        raise InputError(f"a strip takes 1 to {_MOST_PANELS} days, not {len(rows)}. For more, make a film.")
+    return _maps(result, sorted(set(rows)), 2.4 if len(rows) > 2 else 4.0, state)
+
+
+def _maps(result: Result, rows: list[int], side: float, state: str | None) -> Figure:
+    lines = -(-len(rows) // 6)
+    across = -(-len(rows) // lines)
+    figure = new_figure(max(across * side, 6), side, result.scenario.title)
+    for index, (row, picture) in enumerate(zip(rows, pictures(result, rows), strict=True)):
+        axes = figure.add_subplot(lines, across, index + 1)
+        scene = scene_for(axes, picture, result, state)
+        scene.show(picture, row)
+        axes.set_title(moment(result, row))
+    widen = float(np.clip(scene.aspect**0.5, 1, 1.5))
+    figure.set_size_inches(max(across * side * widen, 6), lines * (side * widen / max(scene.aspect, 0.8) + 0.2) + 0.8)
+    if scene.key:
+        legend(figure, scene.key, below=True)
+    return figure

@@ -1,0 +1,82 @@
+"""Pictures of a result's first run. They are not stored: the seed gives the run again, one at a time."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from epigrid.errors import InputError
+from epigrid.release import RELEASE
+from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
+from epigrid.running.simulation import Simulation
+from epigrid.worlds.picture import Picture
+
+_SIDE = 1024  # cells; a figure has no more pixels than that
+
+
+def require_space(scenario: Scenario) -> None:
+    if not scenario.world.spatial:
+        raise InputError(f"a {scenario.world.kind} world has no space, so no map or film. Draw its curves instead.")
+
+
+def rows_at(result: Result, days: Iterable[float]) -> list[int]:
+    rows = []
+    for day in days:
+        row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
+        if row < 0 or (row >= result.lengths[0] and not result.clock.open_ended):
+            raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
+        rows.append(min(row, int(result.lengths[0]) - 1))
+    return rows
+
+
+def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> Iterator[Picture]:
+    """The world at each of these rows, which must not decrease."""
+    simulation = _again(result)
+    return (_picture_at(row, simulation, result, limit) for row in rows)
+
+
+def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
+    """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
+    simulation, last = _again(result), int(result.lengths[0]) - 1
+    views = simulation._world.views_per_row
+    every = max(1, -(-last * views // (most - 1)))
+
+    def by_rows() -> Iterator[tuple[float, Picture]]:
+        for row in (*range(0, last, -(-every // views)), last):
+            yield row, _picture_at(row, simulation, result)
+
+    def between_rows() -> Iterator[tuple[float, Picture]]:
+        seen = [(0.0, _picture_at(0, simulation, result))]
+        for row in range(last):
+
+            def watch(part: float, picture: Picture, row: int = row) -> None:
+                if round((row + part) * views) % every == 0 and row + part < last:
+                    seen.append((row + part, picture))
+
+            simulation.advance(result.clock.row_length, watch)
+            yield from seen
+            seen.clear()
+        yield last, _picture_at(last, simulation, result)
+
+    return -(-last * views // every) + 1, between_rows() if every < views else by_rows()
+
+
+def _again(result: Result) -> Simulation:
+    require_space(result.scenario)
+    return Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False)
+
+
+def _picture_at(row: int, simulation: Simulation, result: Result, limit: int | None = _SIDE) -> Picture:
+    simulation.advance(max(row * result.clock.row_length - simulation.day, 0))
+    picture, recorded = simulation.picture(limit), result.record.counts[row].sum(axis=(0, 1))
+    if picture is None or not np.allclose(list(simulation.counts.values()), recorded, rtol=1e-9):
+        why = f"it was made by release {result.release}" if result.release != RELEASE else "it was changed midway"
+        raise InputError(f"this run cannot be drawn again from its seed: {why}. Run its scenario anew.")
+    return picture
+
+
+def moment(result: Result, row: float) -> str:
+    time = row * result.clock.row_length
+    if result.clock.unit == "minute":
+        return "{} min {:02} s".format(*divmod(round(60 * time), 60))
+    return f"Day {time:,.6g}"

@@ -1,0 +1,32 @@
+"""Ways to draw a picture of a world. A picture names the module here that holds its `Scene`."""
+
+import importlib
+from abc import ABC, abstractmethod
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from epigrid.model.colours import Style
+from epigrid.running.result.core import Result
+from epigrid.worlds.picture import Picture
+
+
+class BaseScene(ABC):
+    """Draws what never changes when it is made, and the rest in `show`."""
+
+    aspect = 1.0  # width over height
+
+    def __init__(self, axes: Axes, picture: Any, result: Result, state: str | None) -> None:
+        self.axes = axes
+        self.key: list[Style | Patch] = list(result.scenario.compiled.styles)  # for the legend
+
+    @abstractmethod
+    def show(self, picture: Any, row: int) -> list[Artist]:
+        """Draw the world at a row of the result's first run, and give the artists that change."""
+
+
+def scene_for(axes: Axes, picture: Picture, result: Result, state: str | None) -> BaseScene:
+    module = importlib.import_module(f"epigrid.plotting.scenes.{picture.scene}")
+    return module.Scene(axes, picture, result, state)  # type: ignore[no-any-return]

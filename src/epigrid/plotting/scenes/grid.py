@@ -1,0 +1,54 @@
+"""A grid with one person a cell."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+
+from epigrid.arrays import Array
+from epigrid.errors import InputError
+from epigrid.model.colours import Style
+from epigrid.plotting.scenes import BaseScene
+from epigrid.plotting.style import EMPTY_COLOUR
+from epigrid.running.result.core import Result
+from epigrid.worlds.picture import EMPTY, GridPicture
+
+
+def palette(styles: Sequence[Style]) -> Array:
+    """RGBA bytes per state. The last is for EMPTY, which indexes from the end."""
+    return np.asarray((255 * to_rgba_array([*(style.colour for style in styles), EMPTY_COLOUR])).round(), np.uint8)
+
+
+def empty_key() -> Patch:
+    return Patch(facecolor=EMPTY_COLOUR, edgecolor="#999999", label="Empty")
+
+
+class Scene(BaseScene):
+    def __init__(self, axes: Axes, picture: GridPicture, result: Result, state: str | None) -> None:
+        super().__init__(axes, picture, result, state)
+        if state is not None:
+            raise InputError("this world's map shows every state at once. Leave the state out.")
+        self._palette = palette(result.scenario.compiled.styles)
+        if (picture.cells == EMPTY).any():
+            self.key.append(empty_key())
+        rows, columns = np.multiply(picture.cells.shape, picture.stride)
+        squash = 3**0.5 / 2 if picture.hexagonal else 1.0
+        self.aspect = float(np.clip(columns / (rows * squash), 1 / 8, 8))  # a line of cells stays visible
+        extent = (-0.5, columns - 0.5 + picture.hexagonal / 2, rows - 0.5, -0.5)
+        self._image = axes.imshow(self._pixels(picture), extent=extent, aspect="auto", interpolation="nearest")
+        axes.set_box_aspect(1 / self.aspect)
+        axes.set_axis_off()
+
+    def show(self, picture: GridPicture, row: int) -> list[Artist]:
+        self._image.set_data(self._pixels(picture))
+        return [self._image]
+
+    def _pixels(self, picture: GridPicture) -> Array:
+        cells = picture.cells
+        if picture.hexagonal:  # two pixels a cell, so that odd rows can lie half a cell over
+            cells = np.pad(cells.repeat(2, axis=1), ((0, 0), (0, 1)), constant_values=EMPTY)
+            cells[1::2] = np.roll(cells[1::2], 1, axis=1)
+        return np.asarray(self._palette[cells])

@@ -1,0 +1,91 @@
+"""Real towns as dots on their coordinates: area for people, colour for the share in a state."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_hex, to_rgb
+from matplotlib.patheffects import withStroke
+
+from epigrid.arrays import Flags, Floats
+from epigrid.plotting.by_place import restrictions, share_in, watched, with_places
+from epigrid.plotting.scenes import BaseScene
+from epigrid.plotting.style import printable
+from epigrid.running.result.core import Result
+from epigrid.worlds.cities.picture import TownsPicture
+
+_NAMED = 6  # of the largest towns, if they lie apart
+_OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck
+
+
+class Scene(BaseScene):
+    def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
+        super().__init__(axes, picture, result, state)
+        style, self._columns = watched(result, state)
+        people = picture.counts.sum(axis=1)
+        self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
+        x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
+        x = x * np.cos(np.radians(np.average(y, weights=people)))
+        shown = self._frame(x, y, people)
+
+        side = 72 * axes.figure.bbox.width / axes.figure.dpi * axes.get_position().width  # in points
+        areas = np.maximum(people * side**2 * min(0.2 / people.sum(), 0.012 / people[0]), side / 100)
+        counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
+        dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
+        colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
+        top = float(share_in(self._columns, counts).max()) or 1.0
+        scale = PowerNorm(0.5, 0, top)
+        self._dots = axes.scatter(x, y, areas, 0 * x, cmap=colours, norm=scale, edgecolors="#00000044", linewidths=0.3)
+        self._rings = [
+            (axes.scatter(x, y, (areas**0.5 + 1.5 * depth) ** 2, facecolors="none", edgecolors=each.colour), each)
+            for depth, each in enumerate(restrictions(result), 1)
+        ]
+        self.key = [each.key() for _, each in self._rings]
+
+        bar = axes.figure.colorbar(self._dots, axes.inset_axes((0.15, -0.04, 0.7, 0.025)), orientation="horizontal")
+        ticks = [float(f"{top * part:.1g}") for part in (0, 0.06, 0.3, 0.66)]
+        bar.set_ticks(ticks, labels=[f"{100 * tick:g}%" for tick in ticks])
+        bar.ax.tick_params(labelsize=8)
+        bar.outline.set_visible(False)
+        left_out = f" ({np.count_nonzero(~shown):,} far off not shown)" * (not shown.all())
+        bar.set_label(f"{printable(style.label)}, share of a town{left_out}", size=8)
+        self._names = self._name(x, y, [picture.names[town] for town in order[:60]], np.sqrt(areas) / 2)
+
+    def show(self, picture: TownsPicture, row: int) -> list[Artist]:
+        self._dots.set_array(share_in(self._columns, picture.counts[self._order]))
+        for rings, restriction in self._rings:
+            rings.set_linewidth(0.6 * restriction.active[row, self._order])
+        return [self._dots, *(rings for rings, _ in self._rings), *self._names]
+
+    def _frame(self, x: Floats, y: Floats, people: Floats) -> Flags:
+        """Set the limits, and give the towns within them: all but a few overseas."""
+        points = np.column_stack([x, y])
+        low, high = np.quantile(points, [0.05, 0.95], axis=0, weights=people, method="inverted_cdf")
+        far = abs(points - (low + high) / 2).max(axis=1) > _OUTLYING * (high - low).max()
+        shown = ~far if 0 < np.count_nonzero(far) < 0.1 * far.size else np.ones(far.size, dtype=np.bool_)
+        low, high = points[shown].min(axis=0), points[shown].max(axis=0)
+        longest = (high - low).max() or 1.0
+        half = np.maximum(high - low, longest / 2) / 2 + 0.07 * longest
+        (left, bottom), (right, top) = (low + high) / 2 - half, (low + high) / 2 + half
+        self.axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+        self.axes.set_axis_off()
+        self.aspect = float(half[0] / half[1] / 1.15)  # the colour bar takes some height
+        return shown
+
+    def _name(self, x: Floats, y: Floats, names: list[str], radii: Floats) -> list[Artist]:
+        labels: list[Artist] = []
+        placed: list[int] = []
+        apart = 0.18 * np.ptp(self.axes.get_xlim())
+        for town, name in enumerate(names):
+            if len(placed) < _NAMED and (np.hypot(x[placed] - x[town], 2 * (y[placed] - y[town])) > apart).all():
+                placed.append(town)
+                label = self.axes.annotate(
+                    printable(name)[:24], (x[town], y[town]), (0, radii[town] + 2), textcoords="offset points"
+                )
+                label.set(size=7, ha="center", in_layout=False, path_effects=[withStroke(linewidth=2, foreground="w")])
+                labels.append(label)
+        return labels
+
+
+def _unwrapped(longitudes: Floats) -> Floats:
+    """A country that straddles the date line stays in one piece."""
+    return min((longitudes + 180) % 360 - 180, longitudes % 360, key=lambda each: round(float(np.ptp(each)), 6))

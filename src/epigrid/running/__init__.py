@@ -1,0 +1,1 @@
+"""Scenarios and their runs: one step by step, or many on threads and clusters, and the results."""

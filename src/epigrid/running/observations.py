@@ -1,0 +1,186 @@
+"""Series of data laid on a scenario's clock, each beside the output that it measures."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats
+from epigrid.errors import InputError, located, quoted, unknown, warn
+from epigrid.io.cases.file import CaseFile, Data, Reading
+from epigrid.io.cases.series import Cases
+from epigrid.io.tables.words import counted
+from epigrid.running.scenario import Scenario
+from epigrid.worlds.base import Clock
+
+if TYPE_CHECKING:
+    from epigrid.running.result.core import Result
+
+Match: TypeAlias = Mapping[str, str | Cases | None]
+_PREFIXES = {"stock": "", "new": "new_", "total": "total_"}
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Data for one output. A value of "new" entries covers the time after `since`, up to and with its day."""
+
+    output: str
+    kind: str  # "stock", "new" or "total"
+    states: tuple[int, ...]  # columns, which are added
+    cases: Cases
+    days: Floats
+    since: Floats
+    values: Floats
+
+    def of(self, result: "Result") -> Floats:
+        """What a result gives for these data, as (run, point)."""
+        curves = self.curve(result.counts.values, result.new.values)
+        return np.array([self.at(result.times, curve) for curve in curves])
+
+    def curve(self, counts: Array, entries: Array) -> Floats:
+        """From arrays (..., row, state): the stock, or the entries so far."""
+        rows = (counts if self.kind == "stock" else entries)[..., list(self.states)].sum(axis=-1, dtype=float)
+        return np.asarray(rows if self.kind == "stock" else rows.cumsum(axis=-1))
+
+    def at(self, times: Array, curve: Floats) -> Floats:
+        """One run's `curve` at the data's days. Between rows it is taken to be straight."""
+        values = np.interp(self.days, times, curve)
+        return np.asarray(values - np.interp(self.since, times, curve) if self.kind == "new" else values)
+
+    def only(self, points: Array) -> "Observed":
+        return replace(self, days=self.days[points], since=self.since[points], values=self.values[points])
+
+
+def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **reading: Any) -> list[Observed]:
+    """Read the series that `match` names, {output: column}, and check that they lie within the run.
+
+    >>> import epigrid as eg
+    >>> flu = eg.load("tiny-sis").replace(start_date="1978-01-21")
+    >>> observed(flu, "school-flu", {"I": "in_bed"})[0].days[:3].tolist()
+    [1.0, 2.0, 3.0]
+    """
+    if not match:
+        raise InputError(
+            "nothing is matched. Say which output each column measures, such as "
+            f"--match {scenario.states[min(1, len(scenario.states) - 1)]}=COLUMN (or new_STATE, total_STATE)."
+        )
+    outputs = {output: _output(output, scenario) for output in match}
+    how, clock = Reading(**reading), scenario.world.clock(scenario.setup())
+    if how.cumulative and all(kind != "new" for kind, _ in outputs.values()):
+        raise InputError("--cumulative turns totals into new counts, and no new_STATE is matched. Leave it out.")
+    file = None if data is None or isinstance(data, Cases) else CaseFile(data, how)
+    found = []
+    for output, column in match.items():
+        kind, states = outputs[output]
+        if isinstance(column, Cases):
+            series = column
+        elif isinstance(data, Cases):
+            series = data
+        elif file is None:
+            raise InputError("the data are missing. Name a file with --data.")
+        else:
+            series = file.series(column, differences=kind == "new")
+        one = Observed(output, kind, states, series, *_span(series, kind, scenario, clock))
+        found.append(_placed(one, scenario, clock))
+    return found
+
+
+def _output(output: str, scenario: Scenario) -> tuple[str, tuple[int, ...]]:
+    known = {
+        prefix + state: (kind, index)
+        for kind, prefix in _PREFIXES.items()
+        for index, state in enumerate(scenario.states)
+    }
+    names = [name.strip() for name in output.split("+")]
+    for name in names:
+        if name not in known:
+            with located("--match OUTPUT=COLUMN"):
+                raise unknown("output", name, known)
+    kinds, states = zip(*(known[name] for name in names), strict=True)
+    if len(set(kinds)) > 1:
+        raise InputError(f"--match {quoted(output)}: add stocks to stocks, new_ to new_ and total_ to total_.")
+    return kinds[0], states
+
+
+def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[Floats, Floats, Floats]:
+    """Each value's last day, the day before its first, and the value."""
+    shift = series.days(scenario.start_date)[0] - series.times[0]
+    if kind == "stock":
+        since = until = series.times
+    elif series.previous is not None:
+        since, until = _closing(series, series.previous), _closing(series, series.times)
+    elif series.opening:
+        since, until = series.times - 1, _closing(series, series.times)
+    else:
+        since, until = series.times - (_lengths(series) if kind == "new" else 0), series.times
+    unit = 1440 if series.dated and clock.unit == "minute" else 1
+    return (until + shift) * unit, (since + shift) * unit, series.values
+
+
+def _usual(gaps: Floats) -> float:
+    lengths, counts = np.unique(gaps.round(9), return_counts=True)
+    return float(lengths[counts.argmax()]) if gaps.size else 1.0
+
+
+def _closing(series: Cases, times: Floats) -> Floats:
+    """The last day of the period that each time stands for."""
+    if series.period == "month":
+        months = times.astype(np.int64).astype("M8[D]").astype("M8[M]")
+        return np.asarray((months + 1).astype("M8[D]").astype(float) - 1)
+    length = 7 if series.period else _usual(np.diff(series.times))
+    return times + length - 1 if series.opening else times
+
+
+def _lengths(series: Cases) -> Floats:
+    """How long each count of new cases was gathered for: since the date before, unless rows are plainly missing."""
+    listed = np.union1d(series.times, series.blank)
+    gaps = np.diff(listed)
+    usual = _usual(gaps)
+    lengths: Floats = np.r_[usual, gaps][np.searchsorted(listed, series.times)]
+    long = lengths > 1.5 * usual
+    if not long.any() or (gaps % usual).any() or np.mean(gaps == usual) < 0.7 or long.all():
+        return lengths
+    # In a regular series, a count that covers a gap stands above its neighbours by the length of the gap.
+    level = np.interp(series.times[long], series.times[~long], series.values[~long]).clip(0)
+    counts = series.values[long].clip(0)
+    alone, gathered = (np.abs(np.sqrt(counts) - np.sqrt(level * k)).sum() for k in (1, lengths[long] / usual))
+    what = "are of the usual size, so the dates in the gaps were taken as missing"
+    warn(
+        f"{series.source}: {series.name} has {counted(int(long.sum()), 'gap')}, first before "
+        f"{series.moment(int(long.argmax()))}. The counts that follow "
+        f"{what if alone < gathered else 'were taken to cover the whole gap'}. "
+        "To settle it, list those dates: with a blank if they are missing, or give totals and --cumulative."
+    )
+    return np.where(long, usual, lengths) if alone < gathered else lengths
+
+
+def _placed(found: Observed, scenario: Scenario, clock: Clock) -> Observed:
+    series, days = found.cases, found.days
+    early, late = days < 0, days > clock.end + 1e-9
+    count = early.sum() or late.sum()
+    what = f"{series.source}: dates lie outside the run: {count:,} of the {len(series):,} values of {series.name} come"
+    if early.any():
+        start = f"start_date, {scenario.start_date}" if series.dated else "day 0"
+        cut = "" if early.all() else f", or leave them out with --since {series.dates[early.sum()]}"
+        raise InputError(f"{what} before {start}, from {series.moment(0)} on. Start the scenario earlier{cut}.")
+    if late.any():
+        cut = "" if late.all() else f", or leave them out with --until {series.dates[late.argmax() - 1]}"
+        check = " Check start_date." * bool(late.all() and series.dated)
+        raise InputError(
+            f"{what} after its last {clock.unit}, {clock.end:g}, up to "
+            f"{series.moment(-1)}.{check} Run longer, with --days {math.ceil(days[-1])}{cut}."
+        )
+    if found.kind == "new" and series.cumulative and len(series) >= 8 and (np.diff(series.values) >= 0).mean() > 0.85:
+        warn(
+            f"{series.name} hardly ever falls. If it is a running total and not a count of new entries, "
+            f"add --cumulative to match it with {found.output}."
+        )
+    if found.kind != "stock" and days[0] == 0:
+        if days.size == 1:
+            raise InputError(f"{series.source}: {series.name} has day 0 only, by which nobody has entered a state.")
+        if found.values[0]:
+            warn(f"{found.output} is 0 on day 0, so the {found.values[0]:g} of {series.moment(0)} was left out.")
+        found = found.only(days > 0)
+    return found

@@ -1,0 +1,37 @@
+"""What all long work shares: its seed, its threads, and how it reports and paces itself."""
+
+import numbers
+import os
+import secrets
+from collections.abc import Callable
+
+from epigrid.errors import InputError, quoted
+from epigrid.running.scenario import LARGEST_SEED, Scenario
+
+Progress = Callable[[float, float | None], object]
+"""Told now and then how much is done, and out of how much if that is known. It may raise, to cancel."""
+
+_CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
+
+
+def whole_number(value: object, name: str, low: int, high: int = LARGEST_SEED) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} is {quoted(value)}; it must be a whole number from {low} to {high:,}.")
+    return int(value)
+
+
+def seed_for(scenario: Scenario, seed: int | None) -> int:
+    """The seed given, or else the scenario's, or else a new one."""
+    seed = scenario.seed if seed is None else seed
+    return secrets.randbelow(10**9) if seed is None else whole_number(seed, "seed", 0)
+
+
+def threads_for(threads: int | None) -> int:
+    if threads is not None:
+        return whole_number(threads, "threads", 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def next_size(size: int, seconds: float) -> int:
+    """How much to ask of the next call, when `size` took that long."""
+    return max(1, int(size * min(8.0, _CALL_SECONDS / max(seconds, 1e-6))))

@@ -1,0 +1,243 @@
+"""What runs gave: counts by day, a summary per run, and whatever else the world reported."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.errors import InputError, unknown
+from epigrid.release import RELEASE
+from epigrid.running.scenario import Scenario
+from epigrid.worlds.base import Clock
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from epigrid.io.output import PathLike
+
+
+class Record(NamedTuple):
+    """Rows of runs laid end to end, each run from day 0. Places are summed into one unless they were kept."""
+
+    counts: Array  # (row, place, group, state)
+    entries: Array  # (row, place, group, state)
+    cases: Array  # (row, place); on day 0, those who start infected
+    active: Array  # (row, place, policy): in force since the row before
+    moved: Array  # (row, place, policy)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Record"]) -> "Record":
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of `run`.
+
+    >>> import epigrid as eg
+    >>> result = eg.run("tiny-sis", runs=3, seed=1)
+    >>> result.counts.dims, result.counts.shape
+    (('run', 'day', 'state'), (3, 101, 2))
+    >>> list(result.summary().columns)
+    ['run', 'days', 'attack', 'peak', 'peak_day', 'S', 'I']
+    """
+
+    scenario: Scenario
+    seed: int
+    runs: Ints  # the number of each run
+    lengths: Ints  # rows of each run
+    record: Record
+    clock: Clock
+    places: tuple[str, ...] = ("all",)
+    policies: tuple[str, ...] = ()
+    random: bool = True  # runs differ from one another
+    nobody: float = 0.0  # as many infected people as count for none
+    measures: dict[str, Floats] = field(default_factory=dict)  # per run
+    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+    fields: "xr.Dataset | None" = None  # of the first run
+    release: str = RELEASE
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.scenario.title!r}: {self.runs.size} runs, seed {self.seed}>"
+
+    @classmethod
+    def joined(cls, parts: Sequence["Result"]) -> "Result":
+        """Batches of runs of one scenario, as one result."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        tables = {}
+        for name in first.tables:
+            import pandas as pd
+
+            tables[name] = pd.concat([part.tables[name] for part in parts], ignore_index=True)
+        joined: dict[str, Any] = {
+            "runs": np.concatenate([part.runs for part in parts]),
+            "lengths": np.concatenate([part.lengths for part in parts]),
+            "record": Record.joined([part.record for part in parts]),
+            "measures": {name: np.concatenate([p.measures[name] for p in parts]) for name in first.measures},
+            "tables": tables,
+        }
+        return cls(**{name: getattr(first, name) for name in cls.__dataclass_fields__} | joined)
+
+    @property
+    def times(self) -> Array:
+        """The day of each row, or the minute in a crowd."""
+        rows, length = np.arange(self.lengths.max()), self.clock.row_length
+        return rows * int(length) if length == int(length) else np.round(rows * length, 9)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        groups = self.scenario.compiled.groups
+        return groups.names if groups else ("all",)
+
+    @cached_property
+    def counts(self) -> "xr.DataArray":
+        """People by (run, day, state). A run that ended early repeats its last row."""
+        return self.array("counts")
+
+    @cached_property
+    def new(self) -> "xr.DataArray":
+        """Entries into each state since the row before, by (run, day, state)."""
+        return self.array("new")
+
+    def array(self, name: str = "counts", *, by_place: bool = False, by_group: bool = False) -> "xr.DataArray":
+        """One of "counts", "new", "infections", "active" and "moved", split by place or group on request."""
+        import xarray as xr
+
+        values, dims = self._rows(name, by_place, by_group)
+        rows = np.arange(self.lengths.max())
+        size = values[:1].nbytes * self.runs.size * rows.size
+        require_memory(2 * size, f"the array of {name}", "Use to_pandas or summary, or set days.")
+        padded = values[self._firsts[:, None] + np.minimum(rows, self.lengths[:, None] - 1)]
+        if name != "counts":
+            padded[rows >= self.lengths[:, None]] = 0
+        labels = {"place": self.places, "group": self.groups, "state": self.scenario.states, "policy": self.policies}
+        coords = {"run": self.runs, self.clock.unit: self.times} | {
+            dim: np.array(labels[dim], dtype=object) for dim in dims
+        }
+        return xr.DataArray(padded, dims=list(coords), coords=coords, name=name)
+
+    def to_pandas(self, *, by_place: bool = False, by_group: bool = False) -> "pd.DataFrame":
+        """The counts, with the columns of the CSV file."""
+        return next(self.frames(by_place, by_group, int(self.lengths.sum())))
+
+    def frames(self, by_place: bool, by_group: bool, rows: int) -> Iterator["pd.DataFrame"]:
+        """`to_pandas`, that many of the record's rows at a time."""
+        import pandas as pd
+
+        counts, entries = (self._rows(name, by_place, by_group)[0] for name in ("counts", "new"))
+        states = self.scenario.states
+        splits = {"place": self.places} if by_place else {}
+        if by_group:
+            splits["group_" if "group" in states else "group"] = self.groups
+        split = np.indices([len(labels) for labels in splits.values()]).reshape(len(splits), -1 if splits else 1)
+        run, time = np.repeat(self.runs, self.lengths), self.times[self._ages]
+        for first in range(0, run.size, rows):
+            part = slice(first, first + rows)
+            table: dict[str, Any] = {"run": run[part], self.clock.unit: time[part]}
+            if self.scenario.start_date:
+                days = time[part] / (1440 if self.clock.unit == "minute" else 1)
+                table["date"] = np.datetime64(self.scenario.start_date) + np.floor(days + 1e-9).astype("m8[D]")
+            table = {name: np.repeat(column, split.shape[1]) for name, column in table.items()}
+            for (name, labels), index in zip(splits.items(), split, strict=True):
+                table[name] = np.tile(np.array(labels, dtype=object)[index], run[part].size)
+            for prefix, values in (("", counts), ("new_", entries)):
+                columns = values[part].reshape(-1, len(states)).T
+                table |= {prefix + state: column for state, column in zip(states, columns, strict=True)}
+            yield pd.DataFrame(table)
+
+    def summary(self) -> "pd.DataFrame":
+        """A row per run: how long it lasted, its attack and peak, and its final counts."""
+        import pandas as pd
+
+        return pd.DataFrame(self.summary_columns())
+
+    def summary_columns(self) -> dict[str, Array]:
+        states, roles = self.scenario.states, self.scenario.compiled.roles
+        counts, firsts, ages = self._rows("counts", False, False)[0], self._firsts, self._ages
+        infected, infectious = (
+            counts[:, [state in role for state in states]].sum(axis=1) for role in (roles.infected, roles.infectious)
+        )
+        last = counts[firsts + self.lengths - 1]
+        ill = infected > self.nobody
+        # Days before the first imported case are not the end of anything.
+        began = np.minimum.reduceat(np.where(ill, ages, ages.size), firsts) % ages.size
+        clear = np.minimum.reduceat(np.where(~ill & (ages >= np.repeat(began, self.lengths)), ages, ages.size), firsts)
+        peak = np.maximum.reduceat(infectious, firsts)
+        at_peak = np.where(infectious == np.repeat(peak, self.lengths), ages, ages.size)
+        cases, people = np.add.reduceat(self.record.cases.sum(axis=1), firsts), last.sum(axis=1)
+        columns = {
+            "run": self.runs,
+            "days": self.times[np.minimum(clear, self.lengths - 1) if roles.infected else self.lengths - 1],
+            "attack": cases / np.where(people > 0, people, 1),
+            "peak": peak,
+            "peak_day": self.times[np.minimum.reduceat(at_peak, firsts)],
+        }
+        columns |= dict(zip(states, last.T, strict=True))
+        return columns | {name + "_" * (name in columns): values for name, values in self.measures.items()}
+
+    def policy_table(self) -> "pd.DataFrame":
+        """A row per spell of a policy in a place: from the day it began to the day it ended, and the people moved."""
+        import pandas as pd
+
+        active, moved = (np.moveaxis(part, 0, -1) for part in (self.record.active, self.record.moved))
+        edges = np.diff(active.astype(np.int8), append=0)  # a run's day 0 is never active, so spells cannot merge
+        (place, policy, first), last = np.nonzero(edges > 0), np.nonzero(edges < 0)[2]
+        so_far, unit = moved.cumsum(axis=-1), self.clock.unit
+        places = self.places if len(active) == len(self.places) else ("any",)
+        table = {
+            "run": np.repeat(self.runs, self.lengths)[first],
+            "policy": np.array(self.policies, dtype=object)[policy],
+            "place": np.array(places, dtype=object)[place],
+            f"from_{unit}": self.times[self._ages[first]],
+            f"to_{unit}": self.times[self._ages[last]],
+            "moved": so_far[place, policy, last] - so_far[place, policy, first],
+        }
+        return pd.DataFrame(table).sort_values(["run", f"from_{unit}"], kind="stable", ignore_index=True)
+
+    def save(self, path: "PathLike", *, by_place: bool = False, by_group: bool = False) -> None:
+        """Write the counts as .csv, or everything as .nc, which `open_result` reads back."""
+        from epigrid.io.output import suffix_of, write_csv
+        from epigrid.running.result.netcdf import write_netcdf
+
+        if suffix_of(path, (".csv", ".nc")) == ".nc":
+            write_netcdf(self, path)
+        else:
+            write_csv(path, self.frames(by_place, by_group, max(1, 200_000 // len(self.places))))
+
+    @cached_property
+    def _firsts(self) -> Ints:
+        return np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def _ages(self) -> Ints:
+        """Each row's number within its run."""
+        return np.arange(self.lengths.sum()) - np.repeat(self._firsts, self.lengths)
+
+    def _rows(self, name: str, by_place: bool, by_group: bool) -> tuple[Array, list[str]]:
+        if name not in ARRAYS:
+            raise unknown("array", name, ARRAYS)
+        values, dims = self.record[list(ARRAYS).index(name)], ARRAYS[name]
+        if by_place and values.shape[1] != len(self.places):
+            raise InputError("counts by place were not kept for this ensemble. Run it with by_place=True.")
+        dropped = [dim for dim in dims if not {"place": by_place, "group": by_group}.get(dim, True)]
+        axes = tuple(1 + dims.index(dim) for dim in dropped)
+        if all(values.shape[axis] == 1 for axis in axes):
+            values = values.squeeze(axes)
+        else:
+            values = np.asarray(values.any(axis=axes) if name == "active" else values.sum(axis=axes))
+        return values, [dim for dim in dims if dim not in dropped]
+
+
+ARRAYS = {  # in the order of Record
+    "counts": ["place", "group", "state"],
+    "new": ["place", "group", "state"],
+    "infections": ["place"],
+    "active": ["place", "policy"],
+    "moved": ["place", "policy"],
+}

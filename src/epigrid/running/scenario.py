@@ -1,0 +1,318 @@
+"""A scenario: a disease, a world and a start, from a file or from Python objects."""
+
+import contextlib
+import datetime
+import os
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, StrictInt, model_validator
+
+from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.examples import example_names, example_path
+from epigrid.io.output import PathLike, whole_file
+from epigrid.io.source import Files, read_bytes
+from epigrid.io.text import decode
+from epigrid.io.toml import from_toml, to_toml
+from epigrid.model.arrows import Arrow, Group, State
+from epigrid.model.colours import Style
+from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate
+from epigrid.model.parameters import Parameter, Parameters
+from epigrid.model.policy import Policy, check_policies, names_of
+from epigrid.schema import Number, Table
+from epigrid.worlds import KINDS, settings_for
+from epigrid.worlds.base import Settings, Setup
+from epigrid.worlds.initial_state import Start, Starts
+
+FORMAT = 1
+LARGEST_SEED = 2**63 - 1
+
+
+def _world(value: Any) -> Settings:
+    if isinstance(value, Settings):
+        return value
+    if not isinstance(value, dict) or "kind" not in value:
+        raise InputError(f"kind is missing. Write [world] with kind = one of {', '.join(KINDS)}.")
+    return settings_for(value["kind"]).read(value)
+
+
+def _date(value: Any) -> Any:
+    """Pydantic would take a number for seconds since 1970."""
+    if isinstance(value, int | float) or (isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d", value)):
+        raise InputError(f"{quoted(value)} is not a date. Write it as 2020-03-01.")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _arrows(value: Any) -> Any:
+    listed = _listed(value)
+    if not listed or not all(isinstance(arrow, dict | Arrow) for arrow in listed):
+        raise InputError(f"{quoted(value)} is not an arrow. Write a table, such as {{ chance = 0.2 }}.")
+    return [Arrow.read(arrow) for arrow in listed]
+
+
+class Scenario(Table):
+    """Everything that a run needs but its seed. It never changes; `set` and `replace` give a new one.
+
+    >>> import epigrid as eg
+    >>> flu = eg.Scenario(
+    ...     parameters={"p": 0.1},
+    ...     disease={"S -> I": eg.Arrow(by="I", chance="p"), "I -> R": eg.Arrow(days=5)},
+    ...     world=eg.Lattice(shape=(50, 50)),
+    ...     start={"I": 3},
+    ... )
+    >>> flu.states, flu.set(p=0.2).values
+    (('S', 'I', 'R'), {'p': 0.2})
+    """
+
+    format: StrictInt = FORMAT
+    title: str = ""
+    description: str = ""
+    days: Number | None = None
+    step: Number = 1
+    start_date: Annotated[datetime.date | None, BeforeValidator(_date)] = None
+    seed: StrictInt | None = Field(None, ge=0, le=LARGEST_SEED)
+    parameters: dict[str, Annotated[Parameter | Number, PlainValidator(Parameter.read)]] = {}  # noqa: RUF012
+    disease: dict[str, Annotated[list[Arrow] | Arrow, BeforeValidator(_arrows)]] = {}  # noqa: RUF012
+    state_table: dict[str, State] = Field({}, alias="states")
+    groups: dict[str, Group] = {}  # noqa: RUF012
+    world: Annotated[Settings, PlainValidator(_world)]
+    start: dict[str, Annotated[Start | Number, PlainValidator(Start.read)]] = {}  # noqa: RUF012
+
+    policy: Annotated[list[Policy], BeforeValidator(_listed)] = []  # noqa: RUF012
+
+    _files: Files = PrivateAttr(default_factory=lambda: Files(Path.cwd()))
+    _origin: str | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        version = data.get("format", FORMAT) if isinstance(data, dict) else FORMAT
+        if isinstance(version, int) and version != FORMAT:
+            raise InputError(f"format is {version}, and this release reads format {FORMAT}. Upgrade epigrid.")
+        return data
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        self.setup()
+        return self
+
+    @cached_property
+    def compiled(self) -> Disease:
+        parameters = Parameters(self.parameters)  # type: ignore[arg-type]
+        return Disease(self.disease, self.state_table, parameters, self.groups)  # type: ignore[arg-type]
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states' names, in the order of the columns."""
+        return self.compiled.columns
+
+    @property
+    def styles(self) -> tuple[Style, ...]:
+        """Each state's `name`, `label` and `colour`."""
+        return self.compiled.styles
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value."""
+        return dict(self.compiled.parameters.values)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's low and high; infinite where it has none."""
+        return {name: self.compiled.parameters.range(name) for name in self.parameters}
+
+    @property
+    def files(self) -> Files:
+        return self._files
+
+    @property
+    def origin(self) -> str | None:
+        """The file or example that this was read from, as errors name it."""
+        return self._origin
+
+    def setup(self, threads: int = 1, record: Iterable[str] = ()) -> Setup:
+        """What the world is built from."""
+        disease = self.compiled
+        step = evaluate(self.step, self.values, "step", 1e-6, 1e6, positive=True)
+        if step < 1 and abs(1 / step - round(1 / step)) > 1e-6 / step:
+            raise InputError(f'step is {step:g}, which does not divide a day. Write "1 / {round(1 / step)}".')
+        step = 1 / round(1 / step) if step < 1 else step
+        disease.require_step(step)
+        days = None if self.days is None else evaluate(self.days, self.values, "days", 0, 1e9)
+        for name in set(record) - self.world.records:
+            raise InputError(f"a {self.world.kind} world does not record {quoted(name)}.")
+        start = Starts(self.start, disease)  # type: ignore[arg-type]
+        start.check_rest({policy.move.to for policy in self.policy if policy.move and policy.move.from_})
+        foreseen = check_policies(self.policy, disease, self._fixed()) if self.policy else []
+        return Setup(disease, start, step, days, self._files, threads, frozenset(record), tuple(foreseen))
+
+    @property
+    def live_parameters(self) -> tuple[str, ...]:
+        """The parameters that a policy can set. The others shape the world, the start or the clock."""
+        fixed = self._fixed()
+        return tuple(name for name in self.parameters if name not in fixed)
+
+    @property
+    def restrictions(self) -> list[str]:
+        """The names of the policies that scale or set something, rather than only move people."""
+        return [name for name, p in zip(names_of(self.policy), self.policy, strict=True) if p.scale or p.set]
+
+    def _fixed(self) -> dict[str, str]:
+        """Why each parameter that cannot change during a run cannot."""
+        used = self.compiled.parameters.used_in
+        world = self.world.written()
+        live = [world.pop(key, None) for key in self.world.live]
+        groups = [group.written() for group in self.groups.values()]
+        shares = [group.pop("share") for group in groups]
+        live += [groups, [arrow.written() for *_, arrow in self.compiled.links]]
+        live += [policy.expressions for policy in self.policy]
+        starts = [start.written() for start in self.start.values()]  # type: ignore[union-attr]
+        early = used([self.days, starts, [[policy.lasts, policy.delay] for policy in self.policy]]) - used(live)
+        shaping = used([self.step, shares, world])
+        return dict.fromkeys(early, "is read at the start only") | dict.fromkeys(shaping, "shapes the world")
+
+    def set(self, /, **values: Any) -> "Scenario":
+        """A copy with other parameter values. A dotted name, `days` or `step` reaches that key instead."""
+        data = self.written()
+        for name, value in values.items():
+            if name in self.parameters:
+                data["parameters"][name] = data["parameters"][name] | {"value": value}
+            elif "." in name or name in ("days", "step"):
+                *tables, key = name.split(".")
+                _within(data, tables, name)[key] = _structured(value)
+            else:
+                with located(self._origin):
+                    raise unknown("parameter", name, self.parameters)
+        return self._from(data)
+
+    def replace(self, **keys: Any) -> "Scenario":
+        """A copy with whole keys of the file replaced, such as `days=50` or `world=...`. None removes one."""
+        return self._from({key: value for key, value in (self.written() | keys).items() if value is not None})
+
+    def packed(self) -> "Scenario":
+        """A copy that holds the files it names, and so needs no folder."""
+        with located(self._origin):
+            return build(self.written(), self._files.pack(self._file_names()), self._origin)
+
+    def written(self) -> dict[str, Any]:
+        data = super().written()
+        if self.world.kind not in KINDS:  # a world that exists in Python only
+            data["world"] = self.world
+        return data
+
+    def to_toml(self) -> str:
+        """The text of a file that `load` reads back as this scenario."""
+        return _text(self.written())
+
+    def save(self, path: PathLike) -> None:
+        """Write a scenario file. The files that it names are still found from its new place."""
+        folder = Path(path).resolve().parent
+        moved = {name: self._place_for(name, Path(path).stem, folder) for name in self._file_names()}
+        data = self.written()
+        with whole_file(path) as draft:
+            draft.write_text(_text(data | {"world": _renamed(data["world"], moved)}), encoding="utf-8")
+
+    def _file_names(self) -> list[str]:
+        return [*self.world.named_files(), *filter(self._files.has, self.world.side_files())]
+
+    def _place_for(self, name: str, stem: str, folder: Path) -> str:
+        path = self._files.path(name)
+        if path is None:
+            path = folder / f"{stem}-{Path(name.replace(chr(92), '/')).name}"
+            with whole_file(path) as draft:
+                draft.write_bytes(self._files.read(name))
+        path = path.resolve()
+        return Path(os.path.relpath(path, folder)).as_posix() if path.anchor == folder.anchor else str(path)
+
+    def _from(self, data: dict[str, Any]) -> "Scenario":
+        return build(data, self._files, self._origin)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.written() | _STAMP == other.written() | _STAMP
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return build, (self.written(), self._files, self._origin)
+
+
+_STAMP = {"format": FORMAT}
+
+
+def build(data: Mapping[str, Any], files: Files, origin: str | None) -> Scenario:
+    with located(origin):
+        scenario = Scenario.read(dict(data))
+    scenario._files, scenario._origin = files, origin
+    return scenario
+
+
+def load(source: "PathLike | Scenario") -> Scenario:
+    """Read a scenario file, or a bundled example by its name.
+
+    >>> load("torus-sir").values
+    {'p1': 0.18, 'p2': 0.5}
+    """
+    if isinstance(source, Scenario):
+        return source
+    path, folder = Path(source), None
+    if not os.path.isfile(path) and str(source) in example_names():  # noqa: PTH113 (a bad name must not raise)
+        path, folder = example_path(str(source)), Path.cwd()  # so that --set can name a file of the user's
+    elif not os.path.lexists(path) and not path.suffix and len(path.parts) == 1:
+        raise unknown("file or example", str(source), example_names())
+    data = read_bytes(path, 2**26)
+    with located(str(source)):
+        return build(from_toml(decode(data)[0]), Files(folder or path.resolve().parent), str(source))
+
+
+def loads(text: str | bytes, files: Mapping[str, bytes] | None = None) -> Scenario:
+    """Read a scenario from its text. It can name the given `files` only, never those on disk.
+
+    >>> loads(load("percolation").to_toml()).states
+    ('S', 'I', 'R')
+    """
+    data = text if isinstance(text, bytes) else text.encode("utf-8", "replace")
+    return build(from_toml(decode(data)[0]), Files(None, dict(files or {})), None)
+
+
+def _text(data: dict[str, Any]) -> str:
+    if isinstance(data["world"], Settings):
+        raise InputError("this world exists in Python only, so it cannot be written to a scenario file.")
+    for section, key in (("parameters", "value"), ("start", "count")):
+        for name, item in data.get(section, {}).items():
+            data[section][name] = item[key] if list(item) == [key] else item
+    for name, arrows in data.get("disease", {}).items():
+        for arrow in arrows:
+            if set(arrow.get("by", {}).values()) == {1}:
+                arrow["by"] = list(arrow["by"]) if len(arrow["by"]) > 1 else next(iter(arrow["by"]))
+        data["disease"][name] = arrows[0] if len(arrows) == 1 else arrows
+    return to_toml(_STAMP | data)
+
+
+def _structured(value: Any) -> Any:
+    """A list, table or truth value that came as text, as all do from the command line."""
+    if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("true", "false")):
+        with contextlib.suppress(InputError):
+            return from_toml(f"value = {value}")["value"]
+    return value
+
+
+def _within(data: Any, tables: list[str], name: str) -> dict[str, Any]:
+    for table in tables:
+        data = data.setdefault(table, {}) if isinstance(data, dict) else None
+    if not isinstance(data, dict):
+        raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
+    return data
+
+
+def _renamed(value: Any, names: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _renamed(item, names) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(item, names) for item in value]
+    return names.get(value, value) if isinstance(value, str) else value

@@ -1,0 +1,101 @@
+"""This machine's cores.
+
+Work starts at once on threads, which is all that kernels need. A thread that finds itself waiting for the GIL,
+as under policies or in equations, starts a process and hands its tasks over once that is ready.
+"""
+
+import contextlib
+import functools
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self
+
+from epigrid.running.workers.base import R, T, Workers, still_wanted, this_thread
+from epigrid.running.workers.parcel import end_child, start_child, unwrap, wrap
+
+LOST_SECONDS = 0.5  # of waiting by one thread, which is about what a process costs to start
+LOST_SHARE = 0.25
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.ready = False
+        self._child: Any = start_child()
+        self._holds = b""
+        threading.Thread(target=self._await_start, daemon=True).start()
+
+    def _await_start(self) -> None:
+        with contextlib.suppress(EOFError, OSError, ValueError):
+            self.ready = bool(pickle.load(self._child.stdout))
+
+    def call(self, function: bytes, task: object) -> Any:
+        pickle.dump((None if function == self._holds else function, wrap(task)), self._child.stdin)
+        self._child.stdin.flush()
+        self._holds = function
+        return pickle.load(self._child.stdout)
+
+    def end(self) -> None:
+        self.ready = False
+        end_child(self._child)
+
+
+class Cores(Workers):
+    def __init__(self, threads: int) -> None:
+        self.size = threads
+        self._stop, self._lock = threading.Event(), threading.Lock()
+        self._processes: list[_Process] = []
+        self._threads = ThreadPoolExecutor(threads, initializer=self._new_thread)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._stop.set()
+        for process in self._processes:
+            process.end()
+        self._threads.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+        return map(function, tasks) if self.size == 1 else super().map(function, tasks)
+
+    def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        parcel = functools.cache(lambda: wrap(function))
+        return lambda task: self._threads.submit(self._work, function, parcel, task)
+
+    def _outcome(self, future: Future[Any]) -> Any:
+        wrapped, outcome = future.result()
+        return unwrap(outcome) if wrapped else outcome
+
+    def _abandon(self, futures: deque[Any]) -> None:
+        for future in futures:
+            future.cancel()
+
+    def _new_thread(self) -> None:
+        vars(this_thread).update(stop=self._stop, process=None, tasks=0, spent=0.0, lost=0.0)
+
+    def _work(self, function: Callable[[Any], Any], parcel: Callable[[], bytes], task: object) -> tuple[bool, Any]:
+        own = this_thread
+        if own.process and own.process.ready:
+            try:
+                return True, own.process.call(parcel(), task)
+            except Exception:  # the task failed, or cannot travel: here it will either work or give its true error
+                own.process.end()
+        still_wanted()
+        began, worked = time.perf_counter(), time.thread_time()
+        result = function(task)
+        if own.tasks:  # the first may have waited for the compiler
+            spent = time.perf_counter() - began
+            own.spent += spent
+            own.lost += spent - (time.thread_time() - worked)
+        own.tasks += 1
+        if own.process is None and own.lost >= max(LOST_SECONDS, LOST_SHARE * own.spent):
+            with self._lock, contextlib.suppress(OSError):
+                still_wanted()
+                own.process = _Process()
+                self._processes.append(own.process)
+        return False, result

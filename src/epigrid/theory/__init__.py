@@ -1,0 +1,1 @@
+"""R0, growth rate and equilibrium, as pure functions of a disease."""

@@ -1,0 +1,78 @@
+"""What one case does to its contacts over its whole illness, read off the step table."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from epigrid.arrays import Flags, Floats
+from epigrid.errors import InputError
+from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease
+from epigrid.model.table import StepTable, step_table
+
+
+def over_illness(table: StepTable, infected: Flags, gain: Floats, keep: Floats) -> Floats:
+    """Per state, x on entering it, where x = gain + keep·E[x one step later], and 0 once no longer infected.
+
+    `gain` and `keep` are per state. With keep = 1 this sums `gain` over the illness, and is infinite if
+    that has no end. Each state's slots form a chain, so only the states need a linear system.
+    """
+    states = infected.size
+    constant, links = np.zeros(states), np.zeros((states, states))
+    stays = table.stays
+    for state in np.flatnonzero(infected):
+        slots = slice(table.first[state], table.first[state] + table.clocks[state])
+        carried = keep[state] * stays[slots]
+        visits = np.cumprod(np.concatenate([[1.0], carried[:-1]]))
+        visits[-1] /= max(1 - carried[-1], 1e-100)
+        constant[state] = gain[state] * visits.sum()
+        links[state] = keep[state] * (visits @ table.chances[slots]) * infected
+    total = np.linalg.solve(np.eye(states) - links * (1 - 1e-15), constant)
+    return np.where(total > 1e12, np.inf, total)
+
+
+def first_case(table: StepTable, infected: Flags, infection: Infection) -> int:
+    """The state in which the case of an `r0` starts: the arrow's target, if that comes to transmit by it."""
+    weights = np.array(infection.weights)
+    transmits = over_illness(table, infected, weights, np.ones(weights.size))[infection.target] > 0
+    return infection.target if transmits else int(weights.argmax())
+
+
+def transmissibility(table: StepTable, infected: Flags, infection: Infection, contacts: int) -> float:
+    """The chance that a case infects one given contact who stays beside it throughout."""
+    chance = -np.expm1(-infection.hazards(contacts, table.step))
+    return float(over_illness(table, infected, chance, 1 - chance)[first_case(table, infected, infection)])
+
+
+def chance_for_neighbours(
+    course: ResolvedDisease,
+    infection: Infection,
+    r0: float,
+    *,
+    infected: Flags,
+    neighbours: float,
+    step: float,
+    reach: Callable[[StepTable, Flags, Infection, int], float] = transmissibility,
+) -> tuple[InfectionKind, float]:
+    """Solve R0 = n·(1 − E[(1 − p)^stay]) for the daily chance p, among `neighbours` people who stay put.
+
+    Where they do not, `reach` gives the people infected per neighbouring place.
+    """
+    from scipy.optimize import brentq
+
+    table, infected = step_table(course, step), infected[: course.states]
+
+    def reached(chance: float) -> float:
+        return neighbours * reach(table, infected, dataclasses.replace(infection, strength=chance), 1)
+
+    most = reached(1.0)
+    if r0 > most * (1 + 1e-9):
+        raise InputError(
+            f"r0 is {r0:g}, but a case here can infect at most {most:.4g} people, even at a chance of 1. "
+            "Lower r0, or give each person more neighbours."
+        )
+    if r0 == 0 or r0 >= most:
+        return infection.kind, float(r0 > 0)
+    if reached(1e-13) > max(r0, 1e-4):  # an r0 that decays with `day` gets as small as it likes
+        raise InputError(f"r0 is {r0:g}, but the illness never ends, so no chance gives it. Write chance.")
+    return infection.kind, brentq(lambda chance: reached(chance) - r0, 0, 1, xtol=1e-15)

@@ -1,0 +1,30 @@
+"""What one case does to its neighbours, where people change place during the illness."""
+
+import numpy as np
+
+from epigrid.arrays import Flags, Floats
+from epigrid.model.resolved import Infection
+from epigrid.model.table import StepTable
+from epigrid.theory.neighbours import first_case
+
+
+def reshuffled_reach(table: StepTable, infected: Flags, infection: Infection, contacts: int, *, stay: Floats) -> float:
+    """How many people a case infects through one neighbouring cell, when each state keeps its cell by `stay`.
+
+    Let u be the chance that the neighbour is not yet its victim. A step infects p·u, and leaves u at
+    1 − k + k·(1 − p)·u, where k is the chance that both stay. What is still to come is A + B·u in each slot.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    slots, ill = np.arange(table.slots), infected[table.state]
+    chance = -np.expm1(-infection.hazards(contacts, table.step))[table.state] * ill
+    together = (stay * stay[infection.target])[table.state]
+    source, target = np.nonzero(table.chances)
+    rows, columns = np.r_[slots, source], np.r_[table.onward, table.first[target]]
+    weights = np.r_[table.stays, table.chances[source, target]] * ill[rows] * ill[columns] * (1 - 1e-15)
+    ahead = sparse.csr_array((weights, (rows, columns)), shape=(slots.size, slots.size))
+    same = sparse.eye_array(slots.size, format="csr")
+    slope = spsolve(same - sparse.diags_array(1 - chance) @ ahead @ sparse.diags_array(together), chance)
+    level = spsolve(same - ahead, ahead @ ((1 - together) * slope))
+    return float((level + slope)[table.first[first_case(table, infected, infection)]])
