@@ -3,6 +3,9 @@
 import numpy as np
 
 import epigrid as eg
+from epigrid.kernels.draws import sample
+from epigrid.kernels.random import run_keys
+from epigrid.running.simulation import build_world
 
 SIR = {"S -> I": {"by": "I", "chance": 0.2}, "I -> R": {"chance": 0.3}}
 
@@ -22,3 +25,24 @@ def assert_mean(samples, expected, reference_error=0.0):
 def assert_share(hits, tries, chance):
     """A binomial count is within four standard deviations."""
     assert abs(hits - tries * chance) <= 4 * np.sqrt(tries * chance * (1 - chance)), f"{hits / tries} is not {chance}"
+
+
+def world_of(scenario):
+    return build_world(eg.load(scenario))
+
+
+def judged(scenario, pick):
+    """A value of the compiled model, under the policies of day 0."""
+    engine = world_of(scenario).engine
+    engine.start(0)
+    with engine.judged():
+        return engine.value(pick(engine.model))
+
+
+def picked(urns, wanted, seed):
+    """So many people from each column of urns, without replacement."""
+    rows, lanes = urns.shape
+    room = np.zeros((2 * rows + 64) * lanes)
+    room[: urns.size] = urns.ravel()
+    sample(room, rows, np.full(lanes, float(wanted)), run_keys(seed, np.arange(lanes)), lanes, True)
+    return room[: urns.size].reshape(urns.shape)

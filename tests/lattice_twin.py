@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from helpers import world_of
 from hypothesis import strategies as st
 
 from epigrid.kernels.random import key_of, purpose
@@ -88,7 +89,7 @@ class Twin:
     """Starts from day 0 of one place of a simulation. Holds each person's state and their true time in it."""
 
     def __init__(self, simulation, place=0):
-        world = simulation._world
+        world = world_of(simulation.scenario)
         self.disease, self.geometry, self.clock = world.disease, world.layout.geometries[place], world.clock
         self.key, self.steps = (simulation.seed, simulation.run, place)[: 3 if place else 2], 0
         own = [self.disease.index(name) for name in self.disease.columns]

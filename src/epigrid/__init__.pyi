@@ -35,7 +35,7 @@ from .running.simulation import Simulation as Simulation
 from .studio.launch import studio as studio
 from .worlds.cities.settings import Cities as Cities
 from .worlds.crowd.settings import Crowd as Crowd
-from .worlds.initial_state import Start as Start
+from .model.initial import Start as Start
 from .worlds.landscape.generator import generate_map as generate_map
 from .worlds.landscape.settings import Landscape as Landscape
 from .worlds.lattice.settings import Lattice as Lattice

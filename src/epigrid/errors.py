@@ -14,6 +14,12 @@ class EpigridError(Exception):
 class InputError(EpigridError, ValueError):
     """A scenario, file or argument is wrong. The message gives the place, the value and the fix."""
 
+    place: str | None = None  # the outermost place that `located` has put in front of the message
+
+
+class NotWholeError(InputError):
+    """A fraction was given where people or cells are counted."""
+
 
 class EpigridWarning(UserWarning):
     """A result was produced, with a caveat that the user should read."""
@@ -29,8 +35,8 @@ def located(place: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if place and not str(error).startswith(f"{place}: "):
-            error.args = (f"{place}: {error}",)
+        if place and place != error.place:
+            error.args, error.place = (f"{place}: {error}",), place
         raise
 
 

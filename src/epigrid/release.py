@@ -1,3 +1,4 @@
 """Which release this is."""
 
-RELEASE = "0.1.0"
+RELEASE = "0.2.0"
+EARLIER_RELEASES = ("0.1.0",)  # what they stored opens, and goes on

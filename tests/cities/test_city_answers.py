@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_mean, lattice
+from helpers import assert_mean, lattice, world_of
 
 import epigrid as eg
 
@@ -14,7 +14,7 @@ def test_the_endemic_level(mixing, expected):
 
 
 def test_the_mean_neighbours_of_a_closed_city():
-    contacts = eg.Simulation("endemic-cities")._world.contacts()
+    contacts = world_of("endemic-cities").contacts
     assert (contacts.full, round(contacts.near, 2), contacts.filled, contacts.fixed) == (8, 7.88, 0.93, False)
 
 
@@ -57,7 +57,7 @@ def test_mixing_puts_a_high_r0_within_reach():
     scenario = lattice({"S -> I": {"by": "I", "r0": 15}, "I -> R": {"days": 7}}, days=1)
     with pytest.raises(eg.InputError, match="at most 8 people"):
         eg.run(scenario)
-    strength = eg.Simulation(scenario.set(**{"world.mixing": 1}))._world.disease.resolve().infections[0].strength
+    strength = world_of(scenario.set(**{"world.mixing": 1})).disease.resolve().infections[0].strength
     assert strength == pytest.approx(15 / 56)
 
 

@@ -1,7 +1,7 @@
 import itertools
 
 import numpy as np
-from helpers import lattice
+from helpers import lattice, world_of
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from lattice_twin import KINDS, diseases, grids_of
@@ -16,18 +16,17 @@ SEIS = {"S -> E": {"by": "I", "chance": 0.4}, "E -> I": {"days": 2}, "I -> S": {
 def assert_matches(scenario, cells, flows=(), seed=1, days=3):
     """Cell for cell; and each case in the tree is one of the twin's, from a neighbour who could infect it."""
     plain, traced = (eg.Simulation(scenario, seed, record=record) for record in ((), ("tree",)))
-    assume(plain._world.table.slots < 250)  # wider codes would compile every kernel again
-    country, disease = Country(plain, scenario.world.mixing, cells, flows), plain._world.disease
+    world = world_of(scenario)
+    assume(world.engine.clocks.sum() < 250)  # wider codes would compile every kernel again
+    country, disease = Country(plain, scenario.world.mixing, cells, flows), world.disease
     possible = {}
     for _ in range(days):
         plain.advance(), traced.advance()
-        for _ in range(plain._world.clock.steps_per_row):
+        for _ in range(world.clock.steps_per_row):
             before = [dict(twin.people) for twin in country.twins]
             infections = disease.resolve(0).infections
             country.change()
-            for name, twin, old, numbers in zip(
-                plain._world.places, country.twins, before, country.numbers, strict=True
-            ):
+            for name, twin, old, numbers in zip(world.places, country.twins, before, country.numbers, strict=True):
                 for cell, (state, _) in twin.people.items():
                     arrows = [a for a in infections if (a.source, a.target) == (old[cell][0], state)]
                     near = [other for other in twin.near[cell] if other in old]

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_mean, lattice
+from helpers import assert_mean, judged, lattice, picked
 from hypothesis import given
 from hypothesis import strategies as st
 
 import epigrid as eg
-from epigrid.policy.government import Government
-from epigrid.policy.moves import chosen
 
 SIS = {"S -> I": {"by": "I", "chance": "p"}, "I -> S": {"days": "stay"}}
 BASE = {"parameters": {"p": 0.1, "stay": 4}, "disease": SIS, "states": {"V": {}}, "start": {"I": 20}, "days": 40}
@@ -115,8 +113,9 @@ def test_a_lockdown_holds_exactly_on_its_days_and_never_lapses(keys, spells):
 def test_families_take_the_strongest_factor_and_others_multiply():
     scales = [("a", 0.5), ("a", 0.2), ("a", 2), (None, 0.5), (None, 0.5), ("b", 3), ("b", 0.5)]
     scenario = governed(*({"family": family, "scale": {"transmission": factor}} for family, factor in scales))
-    regime = Government(scenario.policy, eg.Simulation(scenario)._world).judge(0).only
-    assert regime.factor("transmission") == pytest.approx(0.2 * 0.5 * 0.5 * 3)
+    assert judged(scenario, lambda model: model.infections[0].strength) / scenario.values["p"] == pytest.approx(
+        0.2 * 0.5 * 0.5 * 3
+    )
 
 
 def test_each_place_is_judged_and_treated_by_itself():
@@ -162,7 +161,9 @@ def test_fractions_and_shares_are_right_on_average():
 )
 def test_a_move_takes_what_it_can_and_no_more(eligible, wanted, each):
     eligible = np.array(eligible)
-    people = chosen(eligible, np.full(len(eligible) if each else (), float(wanted)), key=wanted)
+    people = (
+        picked(eligible.T, wanted, wanted).T if each else picked(eligible.reshape(-1, 1), wanted, wanted).reshape(-1, 3)
+    )
     assert ((people >= 0) & (people <= eligible)).all()
     np.testing.assert_array_equal(
         people.sum(axis=1 if each else None), np.minimum(wanted, eligible.sum(axis=1 if each else None))
@@ -253,8 +254,7 @@ def test_a_value_set_in_one_place_is_seen_there_alone():
 
 def test_policies_that_depend_on_each_other_see_the_written_value():
     scenario = governed({"set": {"p": "p / 2"}}, {"set": {"p": "p / 4"}})
-    regime = Government(scenario.policy, eg.Simulation(scenario)._world).judge(0).only
-    assert regime.overrides == (("p", 0.025),)
+    assert judged(scenario, lambda model: model.parameters["p"]) == 0.025
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import epigrid as eg
 def test_threads_do_not_change_a_run():
     scenario = eg.load("lattice-seitm").set(**{"world.shape": [900, 900], "start.I": 4000})
     simulations = [eg.Simulation(scenario, seed=3, threads=threads) for threads in (1, 2, 3)]
-    assert [simulation._world.threaded for simulation in simulations] == [False, True, True]
+    assert [simulation._world.engine.threaded for simulation in simulations] == [False, True, True]
     for simulation in simulations:
         simulation.advance(40)
         np.testing.assert_array_equal(simulation.grid, simulations[0].grid)

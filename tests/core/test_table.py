@@ -9,7 +9,7 @@ from epigrid.model.table import step_table
 
 def leaving(disease, step=1, steps=4000):
     """(step, state): who leaves A in each step, and for where."""
-    table = step_table(lattice(disease, {"A": "rest"}, step=step, days=1).compiled.course(), step)
+    table = step_table(lattice(disease, {"A": "rest"}, step=step, days=1).compiled.resolve(), step)
     slots = np.minimum(np.arange(steps), table.clocks[0] - 1)
     present = np.cumprod(np.r_[1, table.stays[slots[:-1]]])
     return present[:, None] * table.chances[slots]

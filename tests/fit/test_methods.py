@@ -30,8 +30,8 @@ class Line(Problem):
     def shifts(self):
         return 3 * self.generator(9).normal(size=10_000) * self.random
 
-    def _simulated(self, values, run):
-        return (values[0] + values[1] * X + self.shifts[run]).clip(0)
+    def _simulated(self, pieces):
+        return [(values["a"] + values["b"] * X + self.shifts[runs.start]).clip(0) for values, runs in pieces]
 
 
 def line(data, noise="normal", random=False, seed=0):
@@ -87,7 +87,7 @@ def test_simulation_finds_a_known_posterior():
 
 
 def test_data_that_say_nothing_leave_the_prior(monkeypatch):
-    monkeypatch.setattr(Line, "_simulated", lambda *_: 0 * X)
+    monkeypatch.setattr(Line, "_simulated", lambda _, pieces: [0 * X] * len(pieces))
     with workers(threads=1) as pool:
         samples = simulate(line(0 * X, "poisson", random=True), 1000, pool, lambda _: None).samples
     for column in samples.T:

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_share
+from helpers import assert_share, picked
 from scipy import ndimage
 
 import epigrid as eg
-from epigrid.worlds.landscape.cells import sample
 
 TWO_HALVES = {"map": ["T....T"] * 3, "zones": "wwweee\n" * 3, "regions": {"w": "west", "e": "east"}}
 IN_THE_WEST = {"I": {"count": 50, "place": "west"}}
@@ -127,9 +126,9 @@ def test_near_spills_into_the_nearest_inhabited_cells(landscape, asc):
 @pytest.mark.parametrize(("scale", "wanted"), [(1, 60), (1e3, 5e4), (1e10, 1e11)])
 def test_people_are_picked_fairly(scale, wanted):
     urns = np.array([0, 10, 30, 60]) * scale
-    picked = np.array([sample(urns, wanted, key) for key in range(50)])
-    assert (picked.sum(axis=1) == wanted).all() and (picked <= urns).all() and (picked >= 0).all()
-    assert_share(picked[:, 2].sum(), 50 * wanted, 0.3)
+    taken = picked(np.tile(urns[:, None], 50), wanted, 1).T
+    assert (taken.sum(axis=1) == wanted).all() and (taken <= urns).all() and (taken >= 0).all()
+    assert_share(taken[:, 2].sum(), 50 * wanted, 0.3)
 
 
 def test_generated_towns_are_apart_joined_by_roads_and_kept_when_more_are_added():

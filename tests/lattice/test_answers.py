@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_mean, assert_share, lattice
+from helpers import assert_mean, assert_share, lattice, world_of
 from scipy.signal import find_peaks
 
 import epigrid as eg
@@ -43,7 +43,7 @@ def test_quarantine():
 
 
 def resolved(scenario):
-    return eg.Simulation(scenario)._world.disease.resolve().infections[0].strength
+    return world_of(scenario).disease.resolve().infections[0].strength
 
 
 @pytest.mark.parametrize(("length", "chance"), [(11, 0.018699), (5, 0.040677)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import world_of
 from mixed_tools import SIR, gamma, mixed, table, with_method
 from scipy.optimize import minimize_scalar
 
@@ -61,7 +62,9 @@ def test_sis_settles_at_one_less_one_over_r0():
 
 @pytest.mark.parametrize("exits", [{"rate": 0.4}, {"days": gamma(2.5, 2.5)}])
 def test_the_peak_is_where_s_is_one_over_r0(exits):
-    trace = eg.Simulation(mixed({"S -> I": {"by": "I", "rate": 0.8}, "I -> R": exits}))._world.trace(25)
+    engine = world_of(mixed({"S -> I": {"by": "I", "rate": 0.8}, "I -> R": exits})).engine
+    engine.start(0)
+    trace = engine.trace(25)
     peak = minimize_scalar(lambda day: -trace(np.array([day]))[0, 0], bounds=(1, 20), options={"xatol": 1e-7})
     assert trace(np.array([peak.x]))[0] == pytest.approx([0.179073, 0.320927, 0.5], abs=1e-5)
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epigrid.kernels.compiling import routine
+from epigrid.kernels.compiling import kernel
 from epigrid.kernels.random import derive
 from epigrid.kernels.sampling import _is_under, binomial, poisson
 
 DRAWS = 400_000
 
 
-@routine
+@kernel
 def fill(out, n, p):
     for index in range(out.size):
         key = derive(7, index)

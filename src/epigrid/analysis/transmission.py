@@ -39,7 +39,8 @@ def record_for(scenario: Scenario) -> list[str]:
 def transmission(result: Result) -> Transmission:
     """R(t), the offspring distribution and the generation times of runs made with record=["tree"].
 
-    R on a day is the mean number of people whom that day's cases went on to infect. Worlds without persons
+    R on a day is the mean number of people whom that day's cases went on to infect. The table ends before the
+    first day that has a case who is still infected. Worlds without persons
     take record=["reproduction"], and give R from their force of infection.
 
     >>> import epigrid as eg
@@ -55,24 +56,35 @@ def transmission(result: Result) -> Transmission:
         return Transmission(result, by_day, pd.Series(dtype=int), pd.Series(dtype=float))
 
     tree = result.tables["tree"].astype({unit: float}).sort_values(unit, kind="stable", ignore_index=True)
-    # A person can be a case several times, so a source means that person's latest infection.
+    # A person can be a case several times, so a source means their latest infection before. In a crowd, those
+    # who come in infected may infect within that minute.
     cases = pd.DataFrame({"run": tree.run, "source": tree.target, "since": tree[unit], "case": tree.index})
     caused = tree.loc[tree.source >= 0, ["run", "source", unit]]
-    links = pd.merge_asof(caused, cases, left_on=unit, right_on="since", by=["run", "source"]).dropna()
+    earlier, same = (
+        pd.merge_asof(caused, cases, left_on=unit, right_on="since", by=["run", "source"], allow_exact_matches=exact)
+        for exact in (False, True)
+    )
+    links = earlier.fillna(same).dropna()
     generations = (links[unit] - links.since).rename("generation_time").reset_index(drop=True)
     tree["offspring"] = np.bincount(links.case.astype(int), minlength=len(tree))
 
-    done = tree[tree[unit] <= tree.run.map(_last_complete(result, generations))]
-    cohorts = done.groupby(np.ceil(done[unit] - 1e-9).abs()).offspring.agg(R="mean", cases="size", error="sem")
+    cohort = np.ceil(tree[unit] - 1e-9).abs()
+    done = tree[cohort < _first_unfinished(result, tree.assign(cohort=cohort), generations)]
+    cohorts = done.groupby(cohort).offspring.agg(R="mean", cases="size", error="sem")
     offspring = pd.Series(np.bincount(done.offspring), name="cases").rename_axis("offspring")
     return Transmission(result, cohorts.reset_index(), offspring, generations)
 
 
-def _last_complete(result: Result, generations: pd.Series) -> pd.Series:
-    """Per run, the latest time of infection whose cases had time to infect all whom they would."""
-    summary = result.summary_columns()
-    still_ill = sum(summary[state] for state in result.scenario.compiled.roles.infected) > 0
-    # In a venue the question is who was infected during the visit, so nothing is cut short.
-    cut = still_ill & (result.clock.unit == "day")
-    margin = generations.quantile(_LONG_GENERATION) if len(generations) else 0.0
-    return pd.Series(np.where(cut, result.times[result.lengths - 1] - margin, np.inf), index=result.runs)
+def _first_unfinished(result: Result, tree: pd.DataFrame, generations: pd.Series) -> float:
+    """The first day, in any run, with a case who may yet infect someone."""
+    summary, roles = result.summary_columns(), result.scenario.compiled.roles
+    at_risk = set().union(*map(roles.leading_to, roles.susceptible))
+    ill, others = (sum(summary[state] for state in states) > 0 for states in (roles.infected, at_risk))
+    going = np.broadcast_to(ill & others, result.runs.shape)
+    if result.clock.unit != "day" or not going.any():  # in a venue the question is who was infected during the visit
+        return np.inf
+    if "unfinished" not in result.tables:  # a result of 0.1.0 does not say who they are
+        margin = generations.quantile(_LONG_GENERATION) if len(generations) else np.inf
+        return float(result.times[result.lengths[going] - 1].min() - margin + 1e-9)
+    latest = tree[tree.run.isin(result.runs[going])].drop_duplicates(["run", "target"], keep="last")
+    return float(min(latest.merge(result.tables["unfinished"], on=["run", "target"]).cohort, default=np.inf))

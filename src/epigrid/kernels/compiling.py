@@ -1,64 +1,131 @@
-"""How kernels are compiled: without the GIL or allocation, once, and cached on disk."""
+"""How kernels are compiled: without the GIL or allocation, once, and cached on disk.
+
+Numba optimises and assembles every function by itself, and again inside each of its callers. Here a function is
+only translated to LLVM's language; the whole is optimised once, when Python first calls it. That takes a third of
+the time, at the price of overriding some private methods of Numba's.
+"""
 
 import functools
+import gc
 import hashlib
+import itertools
 import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no atomic reference count.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^from epigrid\.kernels\.([\w.]+) import", re.MULTILINE)
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_IMPORT = re.compile(r"^from epigrid\.([\w.]+) import", re.MULTILINE)
 
 
-def kernel(function: F) -> F:
-    """An entry point, called from Python."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        try:
-            compiled._cache = _Cache(function)
-        except RuntimeError:
-            logging.getLogger("epigrid").info("No writable folder for kernels; set NUMBA_CACHE_DIR.")
+def kernel(function: F, forceinline: bool = False) -> F:
+    """Compile a function that Python or other kernels may call."""
+    compiled = numba.njit(no_cpython_wrapper=True, pipeline_class=_LinkOnly, forceinline=forceinline, **_OPTIONS)(
+        function
+    )
+    if isinstance(compiled, CPUDispatcher):
+        compiled.__class__ = _Kernel
     return cast(F, compiled)
 
 
 def inline(function: F) -> F:
-    """A small piece of a kernel, pasted into its callers."""
-    return _piece(function, forceinline=True)
+    """Compile a small function that is pasted into the kernels that call it."""
+    return kernel(function, forceinline=True)
 
 
 def routine(function: F) -> F:
-    """A large piece of a kernel, which its callers share."""
-    return _piece(function)
+    """Compile a kernel for size, which is far quicker. It suits bookkeeping, and loops that are vectorised by hand."""
+    function.attributes = "optsize", "noinline"  # type: ignore[attr-defined]
+    return kernel(function)
 
 
-def _piece(function: F, **options: bool) -> F:
-    """Unpacking records from Python is a third of the compile time, so pieces that take one go without."""
-    inner = any(hasattr(kind, "_fields") for kind in function.__annotations__.values())
-    compiled = numba.njit(no_cpython_wrapper=inner, **options, **_OPTIONS)(function)
-    if inner and isinstance(compiled, CPUDispatcher):
-        compiled.__class__ = _Inner
-    return cast(F, compiled)
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    attributes: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        for function, attribute in itertools.product(module.functions, self.attributes):
+            if not function.is_declaration:
+                function.attributes.add(attribute)
+        super().add_ir_module(module)
 
 
-class _Inner(CPUDispatcher):  # type: ignore[misc]
-    def __call__(self, *_: Any, **__: Any) -> None:
-        raise TypeError(f"{self.__name__} takes a record, so only a kernel can call it")
+class _Unassembled(_Library):
+    """LLVM code that is only ever linked into a caller."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """The caller optimises it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Assembling(Compiler):  # type: ignore[misc]
+    library: type[_Library] = _Library
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.attributes = getattr(function, "attributes", ())
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Numba makes millions of objects, and a tenth of its time would go on looking at them
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class _LinkOnly(_Assembling):
+    library = _Unassembled
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    @functools.cached_property
+    def entry(self) -> Any:
+        """The same function as machine code, with a wrapper for Python."""
+        compiled = numba.njit(pipeline_class=_Assembling, **_OPTIONS)(self.py_func)
+        try:
+            compiled._cache = _Cache(self.py_func)
+        except RuntimeError:
+            logging.getLogger("epigrid").info("No writable folder for kernels; set NUMBA_CACHE_DIR.")
+        return compiled
+
+    @functools.cache  # noqa: B019 (kernels live for ever)
+    def address(self, *kinds: Any) -> int:
+        """Where the machine code for arguments of these types lies."""
+        self.entry.compile(kinds)
+        compiled = self.entry.overloads[kinds]
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile a function again for each constant that it is given."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.entry(*arguments)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache watches a function's own file only; this one also watches the kernels it imports."""
+    """Numba's cache watches a function's own file; this one also watches its imports."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _digest(Path(self._py_func.__code__.co_filename)))
+        return sig, codegen.magic_tuple(), _digest(Path(self._py_func.__code__.co_filename))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = super().load_overload(sig, target_context)
@@ -70,7 +137,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 @functools.cache
 def _digest(path: Path) -> str:
     source = path.read_text(encoding="utf-8")
-    root = Path(__file__).parent
+    root = Path(__file__).parents[1]
     imported = [root.joinpath(*name.split(".")).with_suffix(".py") for name in _IMPORT.findall(source)]
     below = "".join(_digest(module) for module in imported if module.is_file())
     return hashlib.sha256((source + below).encode()).hexdigest()

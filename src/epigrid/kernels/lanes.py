@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _numba_intrinsic
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from epigrid.kernels.random import FIRST, GAMMA, SECOND
 
@@ -21,17 +21,24 @@ I32, I64 = ir.IntType(32), ir.IntType(64)
 intrinsic: Callable[[Callable[..., Any]], Any] = _numba_intrinsic
 
 
-class Lanes(types.Type):  # type: ignore[misc]
+class Simd(types.Type):  # type: ignore[misc]
+    """A Numba type for an LLVM vector of `count` items."""
+
+    def __init__(self, item: Any, element: Any, count: int) -> None:
+        self.item, self.ir = item, ir.VectorType(element, count)
+        super().__init__(f"{count} x {element}")
+
+
+class Lanes(Simd):
     def __init__(self, width: int) -> None:
         self.width = width
-        self.ir = ir.VectorType(ir.IntType(width), LANES)
-        super().__init__(f"Lanes({width})")
+        super().__init__(types.Integer(f"uint{max(width, 8)}"), ir.IntType(width), LANES)
 
 
 @register_model(Lanes)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, lanes.ir)
+class SimdModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Simd) -> None:
+        super().__init__(manager, kind, kind.ir)
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -54,10 +61,11 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> An
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
-    if isinstance(kind, Lanes):
+def as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: Simd) -> Any:
+    """A vector as it is, or a number in every lane."""
+    if isinstance(kind, Simd):
         return value
-    return spread(builder, context.cast(builder, value, kind, types.Integer(f"uint{lanes.width}")))
+    return spread(builder, context.cast(builder, value, kind, vector.item), vector.ir.count)
 
 
 @intrinsic
@@ -131,16 +139,24 @@ def resized(_: Any, lanes: Any, dtype: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], _as_lanes(context, builder, args[1], yes, no), args[2])
+    """Choose lane by lane. One of the two choices may be a number."""
+    result = no if isinstance(no, Simd) else yes
 
-    return no(mask, yes, no), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choices = zip(args[1:], (yes, no), strict=True)
+        return builder.select(args[0], *(as_vector(context, builder, *choice, result) for choice in choices))
+
+    return result(mask, yes, no), emit
 
 
 @intrinsic
 def as_word(_: Any, mask: Any) -> Any:
     """A mask as an int64 whose bit i is lane i."""
-    return types.int64(mask), lambda context, builder, signature, args: builder.bitcast(args[0], I64)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.ir.count)), I64)
+
+    return types.int64(mask), emit
 
 
 @intrinsic
@@ -156,55 +172,55 @@ def lowest_one(_: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+def scrambled(builder: Any, word: Any) -> Any:
+    """Emit the output function of SplitMix64 for a vector of words."""
+    for shift, factor in ((30, FIRST), (27, SECOND), (31, 1)):
+        word = builder.xor(word, builder.lshr(word, word.type(shift)))
+        word = builder.mul(word, word.type(int(factor)))
+    return word
+
+
 @intrinsic
 def random_bytes(_: Any, key: Any, block: Any) -> Any:
     """The 64 bytes of `bits(key, 8·block)` to `bits(key, 8·block + 7)`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def each(values: list[int]) -> Any:
-            return ir.Constant(ir.VectorType(I64, 8), [value % 2**64 for value in values])
-
         base = builder.add(args[0], builder.mul(args[1], I64(8 * int(GAMMA) % 2**64)))
-        word = builder.add(spread(builder, base, 8), each([(lane + 1) * int(GAMMA) for lane in range(8)]))
-        for shift, factor in ((30, FIRST), (27, SECOND), (31, 1)):
-            word = builder.xor(word, builder.lshr(word, each([shift] * 8)))
-            word = builder.mul(word, each([int(factor)] * 8))
-        return builder.bitcast(word, Lanes(8).ir)
+        steps = ir.VectorType(I64, 8)([(lane + 1) * int(GAMMA) % 2**64 for lane in range(8)])
+        return builder.bitcast(scrambled(builder, builder.add(spread(builder, base, 8), steps)), Lanes(8).ir)
 
     return Lanes(8)(types.int64, types.int64), emit
 
 
-def _binary(instruction: Callable[[Any, Any, Any], Any], compares: bool = False) -> Any:
-    """An operation on lanes and either lanes of the same width or a number."""
+def define(symbol: Any, family: type, result: Callable[[Any], Any], emit: Callable[..., Any]) -> None:
+    """Define an operator on a family of vector types: emit(builder, *operands), with numbers spread to vectors."""
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return instruction(builder, args[0], _as_lanes(context, builder, args[1], right, left))
+    def among(*kinds: Any) -> Any:
+        return next((kind for kind in kinds if isinstance(kind, family)), None)
 
-        return (Lanes(1) if compares else left)(left, right), emit
+    def typer(left: Any, right: Any) -> Any:
+        return among(left, right) and result(among(left, right))
 
-    return apply
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, operands = among(*signature.args), zip(args, signature.args, strict=True)
+        return emit(builder, *(as_vector(context, builder, *operand, kind) for operand in operands))
 
-
-def _define(symbol: Any, apply: Any) -> None:
-    def choose(left: Any, right: Any) -> Any:
-        def run(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return run if isinstance(left, Lanes) else None
-
-    overload(symbol, jit_options={"forceinline": True, "_nrt": False})(choose)
+    type_callable(symbol)(lambda _: typer)
+    for operands in ((family, family), (family, types.Number), (types.Number, family)):
+        lower_builtin(symbol, *operands)(lower)
 
 
-at_most = _binary(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
+def at_most(lanes: Any, most: Any) -> Any:
+    """The unsigned minimum in every lane. Only a kernel can call it."""
 
+
+define(at_most, Lanes, lambda kind: kind, lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
 for _symbol, _name in (
     (operator.add, "add"),
     (operator.or_, "or_"),
     (operator.and_, "and_"),
     (operator.rshift, "lshr"),
 ):
-    _define(_symbol, _binary(getattr(ir.IRBuilder, _name)))
+    define(_symbol, Lanes, lambda kind: kind, getattr(ir.IRBuilder, _name))
 for _symbol, _name in ((operator.lt, "<"), (operator.eq, "=="), (operator.ne, "!=")):
-    _define(_symbol, _binary(lambda builder, a, b, sign=_name: builder.icmp_unsigned(sign, a, b), True))  # type: ignore[misc]
+    define(_symbol, Lanes, lambda _: Lanes(1), lambda builder, a, b, sign=_name: builder.icmp_unsigned(sign, a, b))

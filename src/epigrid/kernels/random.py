@@ -8,6 +8,7 @@ import hashlib
 
 import numpy as np
 
+from epigrid.arrays import Ints
 from epigrid.kernels.compiling import inline
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -21,15 +22,23 @@ def purpose(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little", signed=True)
 
 
-def key_of(*parts: int) -> int:
+def key_of(*parts: int, within: int = 0) -> int:
     """In Python, the key that nested calls of `derive` give: key_of(seed, run, purpose, step)."""
-    key = 0
+    key = within
     for part in parts:
         word = (key + (int(part) + 1) * int(GAMMA)) & _MASK
         word = ((word ^ word >> 30) * int(FIRST)) & _MASK
         word = ((word ^ word >> 27) * int(SECOND)) & _MASK
         key = word ^ word >> 31
     return key - 2**64 if key >= 2**63 else key
+
+
+def run_keys(seed: int, runs: Ints) -> Ints:
+    """key_of(seed, run) for each of these runs."""
+    word = np.uint64(key_of(seed) & _MASK) + (runs.astype(np.uint64) + np.uint64(1)) * GAMMA
+    for shift, factor in ((30, FIRST), (27, SECOND), (31, np.uint64(1))):
+        word = (word ^ word >> np.uint64(shift)) * factor
+    return word.view(np.int64)
 
 
 def generator(key: int) -> np.random.Generator:

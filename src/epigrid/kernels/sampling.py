@@ -6,14 +6,14 @@ The acceptance tests are written with log1p, so that they hold their accuracy fo
 
 import math
 
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import uniform
 
 _SMALL_MEAN = 16.0  # rejection needs a mean of 10 or more; inversion is faster up to about here
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 
 
-@routine
+@kernel
 def binomial(key: int, n: int, p: float) -> int:
     """How many of n people do something that each does with chance p. A p outside 0..1 is clipped."""
     if n <= 0 or not p > 0:
@@ -25,7 +25,7 @@ def binomial(key: int, n: int, p: float) -> int:
     return n - drawn if p > 0.5 else drawn
 
 
-@routine
+@kernel
 def poisson(key: int, mean: float) -> int:
     """The number of events when `mean` are expected."""
     if not mean > 0:

@@ -1,10 +1,9 @@
-"""A checked disease: its states, their roles, and its course under any parameters."""
+"""A checked disease: its states, their roles, and its arrows as numbers."""
 
 import copy
 import dataclasses
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -19,8 +18,15 @@ from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Tr
 from epigrid.model.roles import roles_of
 from epigrid.model.stays import stay_of
 
-Calibration = Callable[[ResolvedDisease, Infection, float], tuple[InfectionKind, float]]
-"""A world's answer to `r0`: from the course without policies or groups, an infection, and the R0 wanted."""
+
+class Calibration(Protocol):
+    """A world's answer to `r0`, from the disease without policies. Infections are numbered as written."""
+
+    def strength(self, infection: int, r0: float) -> tuple[InfectionKind, float]:
+        """The rate or chance that gives this R0."""
+
+    def curve(self, infection: int) -> tuple[Floats, Floats]:
+        """Where the strength is a chance: R0 from 0 to its most, and the chances that give it."""
 
 
 class Disease:
@@ -55,13 +61,13 @@ class Disease:
         self.column_of = np.array([self.columns.index(name) for name in self.names] * self.copies)
         self.infectious = self.flags(self.roles.infectious)
         self.infected = self.flags(self.roles.infected)
-        self.awaited = self.flags(self.roles.awaited)
+        self.in_contact = self.flags({name for *_, arrow in links for name in arrow.weights})  # named in any `by`
         self.dead = self.flags({name for name, state in written.items() if state.dead})
         self.still = self.dead | self.flags({name for name, state in written.items() if state.still})
-        self._calibrate: Callable[[int, float], tuple[InfectionKind, float]] | None = None
-        self._plain = self._written_course(parameters.values | {"day": 0.0})
+        self.calibration: Calibration | None = None
+        self.plain = self._resolved_alone(parameters.values | {"day": 0.0})  # without groups, and with `r0` as 0
         self._check_groups(groups)
-        self.varies_with_day = any("day" in names_in(_strength(arrow)) for *_, arrow in links)
+        self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in links)
 
     def index(self, name: str, group: int = 0) -> int:
         if name not in self.names:
@@ -72,45 +78,41 @@ class Disease:
         """Whether a change that is not an infection arrow counts as an infection all the same."""
         return bool(self.infected[target] and not self.infected[source])
 
-    def mobility(self, overrides: Mapping[str, float] | None = None) -> Floats:
+    def mobility(self) -> Floats:
         """Per state, in 0..1: the factor on any chance of changing place."""
-        if not self.groups:
-            return 1.0 - self.still
-        moves = [traits.move for traits in self.groups.at(self.parameters.changed(overrides or {}))]
+        moves = [traits.move for traits in self.groups.at(self.parameters.values)] if self.groups else 1.0
         return np.where(self.still, 0.0, np.repeat(moves, len(self.names)))
 
-    def calibrated(self, calibration: Calibration) -> Self:
-        """This disease with `r0` resolved as a world says. Until then, `r0` arrows have strength 0."""
+    def calibrated(self, calibration: Calibration, earlier: "Disease | None" = None) -> Self:
+        """This disease with `r0` resolved as a world says; until then, `r0` arrows have strength 0.
 
-        @functools.lru_cache(maxsize=64)
-        def calibrate(index: int, r0: float) -> tuple[InfectionKind, float]:
-            return calibration(self._plain, self._plain.infections[index], r0)
-
+        A run that goes on from an `earlier` disease keeps what `r0` and the contact matrix were scaled by.
+        """
         other = copy.copy(self)
-        other._calibrate = calibrate
+        other.calibration = calibration
+        if earlier and earlier._outline == self._outline:
+            other.calibration, other.groups = earlier.calibration, copy.copy(self.groups)
+            if earlier.groups and other.groups:
+                other.groups.contact_scale = earlier.groups.contact_scale
         other.resolve()
         return other
 
-    def resolve(
-        self, day: float = 0.0, overrides: Mapping[str, float] | None = None, transmission: float = 1.0
-    ) -> ResolvedDisease:
-        """The arrows as numbers on a day, with some parameters replaced and infections scaled."""
-        values = self.parameters.changed(overrides) if overrides else self.parameters.values
+    @property
+    def _outline(self) -> list[object]:
+        infections = [(*ends, a.kind, a.contact, sorted(a.weights)) for *ends, a in self.links if a.by]
+        return [*infections, self.groups and self.groups.has_contacts]
+
+    def resolve(self, day: float = 0.0) -> ResolvedDisease:
+        """The arrows as numbers on a day, without policies. `model.compiled` does the same inside a run."""
         if not self.groups:
-            return self._written_course(values | {"day": day}, transmission)
-        traits = self.groups.at(values)
-        own = [
-            self._written_course(
-                self.parameters.changed({**(overrides or {}), **group.overrides}) | {"day": day},
-                transmission * group.catch,
-            )
-            for group in traits
-        ]
+            return self._resolved_alone(self.parameters.values | {"day": day})
+        traits = self.groups.at(self.parameters.values)
+        own = [self._resolved_alone(self.parameters.changed(one.overrides) | {"day": day}, one.catch) for one in traits]
         exits, infections = [], []
-        for group, course in enumerate(own):
+        for group, resolved in enumerate(own):
             shift = group * len(self.names)
-            exits += [dataclasses.replace(a, source=a.source + shift, target=a.target + shift) for a in course.exits]
-            for index, arrow in enumerate(course.infections):
+            exits += [dataclasses.replace(a, source=a.source + shift, target=a.target + shift) for a in resolved.exits]
+            for index, arrow in enumerate(resolved.infections):
                 weights = tuple(
                     weight * traits[other].transmit * traits[group].meets[other]
                     for other in range(self.copies)
@@ -125,7 +127,7 @@ class Disease:
         for source, target, arrow in self.links:
             if arrow.chance is not None and step != 1:
                 raise InputError(
-                    f"{_where(source, target)}: chance is a probability per day, so it needs step = 1, "
+                    f"{where_of(source, target)}: chance is a probability per day, so it needs step = 1, "
                     f"and step is {step:g}. Write rate instead, or remove step."
                 )
 
@@ -133,7 +135,7 @@ class Disease:
         for source, target, arrow in self.links:
             if arrow.delay is not None:
                 raise InputError(
-                    f"{_where(source, target)}: delay follows a past level of infection, which only "
+                    f"{where_of(source, target)}: delay follows a past level of infection, which only "
                     f"equations keep; {world} cannot use it. Add a state for incubation instead, as in "
                     f'"{source} -> E" = {{ by = ... }} and "E -> {target}" = {{ days = ... }}.'
                 )
@@ -152,14 +154,14 @@ class Disease:
                 raise InputError(f"[parameters] {name}: a state has this name too. Rename one of them.")
         kinds: dict[str, str] = {}
         for source, target, arrow in self.links:
-            with located(_where(source, target)):
+            with located(where_of(source, target)):
                 with located("by"):
                     for name in arrow.weights:
                         self.index(name)
                 with located(arrow.kind):
                     known = [*self.parameters.values, "day"]
-                    for name in sorted(names_in(_strength(arrow)).difference(known)):
-                        raise unknown(f"name in {quoted(_strength(arrow))}:", name, known)
+                    for name in sorted(names_in(strength_of(arrow)).difference(known)):
+                        raise unknown(f"name in {quoted(strength_of(arrow))}:", name, known)
                 if not arrow.by and kinds.setdefault(source, arrow.kind) != arrow.kind:
                     raise InputError(
                         f"it has {arrow.kind}, and another arrow out of {source} has {kinds[source]}. "
@@ -175,50 +177,49 @@ class Disease:
                     "For how much a group moves, transmits or catches, write move, transmit or catch."
                 )
 
-    def _written_course(self, values: dict[str, float], transmission: float = 1.0) -> ResolvedDisease:
+    def _resolved_alone(self, values: dict[str, float], catch: float = 1.0) -> ResolvedDisease:
         exits: list[Transition] = []
         infections: list[Infection] = []
         for source, target, arrow in self.links:
             try:
                 if arrow.by:
-                    infections.append(self._infection(source, target, arrow, values, transmission, len(infections)))
+                    infections.append(self._infection(source, target, arrow, values, catch, len(infections)))
                 else:
                     exits.append(self._exit(source, target, arrow, values))
             except InputError:
-                with located(_where(source, target) + (f" on day {values['day']:g}" if values["day"] else "")):
+                with located(where_of(source, target) + (f" on day {values['day']:g}" if values["day"] else "")):
                     raise
         for state in {arrow.source for arrow in exits if arrow.kind != "rate"}:
-            _check_sum([arrow for arrow in exits if arrow.source == state], self.names[state])
+            check_sum([arrow for arrow in exits if arrow.source == state], self.names[state])
         return ResolvedDisease(len(self.names), tuple(exits), tuple(infections))
 
     def _exit(self, source: str, target: str, arrow: Arrow, values: Values) -> Transition:
-        joins = _where(source, target), self.index(source), self.index(target)
+        joins = where_of(source, target), self.index(source), self.index(target)
         if arrow.days is not None:
             share = evaluate(1 if arrow.share is None else arrow.share, values, "share", 0, 1)
             return Transition(*joins, "days", share, stay=stay_of(arrow.days, _timeless(values), "days"))
         kind = "rate" if arrow.chance is None else "chance"
         return Transition(*joins, kind, _evaluated(arrow, values), _opens(arrow, values))  # type: ignore[arg-type]
 
-    def _infection(
-        self, source: str, target: str, arrow: Arrow, values: Values, transmission: float, index: int
-    ) -> Infection:
+    def _infection(self, source: str, target: str, arrow: Arrow, values: Values, catch: float, index: int) -> Infection:
         kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
         strength = _evaluated(arrow, values)
         if arrow.r0 is not None:
-            kind, strength = self._calibrate(index, strength) if self._calibrate else (kind, 0.0)
-        strength = strength * transmission if kind == "rate" else min(strength * transmission, 1.0)
+            kind, strength = self.calibration.strength(index, strength) if self.calibration else (kind, 0.0)
+        strength = strength * catch if kind == "rate" else min(strength * catch, 1.0)
         fixed = _timeless(values)
         weights = tuple(evaluate(arrow.weights.get(name, 0), fixed, f"by {name}", 0) for name in self.names)
         delay = None if arrow.delay is None else stay_of(arrow.delay, fixed, "delay")
-        joins = _where(source, target), self.index(source), self.index(target)
-        return Infection(*joins, kind, strength, weights, _opens(arrow, values), delay)
+        joins = where_of(source, target), self.index(source), self.index(target)
+        makes_case = (source, target) in self.roles.contact_cases
+        return Infection(*joins, kind, strength, weights, _opens(arrow, values), delay, makes_case)
 
 
-def _where(source: str, target: str) -> str:
+def where_of(source: str, target: str) -> str:
     return f'[disease] "{source} -> {target}"'
 
 
-def _strength(arrow: Arrow) -> float | str | None:
+def strength_of(arrow: Arrow) -> float | str | None:
     """The one number of an arrow that may depend on `day`."""
     return arrow.share if arrow.kind == "days" else getattr(arrow, arrow.kind)
 
@@ -237,7 +238,8 @@ def _opens(arrow: Arrow, values: Values) -> float:
     return 0.0 if arrow.after is None else max(evaluate(arrow.after, _timeless(values), "after", 0) - 1, 0.0)
 
 
-def _check_sum(exits: list[Transition], state: str) -> None:
+def check_sum(exits: list[Transition], state: str) -> None:
+    """Refuse chances that add up to over 1, and shares that do not add up to 1."""
     total = sum(arrow.value for arrow in exits)
     timed = exits[0].kind == "days"
     if total > 1 + 1e-9 or (timed and total < 1 - 1e-9):

@@ -1,4 +1,8 @@
-"""Arithmetic written in a scenario. It is parsed once into closures over floats, so it can never run code."""
+"""Arithmetic written in a scenario: its parser, and its evaluator in Python. It can never run code.
+
+An expression is parsed once into a tree. `model.program` compiles trees for the kernels; the evaluator here reads
+settings before a run, and is the slow twin of the compiled one.
+"""
 
 import ast
 import functools
@@ -6,54 +10,56 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.errors import InputError, NotWholeError, located, quoted, unknown
 
 Values = Mapping[str, Any]
-_Node = Callable[[Values], Any]
+Tree: TypeAlias = float | str | tuple[Any, ...]
+"""A number, a name, or an operation followed by its one or two operands."""
 _LONGEST = 2000
 
 
-class _Function(NamedTuple):
-    scalar: Callable[..., Any]
-    vector: Callable[..., Any]
-    folds: bool = False  # takes two values or more
+def _truth(test: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    return (lambda *operands: test(*operands) * 1.0,) * 2
 
 
-_FUNCTIONS = {
-    "min": _Function(min, np.minimum, folds=True),
-    "max": _Function(max, np.maximum, folds=True),
-    "abs": _Function(abs, np.abs),
-    "exp": _Function(math.exp, np.exp),
-    "log": _Function(math.log, np.log),
-    "sqrt": _Function(math.sqrt, np.sqrt),
-    "sin": _Function(math.sin, np.sin),
-    "cos": _Function(math.cos, np.cos),
-    "floor": _Function(lambda value: float(math.floor(value)), np.floor),
+# Each operation on floats, which raises where there is no value, and on arrays, which gives NaN or infinity.
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "min": (min, np.minimum),
+    "max": (max, np.maximum),
+    "abs": (abs, np.abs),
+    "exp": (math.exp, np.exp),
+    "log": (math.log, np.log),
+    "sqrt": (math.sqrt, np.sqrt),
+    "sin": (math.sin, np.sin),
+    "cos": (math.cos, np.cos),
+    "floor": (lambda value: float(math.floor(value)), np.floor),
 }
-_OPERATORS: dict[type, _Function] = {
-    ast.Add: _Function(operator.add, np.add),
-    ast.Sub: _Function(operator.sub, np.subtract),
-    ast.Mult: _Function(operator.mul, np.multiply),
-    ast.Div: _Function(operator.truediv, np.divide),
-    ast.FloorDiv: _Function(operator.floordiv, np.floor_divide),
-    ast.Mod: _Function(operator.mod, np.mod),
-    ast.Pow: _Function(math.pow, np.power),
+OPERATIONS = _FUNCTIONS | {
+    "+": (operator.add, np.add),
+    "-": (operator.sub, np.subtract),
+    "*": (operator.mul, np.multiply),
+    "/": (operator.truediv, np.divide),
+    "//": (operator.floordiv, np.floor_divide),
+    "%": (operator.mod, np.mod),
+    "**": (math.pow, np.power),
+    "<": _truth(operator.lt),
+    "<=": _truth(operator.le),
+    "==": _truth(operator.eq),
+    "!=": _truth(operator.ne),
+    "and": _truth(lambda one, other: (abs(one) > 0) & (abs(other) > 0)),  # NaN is false
+    "or": _truth(lambda one, other: (abs(one) > 0) | (abs(other) > 0)),
 }
-_COMPARISONS = {
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-}
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 WORDS = frozenset({*_FUNCTIONS, "pi", "and", "or", "not"})
+
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "≥": ">=", "≤": "<=", "≠": "!="})
 _TOKEN = re.compile(r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>(?:\w|[^\x00-\x7f\s])+)")
 _ALLOWED = f"Use numbers, names, + - * / ** %, comparisons, and, or, not, pi and {', '.join(_FUNCTIONS)}."
@@ -62,13 +68,15 @@ _ALLOWED = f"Use numbers, names, + - * / ** %, comparisons, and, or, not, pi and
 @dataclass(frozen=True)
 class Expression:
     text: str
-    names: frozenset[str]
-    _scalar: _Node
-    _vector: _Node
+    tree: Tree
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return _names(self.tree)
 
     def __call__(self, values: Values) -> float:
         try:
-            result = float(self._scalar(values))
+            result = float(_value(self.tree, values, False))
         except KeyError as error:
             raise unknown(f"name in {quoted(self.text)}:", error.args[0], values) from None
         except ZeroDivisionError:
@@ -86,11 +94,16 @@ class Expression:
     def over(self, values: Values) -> Floats:
         """The value where some names hold arrays. It is NaN where it has none, as I / N in an empty town."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._vector(values), dtype=np.float64)
+            return np.asarray(_value(self.tree, values, True), dtype=np.float64)
 
 
 @functools.lru_cache(maxsize=4096)
-def parse(text: str) -> Expression:
+def parse(text: str, whole_days: bool = False) -> Expression:
+    """Read an expression. `day == 10` holds for all of day 10; with `whole_days`, so do `day <= 10` and not `day > 10`.
+
+    >>> [parse("day == 10")({"day": day}) for day in (9.9, 10, 10.9, 11)]
+    [0.0, 1.0, 1.0, 0.0]
+    """
     if len(text) > _LONGEST:
         raise InputError(f"{quoted(text)} is longer than {_LONGEST} characters. Split it into parameters.")
     names: dict[str, str] = {}
@@ -103,79 +116,115 @@ def parse(text: str) -> Expression:
         return f" {names.setdefault(word, f'_{len(names)}')} "  # spaced, or "2a" would become 2_0
 
     try:
-        tree = ast.parse(" ".join(_TOKEN.sub(mask, text.translate(_TYPOGRAPHY)).split()), mode="eval").body
-        real = {placeholder: name for name, placeholder in names.items()}
-        expression = Expression(text, frozenset(names), _build(tree, real, False), _build(tree, real, True))
+        syntax = ast.parse(" ".join(_TOKEN.sub(mask, text.translate(_TYPOGRAPHY)).split()), mode="eval").body
+        tree = _tree(syntax, {placeholder: name for name, placeholder in names.items()}, whole_days)
+        parts = _constant_parts(tree) if names else []
     except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
         hint = "For a power, write **." if "^" in text else _ALLOWED
         if re.fullmatch(r"\s*\d+,\d+\s*", text):
             hint = "Write decimals with a point."
         raise InputError(f"{quoted(text)} is not arithmetic that epigrid can read. {hint}") from None
-    # `over` lets infinities through, so "I > 9**9**9" would pass for a trigger that never holds.
-    for part in _constant_parts(tree, real) if names else ():
-        replace(expression, _scalar=_build(part, real, False))({})
-    return expression
+    for part in parts:  # `over` lets infinities through, so "I > 9**9**9" would pass for a trigger that never holds
+        Expression(text, part)({})
+    return Expression(text, tree)
 
 
-def _constant_parts(tree: ast.expr, names: dict[str, str]) -> list[ast.expr]:
-    """The largest parts that use none of the names."""
-    found, left = [], list[ast.AST]([tree])
-    while left:
-        node = left.pop()
-        if any(isinstance(part, ast.Name) and part.id in names for part in ast.walk(node)):
-            left += ast.iter_child_nodes(node)
-        elif isinstance(node, ast.expr) and not isinstance(node, ast.Name):
-            found.append(node)
-    return found
+def tree_of(number: float | str, whole_days: bool = False) -> Tree:
+    return parse(number, whole_days).tree if isinstance(number, str) else float(number)
 
 
-def _build(node: ast.expr, names: dict[str, str], vector: bool) -> _Node:
-    def build(child: ast.expr) -> _Node:
-        return _build(child, names, vector)
+def _value(tree: Tree, values: Values, on_arrays: bool) -> Any:
+    if not isinstance(tree, tuple):
+        return values[tree] if isinstance(tree, str) else tree
+    first = _value(tree[1], values, on_arrays)
+    if not on_arrays and tree[0] == ("or" if first else "and"):  # the first operand may guard the second
+        return float(bool(first))
+    function = OPERATIONS[tree[0]][on_arrays]
+    return function(first, _value(tree[2], values, on_arrays)) if len(tree) > 2 else function(first)
+
+
+def _names(tree: Tree) -> frozenset[str]:
+    if isinstance(tree, tuple):
+        return _names(tree[1]) | _names(tree[2]) if len(tree) > 2 else _names(tree[1])
+    return frozenset([tree] if isinstance(tree, str) else [])
+
+
+def _constant_parts(tree: Tree) -> list[Tree]:
+    """The largest subtrees that use no name."""
+    if not _names(tree):
+        return [tree]
+    return [part for child in tree[1:] for part in _constant_parts(child)] if isinstance(tree, tuple) else []
+
+
+def _tree(node: ast.expr, names: dict[str, str], whole_days: bool) -> Tree:
+    def child(node: ast.expr) -> Tree:
+        return _tree(node, names, whole_days)
+
+    def folded(operation: str, parts: list[Tree]) -> Tree:
+        return functools.reduce(lambda one, other: (operation, one, other), parts)
 
     match node:
         case ast.Constant(value=int() | float() as number):
-            constant = float(number)
-            return lambda _: constant
-        case ast.Name(id="pi"):
-            return lambda _: math.pi
-        case ast.Name(id=placeholder) if placeholder in names:
-            return operator.itemgetter(names[placeholder])
+            return float(number)
+        case ast.Name(id=word) if word in names or word == "pi":
+            return names.get(word, math.pi)
         case ast.UnaryOp(op=ast.UAdd()):
-            return build(node.operand)
+            return child(node.operand)
         case ast.UnaryOp(op=ast.USub()):
-            return _apply(operator.neg, [build(node.operand)])
+            return "*", -1.0, child(node.operand)
         case ast.UnaryOp(op=ast.Not()):
-            return _apply(lambda value: (value == 0) * 1.0, [build(node.operand)])
-        case ast.BinOp() if type(node.op) in _OPERATORS:
-            return _apply(_OPERATORS[type(node.op)][vector], [build(node.left), build(node.right)])  # type: ignore[arg-type]
+            return "==", child(node.operand), 0.0
+        case ast.BinOp() if type(node.op) in _SIGNS:
+            return _SIGNS[type(node.op)], child(node.left), child(node.right)
         case ast.BoolOp():
-            return _logic(isinstance(node.op, ast.And), [build(value) for value in node.values], vector)
+            return folded("and" if isinstance(node.op, ast.And) else "or", [child(value) for value in node.values])
         case ast.Compare() if all(type(sign) in _COMPARISONS for sign in node.ops):
-            sides = [build(side) for side in (node.left, *node.comparators)]
-            links = [_apply(_COMPARISONS[type(sign)], sides[at : at + 2]) for at, sign in enumerate(node.ops)]
-            return _logic(True, links, vector)
-        case ast.Call(func=ast.Name(id=name), keywords=[]) if name in _FUNCTIONS:
-            function = _FUNCTIONS[name]
-            if node.args and function.folds == (len(node.args) > 1):
-                return _apply(function.vector if vector else function.scalar, [build(a) for a in node.args])
+            sides = [child(side) for side in (node.left, *node.comparators)]
+            pairs = zip(node.ops, sides, sides[1:], strict=False)
+            return folded("and", [_comparison(_COMPARISONS[type(sign)], a, b, whole_days) for sign, a, b in pairs])
+        case ast.Call(func=ast.Name(id="min" | "max" as name), args=[_, _, *_], keywords=[]):
+            return folded(name, [child(argument) for argument in node.args])
+        case ast.Call(func=ast.Name(id=name), args=[only], keywords=[]) if name in _FUNCTIONS.keys() - {"min", "max"}:
+            return name, child(only)
     raise SyntaxError
 
 
-def _apply(function: Callable[..., Any], parts: list[_Node]) -> _Node:
-    first = parts[0]
-    if len(parts) == 1:
-        return lambda values: function(first(values))
-    others = parts[1] if len(parts) == 2 else _apply(function, parts[1:])
-    return lambda values: function(first(values), others(values))
+def _comparison(sign: str, left: Tree, right: Tree, whole_days: bool) -> Tree:
+    """A comparison in which a date stands for its whole day, so that it means the same at any step."""
+    if sign in (">", ">="):
+        sign, left, right = sign.replace(">", "<"), right, left
+    written = sign, left, right
+    date, other = (left, right) if "day" in _names(left) else (right, left)
+    dated = _counts_days(date) and "day" not in _names(other)
+    if sign in ("==", "!=") and "day" in _names(date):
+        if dated:
+            holds: Tree = "and", ("<=", other, date), ("<", date, ("+", other, 1.0))
+        else:
+            holds = "or", ("==", left, right), ("==", _at_dawn(left), _at_dawn(right))
+        return holds if sign == "==" else ("==", holds, 0.0)
+    if not (whole_days and dated and (sign == "<=") == (date is left)):
+        return written
+    same_day = "==", ("floor", date), other
+    return ("or", written, same_day) if sign == "<=" else ("and", written, ("==", same_day, 0.0))
 
 
-def _logic(every: bool, parts: list[_Node], vector: bool) -> _Node:
-    if vector:
-        join = np.logical_and if every else np.logical_or
-        return lambda values: functools.reduce(join, [abs(part(values)) > 0 for part in parts]) * 1.0
-    test = all if every else any
-    return lambda values: float(test(part(values) for part in parts))
+def _counts_days(tree: Tree) -> bool:
+    """Whether it is `day`, shifted or taken modulo a period, and so grows by 1 a day."""
+    match tree:
+        case ("%", _, float() as period) if period <= 1:
+            return False
+        case ("+" | "-" | "%", date, other) if "day" not in _names(other):
+            return _counts_days(date)
+        case ("+", other, date) if "day" not in _names(other):
+            return _counts_days(date)
+    return tree == "day"
+
+
+def _at_dawn(tree: Tree) -> Tree:
+    """The same with ⌊day⌋ for `day`, but for parts that change by steps of their own."""
+    if isinstance(tree, tuple) and tree[0] not in ("floor", "//", "<", "<="):
+        return tree[0], *map(_at_dawn, tree[1:])
+    return ("floor", tree) if tree == "day" else tree
 
 
 def names_in(number: float | str | None) -> frozenset[str]:
@@ -206,17 +255,24 @@ def evaluate(
         value = float(number)
     if low <= value <= high and (value > 0 or not positive):
         return value
-    if positive and value <= 0:
+    raise InputError(out_of_range(key, number, value, low, high, positive, fix))
+
+
+def out_of_range(key: str, number: float | str, value: float, low: float, high: float, positive: bool, fix: str) -> str:
+    """The message for a value that is not allowed."""
+    if not math.isfinite(value):
+        allowed = "be a finite number"
+    elif positive and value <= 0:
         allowed = "be above 0"
     else:
         allowed = f"be {low:g} or more" if math.isinf(high) else f"lie in {low:g}..{high:g}"
-    raise InputError(f"{key} is {_shown(number, value)}; it must {allowed}. {fix}".rstrip())
+    return f"{key} is {_shown(number, value)}; it must {allowed}. {fix}".rstrip()
 
 
 def evaluate_whole(number: float | str, values: Values, key: str, low: float = 0, high: float = 1e15) -> int:
     value = evaluate(number, values, key, low, high)
     if abs(value - round(value)) > 1e-9:
-        raise InputError(f"{key} is {_shown(number, value)}; it must be a whole number.")
+        raise NotWholeError(f"{key} is {_shown(number, value)}; it must be a whole number.")
     return round(value)
 
 

@@ -1,7 +1,8 @@
 """Groups as numbers. Each group gets its own copy of every state, so no world needs to know about them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from epigrid.arrays import Floats
 from epigrid.errors import InputError, located, unknown
 from epigrid.model.arrows import Group
 from epigrid.model.expression import Values, evaluate
+from epigrid.model.parameters import Parameters
 
 OTHERS = "others"
 
@@ -31,51 +33,54 @@ class Groups:
             self._written[OTHERS], shares[OTHERS] = Group(share=left), left
         self.names = tuple(self._written)
         self.shares: Floats = np.array(list(shares.values()))
-        self.at(values)
+        self.contact_scale = 1.0
+        matrix = np.array([traits.meets for traits in self.at(values)]) * self.shares
+        # Scaled once to a dominant eigenvalue of 1, the matrix says who meets whom and leaves R0 to the arrow.
+        if self.has_contacts:
+            self.contact_scale = float(np.abs(np.linalg.eigvals(matrix)).max())
+            if self.contact_scale == 0:
+                raise InputError("[groups]: contacts lets no chain of infection go on. Give some above 0.")
 
-    def at(self, values: Values) -> list["Traits"]:
-        mixing = self._mixing(values)
+    @property
+    def has_contacts(self) -> bool:
+        return any(group.contacts is not None for group in self._written.values())
+
+    def at(self, values: Values, read: Callable[..., Any] = evaluate) -> list["Traits"]:
+        """Each group's numbers under these parameters. `read` may compile them instead of evaluating them."""
         traits = []
-        for row, (name, group) in zip(mixing, self._written.items(), strict=True):
-            with located(f"[groups] {name}"):
-                traits.append(
-                    Traits(
-                        evaluate(group.transmit, values, "transmit", 0),
-                        evaluate(group.catch, values, "catch", 0),
-                        evaluate(group.move, values, "move", 0, 1),
-                        {key: evaluate(value, values, f"set {key}") for key, value in group.set.items()},
-                        tuple(row.tolist()),
-                    )
-                )
-        return traits
-
-    def _mixing(self, values: Values) -> Floats:
-        """(group, group): how much more than by chance the first meets a given member of the second."""
-        size = len(self.names)
-        if all(group.contacts is None for group in self._written.values()):
-            return np.ones((size, size))
-        matrix = np.zeros((size, size))
-        for row, (name, group) in zip(matrix, self._written.items(), strict=True):
-            with located(f"[groups] {name}"):
+        for share, (name, group) in zip(self.shares, self._written.items(), strict=True):
+            where = f"[groups] {name}:"
+            meets = [1.0] * len(self.names)
+            if self.has_contacts:
                 if group.contacts is None:
-                    raise InputError("contacts is missing. Give it for every group, with shares that add up to 1.")
-                for other, contacts in group.contacts.items():
-                    if other not in self.names:
+                    raise InputError(
+                        f"{where} contacts is missing. Give it for every group, with shares that add up to 1."
+                    )
+                with located(where[:-1]):
+                    for other in sorted(group.contacts.keys() - self.names):
                         raise unknown("group", other, self.names)
-                    row[self.names.index(other)] = evaluate(contacts, values, f"contacts {other}", 0)
-        present = self.shares > 0
-        matrix *= np.outer(present, present)
-        # Scaled to a dominant eigenvalue of 1, the matrix says who meets whom and leaves R0 to the arrow.
-        largest = np.abs(np.linalg.eigvals(matrix)).max()
-        if largest == 0:
-            raise InputError("[groups]: contacts lets no chain of infection go on. Give some above 0.")
-        return np.asarray(matrix / largest / np.where(present, self.shares, 1))
+                meets = [
+                    read(group.contacts.get(other, 0), values, f"{where} contacts {other}", 0)
+                    * (1 / (self.contact_scale * size) if size and share else 0.0)
+                    for other, size in zip(self.names, self.shares.tolist(), strict=True)
+                ]
+            transmit, catch = (read(getattr(group, key), values, f"{where} {key}", 0) for key in ("transmit", "catch"))
+            own = {key: read(value, values, f"{where} set {key}") for key, value in group.set.items()}
+            traits.append(Traits(transmit, catch, read(group.move, values, f"{where} move", 0, 1), own, meets, group))
+        return traits
 
 
 @dataclass(frozen=True)
 class Traits:
-    transmit: float
-    catch: float
-    move: float
-    overrides: dict[str, float]
-    meets: tuple[float, ...]  # per group
+    """What sets one group apart, as floats or as nodes of a program."""
+
+    transmit: Any
+    catch: Any
+    move: Any
+    overrides: dict[str, Any]  # the members' own values of parameters
+    meets: list[Any]  # per group: how much more than by chance a member meets a given member of it
+    written: Group
+
+    def yields(self, name: str, parameters: Parameters) -> bool:
+        """Whether a policy's `set` replaces the group's own value. One defined from everyone's follows it instead."""
+        return name not in parameters.used_in(self.written.set[name])

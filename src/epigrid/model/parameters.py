@@ -4,12 +4,10 @@ import graphlib
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from pydantic import model_validator
 
-from epigrid.arrays import Floats
 from epigrid.errors import InputError, located, quoted, unknown
-from epigrid.model.expression import WORDS, evaluate, names_in, parse
+from epigrid.model.expression import WORDS, evaluate, names_in
 from epigrid.schema import Number, Table
 
 _RESERVED = WORDS | {"N", "day", "minute", "run", "date", "place", "days", "attack", "peak", "peak_day"}
@@ -43,7 +41,7 @@ class Parameters:
     """A scenario's parameters, evaluated in the order in which they need each other."""
 
     def __init__(self, written: Mapping[str, Parameter]) -> None:
-        self._written = dict(written)
+        self.written = dict(written)
         needs = {}
         for name, parameter in written.items():
             with located("[parameters]"):
@@ -53,7 +51,7 @@ class Parameters:
                 for needed in sorted(needs[name] - written.keys()):
                     raise unknown("parameter", needed, written)
         try:
-            self._order = list(graphlib.TopologicalSorter(needs).static_order())
+            self.order = list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
             circle = " -> ".join(error.args[1])
             raise InputError(f"[parameters]: {circle} are defined in a circle. Give one a number.") from None
@@ -63,7 +61,7 @@ class Parameters:
             evaluate(parameter.value, self.values, f"[parameters] {name}", low, high)
 
     def range(self, name: str) -> tuple[float, float]:
-        parameter = self._written[name]
+        parameter = self.written[name]
         with located(f"[parameters] {name}"):
             low = -float("inf") if parameter.low is None else evaluate(parameter.low, self.values, "low")
             high = float("inf") if parameter.high is None else evaluate(parameter.high, self.values, "high", low)
@@ -71,27 +69,20 @@ class Parameters:
 
     def used_in(self, data: Any) -> set[str]:
         """The parameters that some part of a scenario depends on, directly or through others."""
+        if isinstance(data, Table):
+            return self.used_in(data.written())
         if isinstance(data, dict | list | tuple):
             return set().union(*map(self.used_in, data.values() if isinstance(data, dict) else data))
         try:
-            names = names_in(data) & self._written.keys()
+            names = names_in(data) & self.written.keys()
         except InputError:  # a file's name or a map, not an expression
             return set()
-        return set(names).union(*(self.used_in(self._written[name].value) for name in names))
+        return set(names).union(*(self.used_in(self.written[name].value) for name in names))
 
     def changed(self, overrides: Mapping[str, float]) -> dict[str, float]:
         """All values when some are replaced; those defined from them follow."""
-        values = dict.fromkeys(self._written, 0.0)
-        for name in self._order:
-            written = overrides.get(name, self._written[name].value)
+        values = dict.fromkeys(self.written, 0.0)
+        for name in self.order:
+            written = overrides.get(name, self.written[name].value)
             values[name] = evaluate(written, values, f"[parameters] {name}")
-        return values
-
-    def over(self, overrides: Mapping[str, Floats]) -> dict[str, Any]:
-        """`changed` for many places at once. An override is NaN where it does not hold."""
-        values: dict[str, Any] = {}
-        for name in self._order:
-            written = self._written[name].value
-            value = parse(written).over(values) if isinstance(written, str) else self.values[name]
-            values[name] = np.where(np.isnan(overrides[name]), value, overrides[name]) if name in overrides else value
         return values

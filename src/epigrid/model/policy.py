@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate, names_in
+from epigrid.model.initial import Cells, cells_of
 from epigrid.schema import Number, Table
-from epigrid.worlds.conditions import LEVERS
-from epigrid.worlds.initial_state import Cells, cells_of
 
 CLOCK_NAMES = frozenset({"day", "minute"})
+LEVERS = ("transmission", "mixing", "travel", "leave", "visits")  # the keys of `scale`
 
 
 class Move(Table):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from epigrid.arrays import Floats
 from epigrid.model.stays import Stay
 
 CERTAIN = 1e200  # the hazard of a chance of 1: finite, so that it can be weighted and shared out
-InfectionKind = Literal["each", "any", "rate"]
+InfectionKind = Literal["rate", "each", "any"]
+KINDS = ("rate", "each", "any")
+RATE, EACH, ANY = range(3)
 
 
 @dataclass(frozen=True)
 class Transition:
-    """An arrow that needs no contact."""
+    """An arrow that needs no contact, such as recovery."""
 
     where: str  # its place in the scenario, for errors
     source: int
@@ -28,6 +30,8 @@ class Transition:
 
 @dataclass(frozen=True)
 class Infection:
+    """An arrow that needs contact with people in the states of `by`."""
+
     where: str
     source: int
     target: int
@@ -36,29 +40,55 @@ class Infection:
     weights: tuple[float, ...]  # per state
     opens: float = 0.0
     delay: Stay | None = None
+    makes_case: bool = True  # False for an arrow that needs contact but infects nobody, such as contact tracing
+
+    def slopes(self, contacts: float) -> Floats:
+        """Per state, the hazard a day for each share of the people in it, among a mass and while they are few."""
+        return np.array(self.weights) * (self.strength * (1 if self.kind == "rate" else contacts))
 
     def hazards(self, contacts: int, step: float) -> Floats:
         """Per state, the hazard in one step from one such contact out of a full `contacts`.
 
         Hazards of several contacts add up; under "any", only the largest counts.
         """
-        weights: Floats = np.array(self.weights)
-        if self.kind == "rate":
-            return (self.strength * step / max(contacts, 1) * weights).clip(max=CERTAIN)
-        if self.kind == "each":
-            return _hazard(self.strength) * step * weights
-        return np.array([_hazard(self.strength * weight) * step for weight in self.weights])
+        kind = KINDS.index(self.kind)
+        return np.array([contact_hazard(kind, self.strength, weight, contacts, step) for weight in self.weights])
 
 
-def _hazard(chance: float) -> float:
-    return -math.log1p(-chance) if chance < 1 else CERTAIN
+def contact_hazard(kind: int, strength: float, weight: float, contacts: int, step: float) -> float:
+    """The force of infection from one fixed contact, as a hazard in one step. The cell kernels compile it."""
+    if kind == RATE:
+        return min(strength * step / max(contacts, 1) * weight, CERTAIN)
+    chance = strength * weight if kind == ANY else strength
+    return (-math.log1p(-chance) if chance < 1 else CERTAIN) * step * (1.0 if kind == ANY else weight)
 
 
 @dataclass(frozen=True)
 class ResolvedDisease:
+    """The arrows of a disease as numbers, on one day. Both kinds are in order of their source."""
+
     states: int
     exits: tuple[Transition, ...]
     infections: tuple[Infection, ...]
 
+    @property
+    def arrows(self) -> tuple[Transition | Infection, ...]:
+        """Arrows are numbered in this order everywhere."""
+        return *self.exits, *self.infections
+
     def exits_of(self, state: int) -> list[Transition]:
         return [arrow for arrow in self.exits if arrow.source == state]
+
+
+class Contacts(NamedTuple):
+    """Whom a person meets in a world, as far as R0 and the mean field depend on it."""
+
+    full: float | None = None  # the n of a full neighbourhood; None where people mix as a mass
+    near: float | None = None  # the mean number of contacts, or of neighbouring cells with edges allowed for
+    filled: float = 1.0  # the share of cells that hold a person
+    kept: float = 0.0  # the chance that two neighbours still are after a step
+
+    @property
+    def fixed(self) -> bool:
+        """Whether contacts are the same from day to day."""
+        return self.kept == 1

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
+from typing import TypeVar
 
 from epigrid.model.arrows import Arrow, State
 
+T = TypeVar("T")
 Link = tuple[str, str, Arrow]
 
 
@@ -14,7 +16,7 @@ class Roles:
     infectious: frozenset[str]
     infected: frozenset[str]  # transmits, or leads to a state that does
     passing: frozenset[str]  # no longer infected, but still on the way to an outcome
-    awaited: frozenset[str]  # a run without `days` goes on while anyone is in these
+    contact_cases: frozenset[tuple[str, str]]  # the arrows with `by` that make a new case, unlike contact tracing
     outcomes: frozenset[str]
     plain: frozenset[tuple[str, str]]  # the arrows that are not infections
     rest: str | None  # where everyone starts by default
@@ -29,17 +31,25 @@ class Roles:
                 return passing
             passing |= more
 
+    def leading_to(self, state: str) -> set[str]:
+        """The states from which people come to this one without contact, itself included."""
+        return reached([state], {(target, source) for source, target in self.plain})
+
 
 def roles_of(links: list[Link], states: Mapping[str, State]) -> Roles:
     plain = {(source, target) for source, target, arrow in links if not arrow.by}
-    back = {(target, source) for source, target in plain}
-    susceptible = {source for source, _, arrow in links if arrow.by}
-    caught = {target for _, target, arrow in links if arrow.by}
-    infectious = {name for *_, arrow in links for name, weight in arrow.weights.items() if weight != 0}
-
-    # An arrow for imported cases leads from S to I, and that must not make all of S infected.
-    healthy = susceptible - caught - infectious
-    infected = _reached(infectious, {(a, b) for a, b in back if b not in healthy})
+    infections = [link for link in links if link[2].by]
+    while True:
+        susceptible = {source for source, _, _ in infections}
+        caught = {target for _, target, _ in infections}
+        infectious = {name for *_, arrow in infections for name, weight in arrow.weights.items() if weight != 0}
+        # An arrow for imported cases leads from S to I, and that must not make all of S infected.
+        healthy = susceptible - infectious - caught
+        infected = reached(infectious, {(target, source) for source, target in plain if source not in healthy})
+        kept = _making_cases(infections, infected, plain)
+        if not 0 < len(kept) < len(infections):
+            break
+        infections = kept
 
     def is_outcome(name: str) -> bool:
         # Immunity that wanes is an outcome; a bed that people leave as susceptible is not.
@@ -53,17 +63,37 @@ def roles_of(links: list[Link], states: Mapping[str, State]) -> Roles:
     in_arrows = {source for source, _, _ in links}
     choices = (susceptible, susceptible & unentered, unentered, unentered & in_arrows)
     rest = next((min(choice) for choice in choices if len(choice) == 1), None)
-    awaited = _reached(infectious, back) | passing
-    return Roles(*map(frozenset, (susceptible, infectious, infected, passing, awaited, outcomes, plain)), rest)  # type: ignore[call-arg, arg-type]
+    cases = {(source, target) for source, target, _ in infections}
+    return Roles(*map(frozenset, (susceptible, infectious, infected, passing, cases, outcomes, plain)), rest)  # type: ignore[call-arg, arg-type]
+
+
+def _making_cases(infections: list[Link], infected: set[str], plain: set[tuple[str, str]]) -> list[Link]:
+    """The arrows with `by` that infect someone who was not infected.
+
+    One into a state that never transmits is an infection too, as in a dead-end host, unless it only takes people
+    out of the way of the real one, as quarantine and ring vaccination do, or boosts those who are immune.
+    """
+    fresh = [link for link in infections if link[0] not in infected]
+    at_risk = {source for source, target, _ in fresh if target in infected}
+    onward = {(source, target) for source, target in plain if source not in at_risk}
+    outcomes = reached(infected, onward) - at_risk if at_risk else set()
+
+    def infects(source: str, target: str) -> bool:
+        if target in infected or not (source in at_risk or target in at_risk or source in outcomes):
+            return True
+        return source in at_risk and not outcomes.isdisjoint(reached([target], onward))
+
+    return [link for link in fresh if infects(*link[:2])]
 
 
 def _on_the_way(start: set[str], plain: Set[tuple[str, str]], outcomes: Set[str]) -> set[str]:
     """The states between those of `start` and an outcome."""
-    after = _reached(start, {(a, b) for a, b in plain if a not in outcomes})
-    return (after - outcomes) & _reached(outcomes, {(b, a) for a, b in plain})
+    after = reached(start, {(a, b) for a, b in plain if a not in outcomes})
+    return (after - outcomes) & reached(outcomes, {(b, a) for a, b in plain})
 
 
-def _reached(start: Iterable[str], links: set[tuple[str, str]]) -> set[str]:
+def reached(start: Iterable[T], links: set[tuple[T, T]]) -> set[T]:
+    """The states of `start`, and all that the links lead to from them."""
     found = set(start)
     while more := {target for source, target in links if source in found} - found:
         found |= more

@@ -1,16 +1,19 @@
-"""The step table: for each (state, steps spent in it), the chances of each next state."""
+"""The step table: for each state and number of steps spent in it, the chances of each next state."""
 
-import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located
+from epigrid.kernels.compiling import inline, routine
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
 from epigrid.model.stays import MOST_STEPS, stepped, steps_needed
+
+FIRST_SLOT, FIRST_EXIT, FIRST_INFECTION, KIND = range(4)  # columns of `states_of`
+BY_CHANCE, BY_RATE, BY_DAYS, BY_EULER = range(4)  # how the exits of a state are read
+OVERDUE = 1e-13  # a stay that so few would reach ends at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,92 +39,136 @@ class StepTable:
         left = 1 - self.chances.sum(axis=1)
         return np.where(left < 1e-14, 0.0, left)
 
-    def slots_from(self, clocks: Ints) -> Ints:
-        """Per slot of a table of this disease with other `clocks`, the slot here of that state and clock."""
-        parts = zip(self.first, self.clocks, clocks, strict=True)
-        return np.concatenate([first + np.minimum(np.arange(other), own - 1) for first, own, other in parts])
+
+def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
+    clocks = clocks_of(resolved, step)
+    states, stays = states_of(resolved, clocks), survival_of(resolved, step, clocks)
+    exits = np.array([(a.value, round(a.opens / step, 9)) for a in resolved.exits]).reshape(-1, 2).T.copy()
+    by_exit = np.zeros(stays.shape)
+    exit_chances(states, exits, stays, float(step), by_exit)
+    first, state = states[:-1, FIRST_SLOT], np.repeat(np.arange(resolved.states), clocks)
+    clock, chances = np.arange(state.size) - first[state], np.zeros((state.size, resolved.states))
+    for index, arrow in enumerate(resolved.exits):
+        own = slice(*states[arrow.source : arrow.source + 2, FIRST_SLOT])
+        chances[own, arrow.target] += by_exit[0, own, index - states[arrow.source, FIRST_EXIT]]
+    exposed = [(state == a.source) * (clock + 1 - round(a.opens / step, 9)).clip(0, 1) for a in resolved.infections]
+    onward = first[state] + np.minimum(clock + 1, clocks[state] - 1)
+    return StepTable(
+        step, clocks, first, state, onward, chances, resolved.infections, np.reshape(exposed, (-1, state.size))
+    )
 
 
-def step_table(course: ResolvedDisease, step: float, clocks: Sequence[int] | Ints | None = None) -> StepTable:
-    """Compile a course. With `clocks`, each state gets at least that many slots, so tables can share slots."""
-    blocks = [_rows(course.exits_of(state), course.states, step) for state in range(course.states)]
-    lengths = np.array([len(block) for block in blocks], dtype=np.int64)
-    for infection in course.infections:
-        with located(infection.where):
-            lengths[infection.source] = max(lengths[infection.source], _opened_by(infection.opens, step))
-    if clocks is not None:
-        lengths = np.maximum(lengths, clocks)
-    if lengths.sum() > MOST_STEPS + 5000:
+def clocks_of(resolved: ResolvedDisease, step: float) -> Ints:
+    """Per state, how many steps of a stay have to be told apart."""
+    clocks = np.ones(resolved.states, dtype=np.int64)
+    for arrow in (*resolved.exits, *resolved.infections):
+        with located(arrow.where):
+            if arrow.opens / step > MOST_STEPS:
+                raise InputError(f"after is {arrow.opens + 1:g}, more than {MOST_STEPS:,} steps. Lengthen step.")
+            needed = math.ceil(arrow.opens / step - 1e-9) + 1
+            if isinstance(arrow, Transition) and arrow.stay is not None and arrow.value > 0:
+                needed = steps_needed(arrow.stay, step)
+        clocks[arrow.source] = max(clocks[arrow.source], needed)
+    return checked_clocks(clocks)
+
+
+def checked_clocks(clocks: Ints) -> Ints:
+    if clocks.sum() > MOST_STEPS + 5000:
         raise InputError(
-            f"[disease]: the stays add up to {lengths.sum():,} steps, and {MOST_STEPS:,} is the limit. "
+            f"[disease]: the stays add up to {clocks.sum():,} steps, and {MOST_STEPS:,} is the limit. "
             "Lengthen step, or give the longest stay as a rate."
         )
-    first = np.cumsum(lengths) - lengths
-    state = np.repeat(np.arange(course.states, dtype=np.int64), lengths)
-    clock = np.arange(state.size) - first[state]
-    chances = np.concatenate(
-        [block[np.minimum(np.arange(n), len(block) - 1)] for block, n in zip(blocks, lengths, strict=True)]
-    )
-    exposed = np.zeros((len(course.infections), state.size))
-    for row, infection in zip(exposed, course.infections, strict=True):
-        row[:] = (state == infection.source) * _open_part(clock, infection.opens, step)
-    onward = first[state] + np.minimum(clock + 1, lengths[state] - 1)
-    return StepTable(step, lengths, first, state, onward, chances, course.infections, exposed)
+    return clocks
 
 
-def _opened_by(opens: float, step: float) -> int:
-    """The number of slots up to the first in which an arrow is open throughout."""
-    if opens / step > MOST_STEPS:
-        raise InputError(f"after is {opens + 1:g}, more than {MOST_STEPS:,} steps. Lengthen step.")
-    return math.ceil(opens / step - 1e-9) + 1
+def slots_from(old: Ints, new: Ints) -> Ints:
+    """Per slot of a table with the `old` clocks, the slot of that state and age in one with the `new`."""
+    parts = zip(np.cumsum(new) - new, new, old, strict=True)
+    return np.concatenate([first + np.minimum(np.arange(other), own - 1) for first, own, other in parts])
 
 
-def _open_part(clock: Ints, opens: float, step: float) -> Floats:
-    return np.asarray(np.clip(clock + 1 - round(opens / step, 9), 0.0, 1.0))
+def states_of(resolved: ResolvedDisease, clocks: Ints, euler: bool = False) -> Ints:
+    """(state and one more, 4): where its slots, exits and infections begin, and the kind of its exits."""
+    every = np.arange(resolved.states + 1)
+    kinds = {"chance": BY_EULER if euler else BY_CHANCE, "rate": BY_EULER if euler else BY_RATE, "days": BY_DAYS}
+    states = np.zeros((every.size, 4), dtype=np.int64)
+    states[1:, FIRST_SLOT] = np.cumsum(clocks)
+    states[:, FIRST_EXIT] = np.searchsorted([arrow.source for arrow in resolved.exits], every)
+    states[:, FIRST_INFECTION] = np.searchsorted([a.source for a in resolved.infections], every) + len(resolved.exits)
+    for arrow in resolved.exits:
+        states[arrow.source, KIND] = kinds[arrow.kind]
+    return states
 
 
-def _rows(exits: list[Transition], states: int, step: float) -> Floats:
-    if not exits:
-        return np.zeros((1, states))
-    lengths = []
-    for arrow in exits:
-        with located(arrow.where):
-            timed = arrow.stay is not None and arrow.value > 0
-            lengths.append(steps_needed(arrow.stay, step) if timed else _opened_by(arrow.opens, step))
-    by_arrow = {"days": _timed, "chance": _by_chance, "rate": _by_rate}[exits[0].kind](exits, max(lengths), step)
-    rows = np.zeros((len(by_arrow), states))
-    for arrow, column in zip(exits, by_arrow.T, strict=True):
-        rows[:, arrow.target] += column
-    return np.asarray(rows / np.maximum(rows.sum(axis=1, keepdims=True), 1))
+def survival_of(resolved: ResolvedDisease, step: float, clocks: Ints) -> Floats:
+    """(2, slot, exit of the state): P(stay > k steps) for `days` arrows, and the sum of that from k on."""
+    by_state = [resolved.exits_of(state) for state in range(resolved.states)]
+    tables = np.zeros((2, clocks.sum(), max(1, *map(len, by_state))))
+    for first, exits in zip(np.cumsum(clocks) - clocks, by_state, strict=True):
+        stays = {way: arrow.stay for way, arrow in enumerate(exits) if arrow.stay is not None and arrow.value > 0}
+        rows = max((steps_needed(stay, step) for stay in stays.values()), default=0)
+        for way, stay in stays.items():
+            tables[:, first : first + rows, way] = stepped(stay, step, rows)
+    return tables
 
 
-def _by_chance(exits: list[Transition], rows: int, step: float) -> Floats:
-    return np.column_stack([arrow.value * _open_part(np.arange(rows), arrow.opens, step) for arrow in exits])
+@inline
+def open_part(age: int, opens: float) -> float:
+    """The part of a step in which an arrow is open, for those who have spent `age` steps in its state."""
+    return min(max(age + 1 - opens, 0.0), 1.0)
 
 
-def _by_rate(exits: list[Transition], rows: int, step: float) -> Floats:
-    """Rates compete. A step in which an arrow opens is cut there, and taken piece by piece."""
-    rates = np.array([arrow.value for arrow in exits])
-    opens = np.round([arrow.opens / step for arrow in exits], 9)
-    clock = np.arange(rows)[:, None]
-    chances, left = np.zeros((rows, len(exits))), np.ones((rows, 1))
-    for start, end in itertools.pairwise(sorted({0.0, 1.0, *(opens % 1)})):
-        hazards = rates * (clock + (start + end) / 2 > opens)
-        total = hazards.sum(axis=1, keepdims=True)
-        leaving = -np.expm1(-total * (end - start) * step)
-        chances += left * leaving * hazards / np.where(total > 0, total, 1)
-        left *= 1 - leaving
-    return chances
+@routine
+def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table: Floats) -> None:
+    """Fill table[0, slot, way]: the chance of leaving by each exit of the state in a step, having escaped infection.
 
+    table[1] is the same among those who took no earlier way. `exits` has a row of chances, rates or shares, and one
+    of the steps before each opens. `stays` is from `survival_of`.
 
-def _timed(exits: list[Transition], rows: int, step: float) -> Floats:
-    """Nobody is told their arrow in advance: each step's chances are those of the people still there."""
-    still, ahead = np.zeros((2, rows, len(exits)))
-    for column, arrow in enumerate(exits):
-        if arrow.stay is not None and arrow.value > 0:
-            still[:, column], ahead[:, column] = arrow.value * np.array(stepped(arrow.stay, step, rows))
-    rows = int(np.count_nonzero(still.sum(axis=1) > 1e-13))
-    chances = np.empty((rows, len(exits)))
-    chances[:-1] = -np.diff(still[:rows], axis=0) / still[: rows - 1].sum(axis=1, keepdims=True)
-    chances[-1] = still[rows - 1] / ahead[rows - 1].sum()
-    return np.maximum(chances, 0.0)
+    Nobody is told their `days` arrow in advance: each step's chances are those
+    of the people still there, and the last of a stay has a geometric tail.
+    """
+    values, opens, survival, remaining, chances, splits = exits[0], exits[1], stays[0], stays[1], table[0], table[1]
+    for state in range(states.shape[0] - 1):
+        first, end, kind = states[state, FIRST_SLOT], states[state + 1, FIRST_SLOT], states[state, KIND]
+        own, ended = states[state, FIRST_EXIT], False
+        ways = states[state + 1, FIRST_EXIT] - own
+        for slot in range(first, end if ways else first):
+            now = later = ahead = total = 0.0
+            for way in range(ways):
+                now += values[own + way] * survival[slot, way]
+                later += values[own + way] * survival[slot + 1, way] if slot + 1 < end else 0.0
+                ahead += values[own + way] * remaining[slot, way]
+            for way in range(ways):
+                chance = values[own + way]
+                if ended:
+                    chance = chances[slot - 1, way]
+                elif kind != BY_DAYS:
+                    chance *= open_part(slot - first, opens[own + way]) * (
+                        step if kind == BY_EULER else kind == BY_CHANCE
+                    )
+                elif later > OVERDUE:
+                    chance *= max(survival[slot, way] - survival[slot + 1, way], 0.0) / now
+                else:
+                    chance *= survival[slot, way] / ahead
+                chances[slot, way] = chance
+            ended = kind == BY_DAYS and not later > OVERDUE
+            start, left = 0.0, 1.0
+            while kind == BY_RATE and start < 1:  # rates compete, between the moments at which an arrow opens
+                stop, rate = 1.0, 0.0
+                for way in range(ways):
+                    wait = opens[own + way] - (slot - first)
+                    stop, rate = (min(stop, wait), rate) if wait > start else (stop, rate + values[own + way])
+                leaving = left * -math.expm1(-rate * (stop - start) * step)
+                for way in range(ways if rate > 0 else 0):
+                    chances[slot, way] += (
+                        leaving * values[own + way] / rate * (opens[own + way] - (slot - first) <= start)
+                    )
+                start, left = stop, left - leaving
+            for way in range(ways):
+                total += chances[slot, way]
+            among = 1 - total if total < 1 - 1e-14 else 0.0
+            for way in range(ways - 1, -1, -1):
+                among += chances[slot, way]
+                splits[slot, way] = chances[slot, way] / (among if among > 0 and kind != BY_EULER else 1.0)
+                chances[slot, way] /= max(total, 1.0)

@@ -38,7 +38,7 @@ def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> 
 def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
     """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
     simulation, last = _again(result), int(result.lengths[0]) - 1
-    views = simulation._world.views_per_row
+    views = simulation.scenario.world.views_per_row
     every = max(1, -(-last * views // (most - 1)))
 
     def by_rows() -> Iterator[tuple[float, Picture]]:

@@ -1,23 +1,21 @@
 """Many runs of one scenario, shared between cores or the workers of a cluster."""
 
 import dataclasses
-import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
-from epigrid.arrays import require_memory
+from epigrid.arrays import Flags, require_memory
+from epigrid.engines.base import next_size
 from epigrid.errors import warn
 from epigrid.io.output import PathLike
-from epigrid.running.pacing import Progress, next_size, seed_for, threads_for, whole_number
+from epigrid.model.clock import LONGEST_RUN
+from epigrid.running.pacing import Progress, seed_for, threads_for, whole_number
 from epigrid.running.result.core import Result
+from epigrid.running.runner import Runner
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
-from epigrid.running.workers import Cluster, Workers, still_wanted, workers
-from epigrid.worlds.base import LONGEST_RUN
+from epigrid.running.workers import Cluster, Workers
 
 
 def run(
@@ -61,15 +59,13 @@ def run(
     return result
 
 
-def cut_short(result: Result) -> int:
-    """How many runs without `days` were stopped at the limit."""
-    if not (result.clock.open_ended and result.clock.unit == "day"):
-        return 0
-    return int(np.count_nonzero(result.lengths > result.clock.rows_in(result.clock.end)))
+def cut_short(result: Result) -> Flags:
+    """Per run, whether it had no `days` and was stopped at the limit."""
+    return (result.lengths > result.clock.last_row) & (result.clock.open_ended and result.clock.unit == "day")
 
 
 def warn_if_cut_short(result: Result) -> None:
-    warn_of_limit(cut_short(result), result.runs.size)
+    warn_of_limit(int(cut_short(result).sum()), result.runs.size)
 
 
 def warn_of_limit(cut: int, runs: int) -> None:
@@ -79,61 +75,6 @@ def warn_of_limit(cut: int, runs: int) -> None:
             f"{which} stopped at the limit of {LONGEST_RUN:,} days, with the epidemic not over. "
             "Set days to choose the length."
         )
-
-
-class Runner:
-    """Runs of a scenario under any values of its parameters, from any thread. It can travel to a worker."""
-
-    def __init__(self, scenario: Scenario, seed: int, **options: Any) -> None:
-        self.__setstate__({"scenario": scenario, "seed": seed, "options": {"by_place": False} | options})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"scenario": self.scenario, "seed": self.seed, "options": self._options}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.scenario: Scenario = state["scenario"]
-        self.seed: int = state["seed"]
-        self._options: dict[str, Any] = state["options"]
-        self._threads, self._lock = 1, threading.Lock()
-        self._idle: list[tuple[Mapping[str, float], Simulation]] = []
-
-    def workers(
-        self, cluster: Cluster, threads: int | None, values: Mapping[str, float] | None = None
-    ) -> AbstractContextManager[Workers]:
-        """Workers that suit the world at these values: one, if a single run keeps all the threads busy."""
-        self._threads = threads_for(threads) if cluster is None else 1
-        self._idle.clear()
-        with self.simulation(values or {}) as simulation:
-            alone = simulation._world.threaded
-        if not alone:
-            self._threads = 1
-        return workers(cluster, 1 if alone else threads)
-
-    @contextmanager
-    def simulation(self, values: Mapping[str, float]) -> Iterator[Simulation]:
-        """Lend a world that is built already if there is one. No more are kept than have been in use at once."""
-        with self._lock:
-            self._idle.sort(key=lambda held: held[0] == values)
-            built_for, own = self._idle.pop() if self._idle else ({}, None)
-        if own is None or built_for != values:
-            del own
-            own = self.build(values)
-        yield own
-        with self._lock:
-            self._idle.append((values, own))
-
-    def build(self, values: Mapping[str, float]) -> Simulation:
-        scenario = self.scenario.set(**values) if values else self.scenario
-        return Simulation(scenario, self.seed, threads=self._threads, **self._options)
-
-    def results(self, values: Mapping[str, float], runs: range) -> Iterator[Result]:
-        """Those runs, in as few parts as the world can."""
-        with self.simulation(values) as simulation:
-            while runs:
-                still_wanted()
-                part = simulation._whole_runs(runs, still_wanted)
-                runs = runs[part.runs.size :]
-                yield part
 
 
 class _Ensemble(Runner):
@@ -161,6 +102,6 @@ class _Ensemble(Runner):
     def _batch(self, runs: range) -> tuple[Result, float]:
         """The scenario is left out, so that its files do not travel back with every batch."""
         began = time.perf_counter()
-        result = Result.joined(list(self.results({}, runs)))
+        result = Result.joined([part for part, _ in self.results([({}, runs)])])
         fields = result.fields if runs.start == self._options["run"] else None
         return dataclasses.replace(result, scenario=None, fields=fields), time.perf_counter() - began  # type: ignore[arg-type]

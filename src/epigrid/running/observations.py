@@ -12,8 +12,8 @@ from epigrid.errors import InputError, located, quoted, unknown, warn
 from epigrid.io.cases.file import CaseFile, Data, Reading
 from epigrid.io.cases.series import Cases
 from epigrid.io.tables.words import counted
+from epigrid.model.clock import Clock
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.base import Clock
 
 if TYPE_CHECKING:
     from epigrid.running.result.core import Result

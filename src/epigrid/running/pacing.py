@@ -1,4 +1,4 @@
-"""What all long work shares: its seed, its threads, and how it reports and paces itself."""
+"""What all long work shares: its seed, its threads, and how it reports its progress."""
 
 import numbers
 import os
@@ -10,8 +10,6 @@ from epigrid.running.scenario import LARGEST_SEED, Scenario
 
 Progress = Callable[[float, float | None], object]
 """Told now and then how much is done, and out of how much if that is known. It may raise, to cancel."""
-
-_CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
 
 
 def whole_number(value: object, name: str, low: int, high: int = LARGEST_SEED) -> int:
@@ -30,8 +28,3 @@ def threads_for(threads: int | None) -> int:
     if threads is not None:
         return whole_number(threads, "threads", 1, 1024)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def next_size(size: int, seconds: float) -> int:
-    """How much to ask of the next call, when `size` took that long."""
-    return max(1, int(size * min(8.0, _CALL_SECONDS / max(seconds, 1e-6))))

@@ -21,12 +21,12 @@ from epigrid.model.arrows import Arrow, Group, State
 from epigrid.model.colours import Style
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate
+from epigrid.model.initial import Start, Starts
 from epigrid.model.parameters import Parameter, Parameters
 from epigrid.model.policy import Policy, check_policies, names_of
 from epigrid.schema import Number, Table
 from epigrid.worlds import KINDS, settings_for
 from epigrid.worlds.base import Settings, Setup
-from epigrid.worlds.initial_state import Start, Starts
 
 FORMAT = 1
 LARGEST_SEED = 2**63 - 1
@@ -152,7 +152,9 @@ class Scenario(Table):
         start = Starts(self.start, disease)  # type: ignore[arg-type]
         start.check_rest({policy.move.to for policy in self.policy if policy.move and policy.move.from_})
         foreseen = check_policies(self.policy, disease, self._fixed()) if self.policy else []
-        return Setup(disease, start, step, days, self._files, threads, frozenset(record), tuple(foreseen))
+        return Setup(
+            disease, start, step, days, self._files, threads, frozenset(record), tuple(foreseen), tuple(self.policy)
+        )
 
     @property
     def live_parameters(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The one loop: a world advanced step by step under its policies."""
+"""One run, step by step: it can be watched, paused, saved, branched and switched to another scenario."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -7,23 +7,36 @@ from typing import Any, Self
 
 import numpy as np
 
-from epigrid.arrays import Array, Ints, memory_limit, require_memory
+from epigrid.arrays import Array, memory_limit, require_memory
+from epigrid.engines.base import next_size
+from epigrid.engines.records import Record
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.archive import Folders, read_archive, write_archive
 from epigrid.io.output import PathLike
 from epigrid.kernels.random import key_of
-from epigrid.policy.government import Government
-from epigrid.policy.moves import deal_groups
+from epigrid.model.disease import Disease
+from epigrid.model.policy import names_of
 from epigrid.release import RELEASE
-from epigrid.running.pacing import Progress, next_size, seed_for, threads_for, whole_number
-from epigrid.running.result.core import Record, Result
+from epigrid.running.pacing import Progress, seed_for, threads_for, whole_number
+from epigrid.running.result.core import Result
 from epigrid.running.result.history import History
 from epigrid.running.scenario import Scenario, load, loads
-from epigrid.worlds.base import Changes, Tally, World
-from epigrid.worlds.conditions import Conditions
+from epigrid.theory.calibration import R0Calibration
+from epigrid.worlds.base import Watched, World
 from epigrid.worlds.picture import GridPicture, Picture
 
-FORMAT = 1  # of a saved simulation
+FORMAT = 2  # of a saved simulation
+_CALIBRATION = ("step", "neighbours", "stay")
+
+
+def build_world(
+    scenario: Scenario, threads: int = 1, record: Iterable[str] = (), memory: float | None = None, **setup: Any
+) -> World:
+    """The world of a scenario, with its engine made. `setup` has further fields of `Setup`."""
+    with located(scenario.origin), memory_limit(memory):
+        world = scenario.world.build(replace(scenario.setup(threads, record), **setup))
+        world.engine  # noqa: B018
+    return world
 
 
 class Simulation:
@@ -49,28 +62,19 @@ class Simulation:
         record: Iterable[str] = (),
         memory: float | None = None,
     ) -> None:
-        self._memory, self._first_run = memory, run
-        self.scenario = load(scenario)
-        self.seed = seed_for(self.scenario, seed)
+        self.scenario = self._baseline = load(scenario)  # `r0` and contacts are scaled as for the baseline
+        self.seed, self._memory = seed_for(self.scenario, seed), memory
         self._options: dict[str, Any] = {"threads": threads_for(threads), "by_place": by_place, "record": list(record)}
         self._world = self._built(self.scenario)
-        self._government = Government(self.scenario.policy, self._world)
         self.reset(run)
 
     def reset(self, run: int = 0) -> None:
         """Go back to day 0, of the run with that number."""
         self.run = whole_number(run, "run", 0)
-        with located(self.scenario.origin):
-            self._world.start(self._key)
-            deal_groups(self._world, self._key)
-        self._government.reset()
-        counts, disease = self._world.count(), self._world.disease
-        # Equations never reach 0. A start that is itself under 10⁻⁹ of the people must still get to run.
-        awaited = counts[:, disease.awaited].sum()
-        self._nobody = 0.0 if self._world.whole else float(min(1e-9 * counts.sum(), awaited / 2 or np.inf))
-        self._history = History(disease, self._options["by_place"], self._government.names)
-        cases = counts[:, disease.infected].sum(axis=1)
-        self._history.add(Tally(counts[None], np.zeros_like(counts)[None], cases[None]))
+        if self._baseline is not self.scenario:
+            self._world, self._baseline = self._built(self.scenario), self.scenario
+        with located(self.scenario.origin), memory_limit(self._memory):
+            self._history = History(self._world.engine.start(self._key), names_of(self.scenario.policy))
 
     @property
     def day(self) -> float:
@@ -85,7 +89,7 @@ class Simulation:
     @property
     def paintable(self) -> bool:
         """Whether a policy can move the people in given `cells` of this world."""
-        return type(self._world).paint is not World.paint and self._world.paintable
+        return self._world.engine.paintable
 
     @property
     def counts(self) -> dict[str, float]:
@@ -107,22 +111,22 @@ class Simulation:
     @property
     def over(self) -> bool:
         """Whether the infection is gone, none is to be brought in, and everyone has reached their outcome."""
-        counts, government = self._world.count(), self._government
-        waiting = self._step <= government.last_import or counts[:, government.awaited].sum() > self._nobody
-        return not waiting and self._world.over(counts, self._nobody)
+        return self._world.engine.over
 
     @property
     def finished(self) -> bool:
         """Whether `run` would stop here."""
         clock = self._world.clock
-        return self._row >= clock.rows_in(clock.end) or (clock.open_ended and self.over)
+        return self._row >= clock.last_row or (clock.open_ended and self.over)
 
     @property
     def active(self) -> dict[str, list[str]]:
         """The policies in force during the last step, each with the places where it was."""
-        places = np.array(self._world.places, dtype=object)
-        columns = zip(self._government.names, self._government.active.T, strict=True)
-        return {name: places[where].tolist() for name, where in columns if where.any()}
+        places, engine = np.array(self._world.places, dtype=object), self._world.engine
+        flags = {
+            one.name: engine.memory[one.active.register, : places.size] > 0 for one in engine.model.interventions.each
+        }
+        return {name: places[where].tolist() for name, where in flags.items() if where.any()}
 
     def advance(self, days: float = 1, watch: Callable[[float, Picture], object] | None = None) -> None:
         """Go on by that many days (minutes in a crowd), rounded up to whole rows, even past the end.
@@ -131,54 +135,66 @@ class Simulation:
         """
         if not 0 <= days < 1e9:
             raise InputError(f"days is {quoted(days)}; it must be 0 or more.")
-        self._world.watcher = watch
+        shown = self._world.watch if watch and isinstance(self._world, Watched) else lambda _: None
+        shown(watch)
         try:
             self._go(self._world.clock.rows_in(days), False, None)
         finally:
-            self._world.watcher = None
+            shown(None)
 
     def finish(self, progress: Progress | None = None) -> None:
         """Go on to the end of the run."""
         clock = self._world.clock
         if not self.finished:
-            self._go(clock.rows_in(clock.end) - self._row, clock.open_ended, progress)
+            self._go(clock.last_row - self._row, clock.open_ended, progress)
 
     def result(self) -> Result:
         """All that has been recorded so far."""
-        extras = self._world.extras()
-        return self._result(
-            np.array([self.run]),
-            np.array([self._history.rows]),
-            self._history.record(),
+        world, history = self._world, self._history
+        with located(self.scenario.origin):
+            extras = world.extras()
+        return Result(
+            *(self.scenario, self.seed, np.array([self.run]), np.array([history.rows]), history.record()),
+            *(world.clock, world.places, history.policies, world.integer_counts, world.engine.negligible),
             measures={name: np.array([value]) for name, value in extras.measures.items()},
             tables={name: table.assign(run=self.run)[["run", *table]] for name, table in extras.tables.items()},
             fields=extras.fields,
         )
 
     def switch(self, scenario: Scenario) -> None:
-        """Go on from here under other parameters or policies. States, groups, step and places must stay."""
-        before, world = self.scenario, self._world
-        same = all(getattr(scenario, key) == getattr(before, key) for key in Scenario.model_fields if key != "policy")
-        if not (same and scenario.files == before.files):
-            world = self._built(scenario)
-            with located(scenario.origin):
-                for what, old, new in zip(_KEPT, _outline(self._world), _outline(world), strict=True):
-                    if old != new:
-                        raise InputError(f"{what} must stay {quoted(old)} to go on with this run, not {quoted(new)}.")
-                world.restore(self._key, self._world.snapshot())
-        government = Government(scenario.policy, world)
-        government.restore(self._step, self._government.snapshot())
-        self._history.follow(government.names)
-        self.scenario, self._world, self._government = scenario, world, government
+        """Go on from here under other parameters or policies. States, groups, step and places must stay.
+
+        A new value acts as it would if a policy set it. On day 0, the run starts afresh with it.
+        """
+        old, before = self._world, self.scenario
+        same = all(
+            getattr(scenario, key) == getattr(before, key) for key in {"files", *Scenario.model_fields} - {"policy"}
+        )
+        with located(scenario.origin):
+            world = old.under(scenario.policy) if same else self._built(scenario, old.disease)
+            kept = _outline(world, self._row > 0)
+            for what, was in _outline(old, self._row > 0).items():
+                if was != kept[what]:
+                    raise InputError(
+                        f"{what} must stay {quoted(was)} to go on with this run, not {quoted(kept[what])}."
+                    )
+            self._resume(world, old.snapshot(), old.engine.spells(), old.engine.negligible)
+        if world.disease.calibration is not old.disease.calibration or (same and self._baseline is before):
+            self._baseline = scenario
+        self._history.follow(names_of(scenario.policy))
+        self.scenario, self._world = scenario, world
+        if not (self._row or same):
+            self.reset(self.run)
 
     def copy(self, *, run: int | None = None) -> Self:
         """An independent simulation at the same point. With another `run`, it has another future."""
-        return self._resumed(self.scenario, *self._stored(), run)
+        return self._resumed(self.scenario, self._baseline, *self._stored(), run)
 
     def save(self, path: PathLike) -> None:
         """Write this point of the run, with its scenario and files, for `Simulation.restore`."""
         header, folders = self._stored()
         scenario = self.scenario.packed()
+        header["baseline"] = None if self._baseline is self.scenario else self._baseline.to_toml()
         folders["files"] = {name: np.frombuffer(data, np.uint8) for name, data in scenario.files.packed.items()}
         write_archive(
             path, "simulation", FORMAT, header | {"scenario": scenario.to_toml(), "release": RELEASE}, folders
@@ -191,7 +207,9 @@ class Simulation:
         header["options"]["threads"] = threads
         with located(str(path)):
             scenario = loads(header["scenario"], {name: data.tobytes() for name, data in folders["files"].items()})
-            return cls._resumed(scenario, header, folders, None)
+            return cls._resumed(
+                scenario, loads(header["baseline"]) if header.get("baseline") else scenario, header, folders, None
+            )
 
     def _go(self, rows: int, until_over: bool, progress: Progress | None) -> None:
         if not until_over:
@@ -199,43 +217,11 @@ class Simulation:
         end, size = self._row + rows, 1
         with located(self.scenario.origin), memory_limit(self._memory):
             while self._row < end and not (until_over and self.over):
-                if self.scenario.policy:
-                    self._governed_row()
-                else:  # nothing can intervene, so the world takes a stretch of rows by itself
-                    began, size = time.perf_counter(), min(size, end - self._row)
-                    free, nobody = Conditions.free(len(self._world.places)), self._nobody if until_over else None
-                    self._history.add(self._world.advance(self._step, size, free, nobody))
-                    size = next_size(size, time.perf_counter() - began)
+                began, size = time.perf_counter(), min(size, end - self._row)
+                self._world.engine.advance(size, until_over, self._history.add)
+                size = next_size(size, time.perf_counter() - began) if progress else end
                 if progress:
                     progress(self._row, None if until_over else end)
-
-    def _governed_row(self) -> None:
-        world, government, first = self._world, self._government, self._step
-        counts = world.count()
-        changes = Changes(np.zeros_like(counts), np.zeros_like(counts[:, 0]))
-        moved = np.zeros((len(counts), len(government.names)), dtype=counts.dtype)
-        active = np.zeros(moved.shape, dtype=np.bool_)
-        for step in range(first, first + world.clock.steps_per_row):
-            conditions = government.judge(step)
-            active |= government.active
-            for total, part in zip(changes, world.change(step, conditions), strict=True):
-                total += part
-            if step == first:  # moves are so many a day, however the day is cut
-                government.move(step, self._key, changes, moved)
-            world.relocate(step, conditions)
-        self._history.add(Tally(world.count()[None], changes.entries[None], changes.cases[None]), active, moved)
-
-    def _whole_runs(self, runs: range, progress: Progress | None = None) -> Result:
-        """The first of these runs, and as many after it as the world can do in the same call."""
-        plain = not (self.scenario.policy or self.scenario.groups or self._options["record"])
-        with located(self.scenario.origin):
-            batch = self._world.whole_runs(key_of(self.seed), runs) if plain else None
-        if batch is None:
-            self.reset(runs.start)
-            self.finish(progress)
-            return self.result() if runs.start == self._first_run else replace(self.result(), fields=None)
-        tally, lengths = batch
-        return self._result(np.array(runs[: lengths.size]), lengths + 1, self._history.runs_of(tally, lengths))
 
     @property
     def _key(self) -> int:
@@ -245,38 +231,51 @@ class Simulation:
     def _row(self) -> int:
         return self._history.rows - 1
 
-    @property
-    def _step(self) -> int:
-        return self._row * self._world.clock.steps_per_row
+    def _built(self, scenario: Scenario, earlier: Disease | None = None) -> World:
+        return build_world(scenario, memory=self._memory, earlier=earlier, **self._options)
 
-    def _built(self, scenario: Scenario) -> World:
-        with located(scenario.origin), memory_limit(self._memory):
-            return scenario.world.build(scenario.setup(self._options["threads"], self._options["record"]))
-
-    def _result(self, runs: Ints, lengths: Ints, record: Record, **extras: Any) -> Result:
-        world = self._world
-        about = world.clock, world.places, self._history.policies, world.random, self._nobody
-        return Result(self.scenario, self.seed, runs, lengths, record, *about, **extras)
+    def _resume(self, world: World, snapshot: dict[str, Array], spells: dict[str, Array], negligible: float) -> None:
+        world.engine.resume(self._key, self._row * world.clock.steps_per_row, spells, negligible)
+        world.restore(snapshot)
+        world.engine.review()
 
     def _stored(self) -> tuple[dict[str, Any], Folders]:
-        header = {"seed": self.seed, "run": self.run, "nobody": self._nobody, "options": self._options}
-        history = self._history.record()._asdict()
-        folders = {"world": self._world.snapshot(), "policies": self._government.snapshot(), "history": history}
+        world = self._world
+        header = {"seed": self.seed, "run": self.run, "nobody": world.engine.negligible, "options": self._options}
+        header["calibration"] = [getattr(world.disease.calibration, key, None) for key in _CALIBRATION]
+        folders = {
+            "world": world.snapshot(),
+            "policies": world.engine.spells(),
+            "history": self._history.record()._asdict(),
+        }
         return header | {"policies": self._history.policies}, folders
 
     @classmethod
-    def _resumed(cls, scenario: Scenario, header: dict[str, Any], folders: Folders, run: int | None) -> Self:
-        other = cls(scenario, header["seed"], run=header["run"] if run is None else run, **header["options"])
-        other._world.restore(other._key, folders["world"])
-        other._history.restore(Record(**folders["history"]), tuple(header["policies"]))
-        other._government.restore(other._step, folders["policies"])
-        other._nobody = header["nobody"]
+    def _resumed(
+        cls, scenario: Scenario, baseline: Scenario, header: dict[str, Any], folders: Folders, run: int | None
+    ) -> Self:
+        other, earlier = cls.__new__(cls), None
+        other.scenario, other._baseline, other.seed, other._memory = scenario, baseline, header["seed"], None
+        other.run = header["run"] if run is None else whole_number(run, "run", 0)
+        other._options = header["options"] | {"threads": threads_for(header["options"]["threads"])}
+        if baseline is not scenario:
+            earlier = baseline.compiled.calibrated(R0Calibration(baseline.compiled, *header["calibration"]))
+        other._world = other._built(scenario, earlier)
+        other._history = History(Record(**folders["history"]), tuple(header["policies"]))
+        other._history.follow(names_of(scenario.policy))
+        other._resume(other._world, folders["world"], folders["policies"], header["nobody"])
         return other
 
 
-_KEPT = ("the kind of world", "the states", "the groups", "step", "the places", "whether people are whole")
-
-
-def _outline(world: World) -> tuple[object, ...]:
-    groups = world.disease.groups.names if world.disease.groups else ()
-    return type(world).__name__, world.disease.columns, groups, world.clock.step, world.places, world.whole
+def _outline(world: World, under_way: bool) -> dict[str, object]:
+    """What a run cannot change."""
+    groups = world.disease.groups
+    shares = zip(groups.names, groups.shares.round(12).tolist(), strict=True) if groups and under_way else ()
+    return {
+        "the kind of world": type(world).__name__,
+        "the states": world.disease.columns,
+        "the groups": groups.names if groups else (),
+        "step": world.clock.step,
+        "the places": world.places,
+        "whether people are whole": world.integer_counts,
+    } | {f"the share of the group {name}": share for name, share in shares}

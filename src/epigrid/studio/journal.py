@@ -38,7 +38,12 @@ class Journal:
         """The scenario that does all this. With `since`, what has no effect from then on is left out."""
         # The scenario's own policies follow the sliders, and so win over them as they do over [parameters].
         policies = [*self._sliders(since), *self._switched(), *(self._painting(since) if painted else ())]
-        return self.base.replace(policy=policies or None)
+        # A policy's `set` replaces a group's own value unless that is defined from everyone's. A slider must not.
+        groups = {name: group.written() for name, group in self.base.groups.items()}
+        for group in groups.values():
+            for name in self.latest.keys() & group.get("set", {}).keys():
+                group["set"][name] = f"({group['set'][name]}) + 0 * {name}"
+        return self.base.replace(policy=policies or None, groups=groups or None)
 
     def _named(self, what: str, time: float, since: float | None) -> str:
         """A run keeps a column for each name it has seen, so going on from `since` uses the same few."""

@@ -5,25 +5,22 @@ from collections.abc import Callable
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.model.resolved import CERTAIN
+from epigrid.model.resolved import CERTAIN, Contacts
 from epigrid.theory.contagion import Contagion
 from epigrid.theory.passage import Passage, Passages
-from epigrid.worlds.base import Contacts
 
-Force = Callable[[Floats], Floats]
+MeanField = Callable[[Floats], Floats]
 """From the shares of the people by state, each infection's hazard a day."""
 
 _GONE = 1e-10  # of the people
 
 
-def force_of(passages: Passages, contacts: Contacts, near: float) -> Force:
-    """The mean field: each of `near` contacts is someone drawn from all the people, or an empty cell."""
-    arrows, step = passages.course.infections, passages.step
-    contagion = Contagion(arrows, near, passages.course.states)
-    if step is None:
-        return contagion.rates
-    if contacts.full is None:
-        return lambda shares: contagion.hazards(shares, step) / step
+def mean_field(passages: Passages, contacts: Contacts, near: float) -> MeanField:
+    """Each of `near` contacts is someone drawn from all the people, or an empty cell."""
+    arrows, step = passages.resolved.infections, passages.step
+    contagion = Contagion(arrows, near)
+    if step is None or contacts.full is None:
+        return lambda shares: contagion.hazards(shares, step)
     chances = -np.expm1(-np.array([arrow.hazards(int(contacts.full), step) for arrow in arrows]))
     saturates = [arrow.kind == "any" for arrow in arrows]
 
@@ -31,7 +28,7 @@ def force_of(passages: Passages, contacts: Contacts, near: float) -> Force:
         cells = contacts.filled * shares
         with np.errstate(divide="ignore"):
             each = near * np.minimum(-np.log1p(-np.minimum(chances @ cells, 1)), CERTAIN)
-        return np.asarray(np.where(saturates, contagion.hazards(cells, step), each) / step)
+        return np.asarray(np.where(saturates, contagion.hazards(cells, step), each / step))
 
     return force
 
@@ -53,7 +50,7 @@ def long_run(passage: Passage, shares: Floats) -> Floats:
     return np.bincount(state, shares @ chain[:size] @ spent).astype(np.float64)
 
 
-def endemic_level(passages: Passages, force: Force, shares: Floats, infected: Flags) -> Floats | None:
+def endemic_level(passages: Passages, force: MeanField, shares: Floats, infected: Flags) -> Floats | None:
     """The balance with infection in it. None if there is none, or if it depends on the way there."""
     plain = passages.under().jumps
     guess = np.linalg.matrix_power(np.eye(shares.size) + (plain > 0), shares.size).T @ (shares * infected) > 0
@@ -69,7 +66,7 @@ def endemic_level(passages: Passages, force: Force, shares: Floats, infected: Fl
         second = after(first)
         before, change = first - level, second - first
         if abs(change).max() <= 1e-11 * second[infected].sum() + 1e-15:
-            at_risk = np.array([arrow.source for arrow in passages.course.infections])
+            at_risk = np.array([arrow.source for arrow in passages.resolved.infections])
             used_up = (shares[at_risk] > 0) & (second[at_risk] < 1e-30)
             return None if used_up.any() else second
         # Near R0 = 1 each round gains little, so go at once to where the rounds are heading (Aitken).

@@ -1,14 +1,10 @@
 """What one case does to its contacts over its whole illness, read off the step table."""
 
-import dataclasses
-from collections.abc import Callable
-
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.errors import InputError
-from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease
-from epigrid.model.table import StepTable, step_table
+from epigrid.model.resolved import Infection
+from epigrid.model.table import StepTable
 
 
 def over_illness(table: StepTable, infected: Flags, gain: Floats, keep: Floats) -> Floats:
@@ -42,37 +38,3 @@ def transmissibility(table: StepTable, infected: Flags, infection: Infection, co
     """The chance that a case infects one given contact who stays beside it throughout."""
     chance = -np.expm1(-infection.hazards(contacts, table.step))
     return float(over_illness(table, infected, chance, 1 - chance)[first_case(table, infected, infection)])
-
-
-def chance_for_neighbours(
-    course: ResolvedDisease,
-    infection: Infection,
-    r0: float,
-    *,
-    infected: Flags,
-    neighbours: float,
-    step: float,
-    reach: Callable[[StepTable, Flags, Infection, int], float] = transmissibility,
-) -> tuple[InfectionKind, float]:
-    """Solve R0 = n·(1 − E[(1 − p)^stay]) for the daily chance p, among `neighbours` people who stay put.
-
-    Where they do not, `reach` gives the people infected per neighbouring place.
-    """
-    from scipy.optimize import brentq
-
-    table, infected = step_table(course, step), infected[: course.states]
-
-    def reached(chance: float) -> float:
-        return neighbours * reach(table, infected, dataclasses.replace(infection, strength=chance), 1)
-
-    most = reached(1.0)
-    if r0 > most * (1 + 1e-9):
-        raise InputError(
-            f"r0 is {r0:g}, but a case here can infect at most {most:.4g} people, even at a chance of 1. "
-            "Lower r0, or give each person more neighbours."
-        )
-    if r0 == 0 or r0 >= most:
-        return infection.kind, float(r0 > 0)
-    if reached(1e-13) > max(r0, 1e-4):  # an r0 that decays with `day` gets as small as it likes
-        raise InputError(f"r0 is {r0:g}, but the illness never ends, so no chance gives it. Write chance.")
-    return infection.kind, brentq(lambda chance: reached(chance) - r0, 0, 1, xtol=1e-15)

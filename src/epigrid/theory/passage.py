@@ -26,45 +26,54 @@ class Passage(NamedTuple):
 
 
 class Passages:
-    """A course on a grid of steps, or in continuous time if `step` is None."""
+    """A resolved disease on a grid of steps, or in continuous time if `step` is None."""
 
-    def __init__(self, course: ResolvedDisease, step: float | None) -> None:
-        self.course, self.step = course, step
-        self._table = None if step is None else step_table(course, step)
+    def __init__(self, resolved: ResolvedDisease, step: float | None) -> None:
+        self.resolved, self.step = resolved, step
+        self._table = None if step is None else step_table(resolved, step)
 
-    def under(self, hazards: Floats | None = None, discount: float = 0.0) -> Passage:
-        """`hazards` are per infection and day. With `discount`, what happens at time t weighs exp(−discount·t)."""
-        course = self.course
-        hazards = np.zeros(len(course.infections)) if hazards is None else hazards
-        days, jumps = np.zeros(course.states), np.zeros((course.states, course.states))
+    def under(self, hazards: Floats | None = None, discount: float = 0.0, moves: Floats | None = None) -> Passage:
+        """`hazards` are per infection and day. With `discount`, what happens at time t weighs exp(−discount·t).
+
+        `moves` is (state, state): a further chance before each step, or in continuous time a further hazard.
+        """
+        resolved = self.resolved
+        hazards = np.zeros(len(resolved.infections)) if hazards is None else hazards
+        days, jumps = np.zeros(resolved.states), np.zeros((resolved.states, resolved.states))
+        moves = np.zeros_like(jumps) if moves is None else moves
         with np.errstate(all="ignore"):
             for state, row in enumerate(jumps):
                 if self._table is None:
-                    days[state] = _continuous(course, state, hazards, discount, row)
+                    days[state] = _continuous(resolved, state, hazards, discount, moves[state], row)
                 else:
-                    days[state] = _stepped(self._table, state, hazards, discount, row)
+                    days[state] = _stepped(self._table, state, hazards, discount, moves[state], row)
         return Passage(*(np.nan_to_num(part, nan=ENDLESS).clip(0, ENDLESS) for part in (days, jumps)))
 
 
-def _stepped(table: StepTable, state: int, hazards: Floats, discount: float, jumps: Floats) -> float:
+def _stepped(table: StepTable, state: int, hazards: Floats, discount: float, moves: Floats, jumps: Floats) -> float:
     slots = slice(table.first[state], table.first[state] + table.clocks[state])
     felt = hazards[:, None] * table.step * table.exposed[:, slots]
-    total, weight = felt.sum(axis=0), np.exp(-discount * table.step)
-    carried = np.log(table.stays[slots]) - total - discount * table.step
+    total, weight, unmoved = felt.sum(axis=0), np.exp(-discount * table.step), max(1 - moves.sum(), 0)
+    carried = np.log(table.stays[slots] * unmoved) - total - discount * table.step
     visits = weight * np.exp(np.r_[0.0, np.cumsum(carried[:-1])])
     visits[-1] /= max(-np.expm1(carried[-1]), 1 / ENDLESS)
+    jumps += np.where(moves > 0, moves * visits.sum(), 0)
+    visits *= unmoved
     jumps += (visits * np.exp(-total)) @ table.chances[slots]
     caught = felt @ (visits * -np.expm1(-total) / np.where(total > 0, total, 1))
     np.add.at(jumps, [arrow.target for arrow in table.infections] or np.empty(0, int), caught)
     return float(visits.sum() * table.step)
 
 
-def _continuous(course: ResolvedDisease, state: int, hazards: Floats, discount: float, jumps: Floats) -> float:
+def _continuous(
+    resolved: ResolvedDisease, state: int, hazards: Floats, discount: float, moves: Floats, jumps: Floats
+) -> float:
     """Between the times at which arrows open, all rates are steady."""
-    exits = course.exits_of(state)
+    exits = resolved.exits_of(state)
     timed = [(arrow, arrow.stay) for arrow in exits if arrow.stay is not None]
     rated = [(arrow.opens, arrow.value, arrow.target) for arrow in exits if arrow.stay is None]
-    rated += [(a.opens, h, a.target) for a, h in zip(course.infections, hazards, strict=True) if a.source == state]
+    rated += [(a.opens, h, a.target) for a, h in zip(resolved.infections, hazards, strict=True) if a.source == state]
+    rated += [(0.0, moves[target], target) for target in np.flatnonzero(moves).tolist()]
     days, left = 0.0, 1.0
     for start, end in itertools.pairwise([*sorted({0.0, *(opens for opens, *_ in rated)}), math.inf]):
         pace = discount + sum(rate for opens, rate, _ in rated if opens <= start)

@@ -1,6 +1,6 @@
 """The worlds, found by `kind`. A settings module is light; its world is imported when one is built."""
 
-import importlib
+import pkgutil
 
 from epigrid.errors import unknown
 from epigrid.worlds.base import Settings
@@ -17,5 +17,4 @@ KINDS = {
 def settings_for(kind: object) -> type[Settings]:
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("kind", kind, KINDS)
-    module, name = KINDS[kind].split(":")
-    return getattr(importlib.import_module(module), name)  # type: ignore[no-any-return]
+    return pkgutil.resolve_name(KINDS[kind])  # type: ignore[no-any-return]

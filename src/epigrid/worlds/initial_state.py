@@ -1,153 +1,79 @@
-"""Who is in which state on day 0: the [start] table, as written and as numbers."""
+"""Day 0 of every world: those whom it has placed itself, then the rest of [start], then the groups."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from pydantic import model_validator
 
-from epigrid.arrays import Floats, Ints
-from epigrid.errors import InputError, located, quoted, warn
+from epigrid.arrays import Floats
+from epigrid.engines.moves import Opening, Transfer
+from epigrid.engines.records import EVERYWHERE
+from epigrid.errors import InputError, located
 from epigrid.model.disease import Disease
-from epigrid.model.expression import Values, evaluate, evaluate_whole
-from epigrid.schema import Number, Table
-
-REST = "rest"
-Cells = tuple[tuple[Number, Number], ...]
+from epigrid.model.initial import Placed
+from epigrid.worlds.base import Setup
 
 
-class Start(Table):
-    """How many people start in a state, and where.
+def opening_of(
+    setup: Setup,
+    counts: Floats,
+    integer_counts: bool = True,
+    find: Callable[[str], int] | None = None,
+    label: Callable[[int], str] = str,
+    nearest: Callable[[Placed], Sequence[int]] | None = None,
+) -> Opening:
+    """`counts` is (state, place), with those of `cells` and of a map in their states, and all others in the rest.
 
-    >>> Start(cells=[(12, 31), (25, 15)]).cells[0]
-    (12, 31)
+    `find` gives the number of a named place, and `label` the reverse. `nearest` ranks the places for a line with
+    `near`; without it, the world has placed those people too.
     """
+    start, people, transfers = setup.start, counts.sum(axis=0), list[Transfer]()
+    room, by_place = counts[start.rest].astype(np.float64), dict[int, list[Placed]]()
 
-    count: Number | None = None
-    share: Number | None = None
-    cells: Cells | None = None
-    place: str | int | None = None
-    near: tuple[Number, Number] | None = None
+    def take(line: Placed, place: int, amount: float) -> None:
+        if line.state != start.rest and amount:
+            transfers.append(Transfer(f"start {line.name}", [(start.rest, line.state)], amount, place))
 
-    @model_validator(mode="before")
-    @classmethod
-    def _bare_count(cls, data: Any) -> Any:
-        if isinstance(data, list | tuple):
-            raise InputError("a list needs its key: write { cells = [[row, column], ...] }.")
-        return data if isinstance(data, dict | Start) else {"count": data}
-
-    @model_validator(mode="after")
-    def _one_amount(self) -> Self:
-        self.require_one("count", "share", "cells")
-        if self.near is not None and (self.place is not None or self.count is None):
-            raise InputError("near goes with count alone.")
-        return self
-
-
-@dataclass(frozen=True)
-class Placed:
-    """One line of [start]. `count` is the number of `cells` where those are given."""
-
-    name: str
-    state: int
-    count: float | None
-    share: float | None
-    cells: Ints | None  # (person, 2): row and column
-    place: str | None
-    near: tuple[float, float] | None
-
-    @property
-    def where(self) -> str:
-        return f"[start] {self.name}"
-
-
-def cells_of(cells: Cells, values: Values) -> Ints:
-    pairs = [[evaluate_whole(part, values, "cells", -1e15) for part in cell] for cell in cells]
-    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
-
-
-def check_cells(cells: Ints, shape: tuple[int, int]) -> None:
-    for cell in cells[((cells < 0) | (cells >= shape)).any(axis=1)]:
-        raise InputError(
-            f"the cell {cell.tolist()} is off the grid. Cells are [row, column], "
-            f"from [0, 0] to [{shape[0] - 1}, {shape[1] - 1}]."
-        )
-
-
-class Starts:
-    """[start] as numbers, in order of state name. Everyone is in the first group; the simulation deals them."""
-
-    def __init__(self, written: Mapping[str, Start], disease: Disease) -> None:
-        with located("[start]"):
-            states = {name: disease.index(name) for name in written}
-        rests = [name for name, start in written.items() if start.count == REST]
-        if len(rests) > 1:
-            raise InputError(f'[start]: {" and ".join(rests)} are each "rest"; only one state can be.')
-        rest = rests[0] if rests else disease.roles.rest
-        if rest is None:
-            raise InputError(
-                f'[start]: the arrows do not tell where everyone else starts. Add {disease.columns[0]} = "rest".'
-            )
-        self.rest = disease.index(rest)
-        self._guessed = None if rests or len(disease.roles.susceptible) < 2 else rest
-        self.placed: list[Placed] = []
-        for name in sorted(written.keys() - rests):
-            with located(f"[start] {name}"):
-                self.placed.append(_placed(name, states[name], written[name], disease.parameters.values))
-
-    def check_rest(self, moved_into: set[str]) -> None:
-        """With a leaky vaccine and immunity that wanes, the one state that no arrow enters is the vaccinated."""
-        if self._guessed in moved_into:
-            warn(
-                f"[start]: everyone else starts in {self._guessed}, as no arrow enters it, though a policy moves "
-                'people there. Name the state that they start in, as in S = "rest".'
-            )
-
-    def allow(self, world: str, *keys: str) -> None:
-        """Refuse those of cells, place and near that a world has no use for."""
-        for placed in self.placed:
-            for key in {"cells", "place", "near"}.difference(keys):
-                if getattr(placed, key) is not None:
-                    options = ", ".join(["count", "share", *keys])
-                    raise InputError(f"{placed.where}: {key} has no meaning in {world}. Use one of {options}.")
-
-    def amounts(self, people: float, whole: bool, among: Sequence[Placed] | None = None) -> Floats:
-        """How many each line asks for out of `people`. Shares are rounded so that their sum is kept."""
-        lines = self.placed if among is None else among
-        shared = np.cumsum([0.0, *((line.share or 0.0) * people for line in lines)])
-        amounts = np.diff(np.floor(shared + 0.5 + 1e-9) if whole else shared)
-        for index, line in enumerate(lines):
-            if line.count is not None:
-                with located(line.where):
-                    amounts[index] = evaluate_whole(line.count, {}, "count") if whole else line.count
-        if amounts.sum() > people * (1 + 1e-12):
-            asked = ", ".join(f"{line.name} = {n:,.10g}" for line, n in zip(lines, amounts, strict=True))
-            raise InputError(
-                f"[start]: {asked} makes {amounts.sum():,.10g} people, and there are only {people:,.10g}. "
-                "Start with fewer, or make the world larger."
-            )
-        left = people - amounts.sum()
-        for line, amount in zip(lines, amounts, strict=True):
-            if (
-                line.state == self.rest
-                and line.cells is None
-                and not (line.place or line.near)
-                and left > 0.01 * people
-            ):
-                warn(
-                    f"{line.where} asks for {amount:,.10g} of {people:,.10g} people, but everyone else starts there "
-                    'too. Write it as "rest", or give "rest" to the state that the others are in.'
+    for line in start.placed:
+        if line.cells is None and line.near is None:
+            with located(line.where):
+                by_place.setdefault(find(line.place) if find and line.place is not None else EVERYWHERE, []).append(
+                    line
                 )
-        return amounts
+    anywhere = by_place.pop(EVERYWHERE, [])
+    for place, lines in by_place.items():
+        for line, amount in zip(lines, start.amounts(people[place], integer_counts, lines, False), strict=True):
+            if amount > room[place] * (1 + 1e-12):
+                raise InputError(
+                    f"{line.where}: it asks for {amount:,.10g} of the people of {label(place)}, which has only "
+                    f"{room[place]:,.10g} to place. Start with fewer."
+                )
+            take(line, place, amount)
+            room[place] -= amount
+    for line in start.placed:
+        if nearest and line.near is not None:
+            amount = start.amounts(room.sum(), integer_counts, [line])[0]
+            for place in nearest(line):  # each is filled before the next
+                take(line, place, taken := min(amount, room[place]))
+                room[place], amount = room[place] - taken, amount - taken
+                if not amount:
+                    break
+    amounts = start.amounts(people.sum(), integer_counts, anywhere)
+    for line, amount in zip(anywhere, amounts, strict=True):
+        take(line, EVERYWHERE, amount)
+    if (asked := amounts @ [line.state != start.rest for line in anywhere]) > room.sum() * (1 + 1e-12):
+        raise InputError(
+            f"[start]: it places {asked - room.sum():,.10g} more people than there is room for: only {room.sum():,.10g} "
+            f"people are left in {setup.disease.names[start.rest]}, after those of a map, cells or a place. Start with fewer."
+        )
+    return Opening(counts, transfers + group_transfers(setup.disease, people.sum(), integer_counts))
 
 
-def _placed(name: str, state: int, start: Start, values: Values) -> Placed:
-    if isinstance(start.count, str) and start.count.strip().casefold() == REST and start.count not in values:
-        raise InputError(f'{quoted(start.count)} must be written "rest".')
-    cells = None if start.cells is None else cells_of(start.cells, values)
-    count = None if start.count is None else evaluate(start.count, values, "count", 0)
-    share = None if start.share is None else evaluate(start.share, values, "share", 0, 1)
-    near = start.near and (evaluate(start.near[0], values, "near"), evaluate(start.near[1], values, "near"))
-    place = None if start.place is None else str(start.place)
-    return Placed(name, state, count if cells is None else len(cells), share, cells, place, near)
+def group_transfers(disease: Disease, people: float, integer_counts: bool) -> list[Transfer]:
+    """Everyone is laid out in the first group; give each other group its share of them."""
+    if disease.groups is None:
+        return []
+    totals, states = np.cumsum(disease.groups.shares) * people, len(disease.names)
+    return [
+        Transfer(f"group {group}", [(state, state + group * states) for state in range(states)], size)
+        for group, size in enumerate(np.diff(np.floor(totals + 0.5) if integer_counts else totals), 1)
+    ]

@@ -10,7 +10,7 @@ EMPTY = -1
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    scene: ClassVar[str]  # the module of `views.scenes` that draws it
+    scene: ClassVar[str]  # the module of `plotting.scenes` that draws it
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,13 +12,13 @@ from epigrid.analysis.compare.matching import closest
 from epigrid.analysis.explain import explain
 from epigrid.errors import EpigridError, InputError, located, warn
 from epigrid.io.cases.file import Reading
+from epigrid.model.clock import Clock
 from epigrid.running.ensemble import run
 from epigrid.running.observations import Match, Observed, observed
 from epigrid.running.pacing import Progress, seed_for, whole_number
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
 from epigrid.running.workers import Cluster
-from epigrid.worlds.base import Clock
 
 _METHODS = ("daily", "ode")
 _FEWEST, _MOST, _IN_A_VENUE = 5, 100, 20  # runs, where they are not given
@@ -188,12 +188,12 @@ def _affordable(scenario: Scenario) -> int | None:
     """How many runs to make if none are asked for; None if all are alike. Its errors come before any run."""
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())
-        if not world.random:
+        if not world.integer_counts:
             return None
         if world.clock.unit != "day":
             return _IN_A_VENUE
-        world.start(0)
+        people = world.initial_counts().sum()
     steps = (_LIKELY_DAYS if world.clock.open_ended else world.clock.end) / world.clock.step
     by_person = scenario.world.spatial or world.continuous  # whole people in continuous time are taken event by event
-    work = world.count().sum() * steps if by_person else steps
+    work = people * steps if by_person else steps
     return int(min(max(_WORK / max(work, 1), _FEWEST), _MOST))

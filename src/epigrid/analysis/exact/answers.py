@@ -15,7 +15,7 @@ from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike
 from epigrid.running.pacing import Progress, threads_for
 from epigrid.running.scenario import Scenario, load
-from epigrid.worlds.base import World
+from epigrid.worlds.base import Graph, World
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +60,8 @@ class Exact:
         self.people: int = board.cells - board.vacancies
         self.states: int = board.symbols**board.cells
         self.classes: int = len(chain.patterns)
-        self._sure, self._people = np.asarray(world.opening()), world.count()[0]
+        assert isinstance(world, Graph)
+        self._sure, self._people = world.first_states(), world.initial_counts().astype(np.int64)
         self._start = chain.law_of(board.arrangements(self._sure, self._people))
         self._gone = gone = int(np.count_nonzero(chain.infected == 0))
         self._living = chain.matrix[gone:, gone:]

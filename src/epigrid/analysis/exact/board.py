@@ -15,8 +15,8 @@ from epigrid.errors import InputError
 from epigrid.model.disease import Disease
 from epigrid.model.table import StepTable, step_table
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.base import World
-from epigrid.worlds.picture import EMPTY, GridPicture
+from epigrid.worlds.base import Graph, World
+from epigrid.worlds.picture import EMPTY
 
 MOST_BYTES = 4e9
 _MOST_CELLS, _MOST_SYMBOLS = 30, 255
@@ -127,20 +127,17 @@ class Board:
 def board_of(scenario: Scenario, world: World) -> Board:
     """Refuses a chain that is too large before anything of its size is made."""
     _require_plain(scenario)
-    world.start(0)
-    picture, contacts = world.picture(_MOST_CELLS**2), world.contacts()
-    if not (isinstance(picture, GridPicture) and contacts.fixed):
+    contacts = world.contacts
+    if not (isinstance(world, Graph) and contacts.fixed):
         raise InputError(
             "exact needs a lattice on which each person keeps their cell. "
             'Write kind = "lattice" with no mixing, or sample this world with run --runs.'
         )
-    table, people = step_table(world.disease.resolve(), world.clock.step), int(world.count().sum())
-    if people > _MOST_CELLS or picture.stride > 1 or picture.cells.size > _MOST_CELLS**2:
+    table, people = step_table(world.disease.resolve(), world.clock.step), int(world.initial_counts().sum())
+    if people > _MOST_CELLS or math.prod(world.shape) > _MOST_CELLS**2:
         states = people * math.log10(max(table.slots, 2))
         raise _too_large(people, table.slots, states, states + math.log10(4), "more than")
-    graph, sure = world.graph(), world.opening()
-    if graph is None or sure is None:
-        raise InputError("exact cannot follow this world's cells. Sample it with run --runs.")
+    graph, sure = world.graph(), world.first_states()
     used = sure != EMPTY
     adjacent = np.zeros((len(graph), len(graph)), dtype=np.bool_)
     for row, neighbours in zip(adjacent, graph, strict=True):
@@ -148,7 +145,7 @@ def board_of(scenario: Scenario, world: World) -> Board:
     number, adjacent = np.cumsum(used) - 1, adjacent[np.ix_(used, used)]
     images = [number[image[used]] for image in world.symmetries() if used[image[used]].all()]
     group = _generated([image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()], len(adjacent))
-    shaped = used.reshape(picture.cells.shape)
+    shaped = used.reshape(world.shape)
     board = Board(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, len(adjacent) - people)
     _require_room(board)
     return board

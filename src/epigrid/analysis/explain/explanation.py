@@ -13,6 +13,7 @@ from epigrid.arrays import Floats
 from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike
 from epigrid.model.resolved import Infection, ResolvedDisease
+from epigrid.model.roles import reached
 from epigrid.running.scenario import Scenario, load
 from epigrid.theory import equilibrium, growth
 from epigrid.theory.passage import Passage, Passages
@@ -43,11 +44,11 @@ class Explanation:
                 raise InputError("explain reads the arrows of [disease], and there are none. Run it instead.")
             self._setup = setup = scenario.setup()
             self._world = world = scenario.world.build(setup)
-        self._disease, self._contacts = world.disease, world.contacts()
-        self._course = world.disease.resolve()
+        self._disease, self._contacts = world.disease, world.contacts
+        self._resolved = world.disease.resolve()
         self._near = _CONTACTS if self._contacts.near is None else self._contacts.near
         self._groups = world.disease.groups.shares if world.disease.groups else np.ones(1)
-        self._passages = Passages(self._course, None if world.continuous else setup.step)
+        self._passages = Passages(self._resolved, None if world.continuous else setup.step)
         neighbours = self._contacts.full is not None
         self._setting = wording.Setting(self._passages.step, self._contacts.full or self._near, neighbours)
 
@@ -88,12 +89,12 @@ class Explanation:
     @cached_property
     def r0(self) -> float:
         """How many one case infects among susceptible people, in this world: by the next-generation matrix."""
-        return growth.reproduction_number(self._course, self._generations, self._susceptible)
+        return growth.reproduction_number(self._resolved, self._generations, self._susceptible)
 
     @property
     def r_at_start(self) -> float:
         """The same among people as [start] has them."""
-        return growth.reproduction_number(self._course, self._generations, self._start)
+        return growth.reproduction_number(self._resolved, self._generations, self._start)
 
     @cached_property
     def mixed(self) -> "Explanation":
@@ -186,7 +187,7 @@ class Explanation:
 
     @property
     def _transmits(self) -> bool:
-        return bool(self._course.infections)
+        return bool(self._resolved.infections)
 
     @property
     def _cut(self) -> bool:
@@ -204,7 +205,9 @@ class Explanation:
 
     @property
     def _main(self) -> Infection | None:
-        return min(self._plain.infections, key=lambda arrow: arrow.source != self._setup.start.rest, default=None)
+        return min(
+            self._plain.infections, key=lambda a: (not a.makes_case, a.source != self._setup.start.rest), default=None
+        )
 
     @cached_property
     def _passage(self) -> Passage:
@@ -214,19 +217,23 @@ class Explanation:
     def _generations(self) -> Floats:
         infected, mobility = self._disease.infected, self._disease.mobility()
         if self._setting.neighbours:
-            return growth.among_neighbours(self._course, self._setup.step, infected, self._contacts, mobility)
+            return growth.among_neighbours(self._resolved, self._setup.step, infected, self._contacts, mobility)
         return growth.among_a_mass(self._passages, infected, self._near)
 
     @cached_property
     def _people(self) -> Floats:
         """On day 0, by state in order of name."""
         with located(self.scenario.origin):
-            self._world.start(0)
-        return np.asarray(self._world.count().reshape(-1, len(self._disease.names)).sum(axis=0), dtype=np.float64)
+            people = self._world.initial_counts()
+        return np.asarray(people.reshape(-1, len(self._disease.names)).sum(axis=0))
 
     @property
     def _unseeded(self) -> bool:
-        return self._transmits and not self._people[self._disease.awaited[: self._people.size]].any()
+        roles = self._disease.roles
+        return (
+            self._transmits
+            and not self._people[self._disease.flags(roles.infected | roles.passing)[: self._people.size]].any()
+        )
 
     @cached_property
     def _seeded(self) -> Floats:
@@ -244,18 +251,30 @@ class Explanation:
 
     @cached_property
     def _susceptible(self) -> Floats:
-        """The people of R0. A state that catches what the main one does, such as a leaky vaccine's, is left empty.
+        """The people of R0: all in the main susceptible state, but for other kinds of host, who keep their share.
 
-        One that catches something else is another kind of host, and keeps its share of the start.
+        A state is no other host if people come to it from the main one or leave it for that, as with a vaccine, or
+        if it catches what the main one does, or catches it less easily from the same states.
         """
-        shares, arrows = np.zeros(len(self._disease.names)), self._plain.infections
-        if self._main is not None:
-            main = self._main.source
-            caught = {arrow.target for arrow in arrows if arrow.source == main}
-            hosts = [a.source for a in arrows if a.target not in caught and not self._disease.infected[a.source]]
+        names, main, shares = self._disease.names, self._main, np.zeros(len(self._disease.names))
+        if main is not None:
+            arrows = [a for a in self._plain.infections if a.makes_case]
+            moves = {(name, p.move.to) for p in self.scenario.policy if p.move for name in p.move.from_ or ()}
+            links = {(a.source, a.target) for a in self._plain.arrows} | {
+                (names.index(a), names.index(b)) for a, b in moves
+            }
+            caught, after = {a.target for a in arrows if a.source == main.source}, reached([main.source], links)
+            hosts = [
+                a.source
+                for a in arrows
+                if a.target not in caught
+                and a.source not in after
+                and main.source not in reached([a.source], links)
+                and not (np.array_equal(np.sign(a.weights), np.sign(main.weights)) and a.strength < main.strength)
+            ]
             if hosts:
-                shares[[main, *hosts]] = self._seeded[[main, *hosts]]
-            shares[main] += not shares.any()
+                shares[[main.source, *hosts]] = self._seeded[[main.source, *hosts]]
+            shares[main.source] += not shares.any()
         return np.kron(self._groups, shares / max(shares.sum(), 1e-300))
 
     @cached_property
@@ -263,7 +282,7 @@ class Explanation:
         if self._varies or not self._transmits:
             return None
         model = self.mixed if self._world.continuous else self
-        force = equilibrium.force_of(model._passages, model._contacts, model._near)
+        force = equilibrium.mean_field(model._passages, model._contacts, model._near)
         return equilibrium.endemic_level(model._passages, force, self._start, self._disease.infected)
 
     @cached_property

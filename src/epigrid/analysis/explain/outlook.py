@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.policy.moves import deal_groups
+from epigrid.engines.counts.ode import Continuous
 from epigrid.running.scenario import Scenario
-from epigrid.running.simulation import Simulation
+from epigrid.running.simulation import Simulation, build_world
 
 
 class Peak(NamedTuple):
@@ -46,10 +46,9 @@ def outlook_of(twin: Scenario, level: float | None) -> Outlook:
     day, shares, peak = float(result.times[top]), counts[top] / people, None
     if curve[top] > curve[-1] * (1 + 1e-5):
         span = result.times[[max(top - 1, 0), top + 1]]
-        world = twin.world.build(twin.setup())
-        world.start(0)
-        deal_groups(world, 0)
-        if trace := world.trace(float(span[1])):
+        if isinstance(engine := build_world(twin).engine, Continuous):
+            engine.start(0)
+            trace = engine.trace(float(span[1]))
             for _ in range(3):
                 times = np.linspace(span[0], span[1], 201)
                 traced = trace(times) / people

@@ -7,7 +7,7 @@ from epigrid.model.arrows import Arrow
 from epigrid.model.disease import Disease
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
 from epigrid.model.stays import Stay
-from epigrid.theory.reproduction import outcomes
+from epigrid.theory.passage import Passages
 
 _STRETCH = 1.05  # a stay that a step makes longer than this is worth a warning
 _STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
@@ -27,16 +27,16 @@ class Setting(NamedTuple):
     neighbours: bool  # contacts are particular people, not a mass
 
 
-def meanings(disease: Disease, course: ResolvedDisease, setting: Setting) -> list[Meaning]:
-    """`course` is without groups. The arrows come in the order of the columns."""
-    exits, infections = iter(course.exits), iter(course.infections)
+def meanings(disease: Disease, resolved: ResolvedDisease, setting: Setting) -> list[Meaning]:
+    """`resolved` is without groups. The arrows come in the order of the columns."""
+    exits, infections = iter(resolved.exits), iter(resolved.infections)
     found = []
     for source, target, arrow in disease.links:
         number: Transition | Infection = next(infections) if arrow.by else next(exits)
         if isinstance(number, Infection):
             label, text = _infection(arrow, number, disease.names, setting)
         else:
-            label, text = _exit(number, course, setting.step)
+            label, text = _exit(number, resolved, setting.step)
         if number.opens:
             opens = f"from day {number.opens + 1:g}"
             label, text = f"{label}\n{opens}", f"{text}, {opens} of the stay"
@@ -44,14 +44,14 @@ def meanings(disease: Disease, course: ResolvedDisease, setting: Setting) -> lis
     return sorted(found, key=lambda m: (disease.columns.index(m.source), disease.columns.index(m.target)))
 
 
-def _exit(arrow: Transition, course: ResolvedDisease, step: float | None) -> tuple[str, str]:
+def _exit(arrow: Transition, resolved: ResolvedDisease, step: float | None) -> tuple[str, str]:
     value = arrow.value
     if arrow.stay is not None:
-        share = f"{100 * value:.4g}% " * (len(course.exits_of(arrow.source)) > 1)
+        share = f"{100 * value:.4g}% " * (len(resolved.exits_of(arrow.source)) > 1)
         return f"{share}after\n{_days(arrow.stay.mean)}", f"{share}after {_stay(arrow.stay)}"
     if arrow.kind == "chance":
         return f"chance {value:.3g}", f"{'rate' if step is None else 'chance'} {value:.5g} a day"
-    total = sum(other.value for other in course.exits_of(arrow.source))
+    total = sum(other.value for other in resolved.exits_of(arrow.source))
     if step is None or not total:
         return f"rate {value:.3g}", f"rate {value:.5g} a day"
     return f"rate {value:.3g}", f"chance {-math.expm1(-total * step) * value / total:.5g} {_per(step)}"
@@ -88,12 +88,12 @@ def chance_per_contact(arrow: Infection, setting: Setting) -> float | None:
     return -math.expm1(-arrow.strength / max(setting.contacts, 1)) if setting.neighbours else None
 
 
-def stretched(disease: Disease, course: ResolvedDisease, stays: list[float], step: float) -> list[str]:
+def stretched(disease: Disease, resolved: ResolvedDisease, stays: list[float], step: float) -> list[str]:
     """A warning for the stays given by `rate` that the step makes markedly longer; `stays` is per state."""
-    found, fastest = [], 0.0
+    found, fastest, meant_stays = [], 0.0, Passages(resolved, None).under().days
     for name in disease.columns:
-        exits = course.exits_of(disease.index(name))
-        meant, stay = outcomes(exits)[0], stays[disease.index(name)]
+        exits = resolved.exits_of(disease.index(name))
+        meant, stay = meant_stays[disease.index(name)], stays[disease.index(name)]
         if exits and exits[0].kind == "rate" and stay > _STRETCH * meant:
             found.append(f"{name} lasts {stay:.3g} days, not {meant:.3g}")
             fastest = max(fastest, 1 / meant)

@@ -9,17 +9,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epigrid.analysis.sweep.batches import Piece, Summaries
+from epigrid.analysis.sweep.batches import Summaries
 from epigrid.analysis.sweep.claim import DATA, claimed
-from epigrid.analysis.sweep.grid import Axis, Grid, at
+from epigrid.analysis.sweep.grid import Axis, Grid
 from epigrid.analysis.sweep.identity import digest
 from epigrid.analysis.sweep.table import Table
-from epigrid.errors import InputError, unknown
+from epigrid.errors import InputError, unknown, warn
 from epigrid.io.output import PathLike, check_writable
 from epigrid.release import RELEASE
 from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.runner import Piece, at
 from epigrid.running.scenario import Scenario, load
-from epigrid.running.simulation import Simulation
+from epigrid.running.simulation import build_world
 from epigrid.running.workers import Cluster
 
 if TYPE_CHECKING:
@@ -89,6 +90,10 @@ def swept(
         identity["seed"] = (journal.header or {})["seed"] if claim.resumed else seed_for(scenario, seed)
         if done:
             _log.warning(f"{journal.path} holds {done:,} of the {total:,} runs{'; going on' * (done < total)}.")
+            if done < total and (began := (journal.header or {})["release"]) != RELEASE:
+                warn(
+                    f"The first {done:,} runs are from epigrid {began}. They follow the same law as new ones, but for results that were corrected since."
+                )
         _require_room(journal.path, (total - done) * (len(scenario.states) + 5) * _BYTES_PER_NUMBER)
         try:
             checked = done
@@ -101,7 +106,7 @@ def swept(
                         if measure not in rows.columns:
                             raise unknown("measure", measure, rows.columns)
                         if not done:
-                            journal.begin(identity | {"columns": rows.whole})
+                            journal.begin(identity | {"columns": rows.integers})
                         journal.add(rows.columns, rows.size)
                         done = journal.rows
                         if done > 2 * checked or done == total:  # early, so that little is spent on a refusal
@@ -129,7 +134,7 @@ def _tried(scenario: Scenario, grid: Grid) -> bool:
     random = False
     for point in sorted({0, min(1, grid.size - 1), grid.size - 1}):
         with at(grid[point]):
-            random |= Simulation(scenario.set(**grid[point]), 0, threads=1, by_place=False)._world.random
+            random |= build_world(scenario.set(**grid[point])).integer_counts
     return random
 
 

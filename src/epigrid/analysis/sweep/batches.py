@@ -1,5 +1,6 @@
 """Runs at many values of the parameters, boiled down to a row each on the worker that did them."""
 
+import itertools
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -7,18 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.analysis.sweep.grid import Values, at
 from epigrid.arrays import Array
-from epigrid.running.ensemble import Runner, cut_short, warn_of_limit
-from epigrid.running.pacing import next_size
+from epigrid.engines.base import next_size
+from epigrid.running.ensemble import cut_short, warn_of_limit
 from epigrid.running.result.core import Result
-from epigrid.running.simulation import Simulation
-from epigrid.running.workers import Workers, still_wanted
+from epigrid.running.runner import Batcher, Piece, Runner, split
+from epigrid.running.workers import Workers
 
-Piece = tuple[Values, range]
 _LONGEST_TASK = 1.5  # seconds, after which a task hands back the rest: a run can cost far more than the one before
 _MOST_HELD = 512  # runs whose counts a worker holds at once
-_MOST_PIECES = 256
+_MOST_PIECES = 4096
 
 
 class Rows(NamedTuple):
@@ -27,7 +26,7 @@ class Rows(NamedTuple):
     cut: int  # runs that were stopped at the limit of days
 
     @property
-    def whole(self) -> dict[str, bool]:
+    def integers(self) -> dict[str, bool]:
         return {name: column.dtype.kind in "iub" for name, column in self.columns.items()}
 
 
@@ -36,7 +35,7 @@ class Summaries(Runner):
 
     done = cut = 0  # runs so far
 
-    def columns(self, result: Result, simulation: Simulation) -> dict[str, Array]:
+    def columns(self, result: Result, batcher: Batcher) -> dict[str, Array]:
         return {name: column for name, column in result.summary_columns().items() if name != "run"}
 
     def rows(self, pool: Workers, pieces: Iterable[Piece], runs: int, size: int = 1) -> Iterator[Rows]:
@@ -66,22 +65,14 @@ class Summaries(Runner):
         warn_of_limit(self.cut, self.done)
 
     def _task(self, pieces: list[Piece]) -> tuple[list[Rows], list[Piece], float]:
-        began, parts = time.perf_counter(), list[Rows]()
-        for index, (values, runs) in enumerate(pieces):
-            with at(values), self.simulation(values) as simulation:
-                size = 4
-                while runs:
-                    now = time.perf_counter()
-                    if parts and now - began > _LONGEST_TASK:
-                        return parts, [(values, runs), *pieces[index + 1 :]], now - began
-                    parts.append(self._some(simulation, runs[:size] if simulation._world.random else runs))
-                    runs = runs[parts[-1].size :]
-                    size = min(next_size(parts[-1].size, time.perf_counter() - now), _MOST_HELD)
-        return parts, [], time.perf_counter() - began
-
-    def _some(self, simulation: Simulation, runs: range) -> Rows:
-        still_wanted()
-        result = simulation._whole_runs(runs if simulation._world.random else runs[:1], still_wanted)
-        copies = 1 if result.random else len(runs)
-        columns = {name: np.repeat(column, copies) for name, column in self.columns(result, simulation).items()}
-        return Rows(columns, result.runs.size * copies, cut_short(result) * copies)
+        began, parts, size = time.perf_counter(), list[Rows](), 8
+        while pieces and not (parts and time.perf_counter() - began > _LONGEST_TASK):
+            now = time.perf_counter()
+            some, pieces = split(pieces, size) if self.random else (pieces[:size], pieces[size:])
+            copies = iter([len(runs) for _, runs in some])  # where runs do not differ, each piece is run once
+            for result, batcher in self.results(some if self.random else [(values, runs[:1]) for values, runs in some]):
+                each = np.fromiter(itertools.repeat(1) if self.random else copies, np.int64, result.runs.size)
+                columns = {name: np.repeat(column, each) for name, column in self.columns(result, batcher).items()}
+                parts.append(Rows(columns, int(each.sum()), int(each @ cut_short(result))))
+            size = min(next_size(size, time.perf_counter() - now), _MOST_HELD)
+        return parts, pieces, time.perf_counter() - began

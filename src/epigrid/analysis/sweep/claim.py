@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from epigrid.analysis.sweep.journal import FORMAT, Journal
 from epigrid.analysis.sweep.table import Table
 from epigrid.errors import InputError
+from epigrid.release import EARLIER_RELEASES
 
 DATA = (".csv", ".nc")
 _LEFT = "It is left as it is. Choose another name, or add --overwrite."
@@ -69,7 +70,8 @@ def _objection(path: Path, journal: Journal, identity: Mapping[str, Any]) -> str
     if header["format"] != FORMAT:
         return f"{journal.path} has format {header['format']}, and this release reads {FORMAT}."
     for key, difference in _DIFFERENCES.items():
-        if key in identity and header[key] != identity[key] and _is_live(path, journal):
+        allowed = (identity.get(key), *(EARLIER_RELEASES if key == "release" else ()))
+        if key in identity and header[key] not in allowed and _is_live(path, journal):
             held = f"{path} is from" if _is_spent(journal) else f"{journal.path} holds the first runs of"
             return f"{held} {difference.format(header[key])}."
     return None

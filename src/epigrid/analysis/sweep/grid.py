@@ -4,26 +4,21 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
 from decimal import Decimal
 
 import numpy as np
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.running.runner import Values, at, batch_parameters
 from epigrid.running.scenario import Scenario
 
-Values = Mapping[str, float]
 Axis = str | Iterable[float]
 """Numbers, or the text "LOW:HIGH:STEP" or "A,B,C"."""
 
 MOST_POINTS = 10**6
 MOST_RUNS = 10**8
 _CHECKED = 200  # values of one parameter that are tried before any run
-
-
-def at(values: Values) -> AbstractContextManager[None]:
-    return located("with " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items()))
 
 
 def check_name(scenario: Scenario, name: str) -> None:
@@ -97,7 +92,7 @@ class Grid:
                 f"The limits are {MOST_POINTS:,} points and {MOST_RUNS:,} runs. Take longer steps, or fewer runs."
             )
         self.axes = {name: _array(axis.values()) for name, axis in axes.items()}
-        for values in self._likely_faults():
+        for values in self._likely_faults(batch_parameters(scenario)):
             with at(values):
                 scenario.set(**values)
 
@@ -109,12 +104,13 @@ class Grid:
         indices = np.unravel_index(points, self.shape)
         return [axis[index] for axis, index in zip(self.axes.values(), indices, strict=True)]
 
-    def _likely_faults(self) -> Iterator[Values]:
+    def _likely_faults(self, inputs: frozenset[str]) -> Iterator[Values]:
+        """A batch checks its own `inputs` far faster, so only their ends are tried."""
         ends = [sorted({axis.min().item(), axis.max().item()}) for axis in self.axes.values()]
         for corner in itertools.islice(itertools.product(*ends), _CHECKED):
             yield dict(zip(self.axes, corner, strict=True))
         for name, axis in self.axes.items():
-            yield from ({**self[0], name: value} for value in axis[:_CHECKED].tolist())
+            yield from ({**self[0], name: value} for value in axis[: 2 if name in inputs else _CHECKED].tolist())
 
 
 def _array(values: list[float]) -> Array:

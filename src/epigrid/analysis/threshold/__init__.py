@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epigrid.analysis.sweep.batches import Piece, Summaries
-from epigrid.analysis.sweep.grid import Axis, Grid, Values, at, check_name, finite
+from epigrid.analysis.sweep.batches import Summaries
+from epigrid.analysis.sweep.grid import Axis, Grid, check_name, finite
 from epigrid.analysis.threshold.criteria import Columns, Criterion, MeanAttack, Outbreak
 from epigrid.analysis.threshold.critical import Critical, Spreading
 from epigrid.analysis.threshold.found import Frontier, Threshold
@@ -16,6 +16,7 @@ from epigrid.analysis.threshold.search import Ask, Crossing, Outside, Search, St
 from epigrid.errors import InputError, located, warn
 from epigrid.io.output import PathLike
 from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.runner import Piece, Values, at
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.workers import Cluster, Workers
 
@@ -120,7 +121,7 @@ def _tried(work: Summaries, name: str, low: float, high: float, points: list[Val
     for point in points[:: max(len(points) - 1, 1)]:
         for end in (low, high):
             with at({**point, name: end}):
-                random |= work.build({**point, name: end})._world.random
+                random |= work.build({**point, name: end}).world.integer_counts
     if low.is_integer() and high.is_integer():
         try:
             work.build({**points[0], name: low + 0.37})
@@ -196,19 +197,17 @@ def _together(hunts: list[_Hunt], work: Summaries, pool: Workers, progress: Prog
     asking = {rounds: next(rounds) for rounds in (hunt.rounds() for hunt in hunts)}
     while asking:
         pieces = [piece for asked in asking.values() for piece in asked]
-        parts = work.rows(pool, pieces, sum(len(runs) for _, runs in pieces), size=32)
+        parts = []
+        for rows in work.rows(pool, pieces, sum(len(runs) for _, runs in pieces), size=32):
+            parts.append(rows.columns)
+            if progress:
+                progress(work.done, None)
+        ends = np.cumsum([len(runs) for _, runs in pieces])
+        by_piece = {
+            name: iter(np.split(np.concatenate([part[name] for part in parts]), ends)) for name in (parts or [{}])[0]
+        }
         for rounds, asked in list(asking.items()):
-            samples = []
-            for _, runs in asked:
-                held: list[Columns] = []
-                left = len(runs)
-                while left:
-                    rows = next(parts)
-                    held.append(rows.columns)
-                    left -= rows.size
-                    if progress:
-                        progress(work.done, None)
-                samples.append({name: np.concatenate([part[name] for part in held]) for name in held[0]})
+            samples = [{name: next(column) for name, column in by_piece.items()} for _ in asked]
             try:
                 asking[rounds] = rounds.send(samples)
             except StopIteration:

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from epigrid.analysis.sweep.batches import Summaries
-from epigrid.analysis.sweep.grid import Values
 from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, Stage
 from epigrid.arrays import Array
 from epigrid.errors import InputError, quoted
+from epigrid.running.runner import Values
 from epigrid.running.scenario import Scenario
 
 Columns = dict[str, Array]

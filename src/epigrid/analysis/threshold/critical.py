@@ -5,7 +5,6 @@ exponent between a quarter of a horizon and the horizon is θ. That value tends 
 horizon grows, whatever θ is; the right θ makes it get there sooner.
 """
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.analysis.sweep.batches import Summaries
-from epigrid.analysis.sweep.grid import Values
 from epigrid.analysis.threshold.criteria import Columns, Criterion
 from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, Stage
 from epigrid.errors import InputError, located
 from epigrid.model.table import step_table
 from epigrid.running.result.core import Result
+from epigrid.running.runner import Batcher, Values
 from epigrid.running.scenario import Scenario
-from epigrid.running.simulation import Simulation
 from epigrid.theory.neighbours import over_illness
 from epigrid.worlds.base import World
 
@@ -47,9 +45,12 @@ class _Nature(NamedTuple):
 
     @classmethod
     def of(cls, world: World, first: int) -> "_Nature":
-        disease, contacts, clock = world.disease, world.contacts(), world.clock
+        disease, contacts, clock = world.disease, world.contacts, world.clock
         table, full = step_table(disease.resolve(), clock.step), int(contacts.full or 1)
-        hazards = sum(infection.hazards(full, clock.step) for infection in table.infections) / disease.copies
+        hazards = (
+            sum(infection.hazards(full, clock.step) for infection in table.infections if infection.makes_case)
+            / disease.copies
+        )
         chance, fade = -np.expm1(-hazards), 1e-6
         # The mean time of transmission to one neighbour is how fast its chance falls under a small discount.
         near, far = (over_illness(table, disease.infected, chance, (1 - chance) * k)[first] for k in (1, 1 - fade))
@@ -63,7 +64,7 @@ class _Nature(NamedTuple):
         return cls(generation, max(math.sqrt(full / 8), 1), exponent, bool(brief))
 
 
-class _Outbreak(Simulation):
+class _Outbreak(Batcher):
     span: float  # the horizon, in rows
     exponent: float
     filled: float  # cases
@@ -72,26 +73,33 @@ class _Outbreak(Simulation):
 class Spreading(Summaries):
     """Runs from one case on a torus that they do not go round. A row holds the cases in three spans of time."""
 
-    def build(self, values: Values) -> Simulation:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        super().__init__(scenario, seed)
+        self._inputs = frozenset()  # any parameter may change the horizon
+
+    def build(self, values: Values, inputs: tuple[str, ...] = ()) -> Batcher:
         horizon = values.get(_HORIZON, 1)
         scenario = self.scenario.set(**{name: value for name, value in values.items() if name != _HORIZON})
         nature = self.nature(scenario)
         side = 384 if nature.exponent == STIRRED else round(nature.reach * (48 + 3 * horizon**_SPREAD))
-        simulation = self._one_case(scenario, side)
-        world, rows = simulation._world, math.ceil(horizon * nature.generation)
-        rest = world.disease.names[simulation.scenario.setup().start.rest]
-        world.clock = dataclasses.replace(world.clock, end=rows * world.clock.row_length, open_ended=True)
-        filled = max(_FILLED, horizon / 128 * (nature.exponent == ENDEMIC)) * max(simulation.counts[rest], 1)
-        simulation.span, simulation.exponent, simulation.filled = horizon * nature.generation, nature.exponent, filled
-        return simulation
+        spread, rows = _one_case(scenario, side), math.ceil(horizon * nature.generation)
+        outbreak = _Outbreak(
+            spread, self.seed, {"longest": rows * max(spread.setup().step, 1)}, threads=1, by_place=False
+        )
+        rest = spread.compiled.names[outbreak.world.setup.start.rest]
+        filled = max(_FILLED, horizon / 128 * (nature.exponent == ENDEMIC)) * max(outbreak.counts[rest], 1)
+        outbreak.span, outbreak.exponent, outbreak.filled = horizon * nature.generation, nature.exponent, filled
+        return outbreak
 
     def nature(self, scenario: Scenario) -> _Nature:
-        world = self._one_case(scenario, 128)._world
+        spread = _one_case(scenario, 128)
+        with located(scenario.origin):
+            world = spread.world.build(spread.setup())
         return _Nature.of(world, world.disease.index(_first_state(scenario)))
 
-    def columns(self, result: Result, simulation: Simulation) -> Columns:
-        assert isinstance(simulation, _Outbreak)
-        horizon, exponent, filled = simulation.span, simulation.exponent, simulation.filled
+    def columns(self, result: Result, batcher: Batcher) -> Columns:
+        assert isinstance(batcher, _Outbreak)
+        horizon, exponent, filled = batcher.span, batcher.exponent, batcher.filled
         so_far, firsts = np.cumsum(result.record.cases.sum(axis=1)), np.cumsum(result.lengths) - result.lengths
 
         def until(time: float) -> np.ndarray:
@@ -106,17 +114,17 @@ class Spreading(Summaries):
     def warn_of_limit(self) -> None:
         """These runs are meant to be stopped."""
 
-    def _one_case(self, scenario: Scenario, side: int) -> _Outbreak:
-        """Shares of people who are not infected, such as the vaccinated, stay. A count is nothing in the limit."""
-        infected = scenario.compiled.roles.infected
-        start = {
-            name: line
-            for name, line in scenario.written().get("start", {}).items()
-            if line.get("count") == "rest" or ("share" in line and name not in infected)
-        }
-        start[_first_state(scenario)] = {"cells": [[side // 2, side // 2]]}
-        spread = scenario.replace(world=scenario.world.unbounded(side), start=start, days=None)
-        return _Outbreak(spread, self.seed, threads=1, by_place=False)
+
+def _one_case(scenario: Scenario, side: int) -> Scenario:
+    """Shares of people who are not infected, such as the vaccinated, stay. A count is nothing in the limit."""
+    infected = scenario.compiled.roles.infected
+    start = {
+        name: line
+        for name, line in scenario.written().get("start", {}).items()
+        if line.get("count") == "rest" or ("share" in line and name not in infected)
+    }
+    start[_first_state(scenario)] = {"cells": [[side // 2, side // 2]]}
+    return scenario.replace(world=scenario.world.unbounded(side), start=start, days=None)
 
 
 def _first_state(scenario: Scenario) -> str:

@@ -25,11 +25,11 @@ def neighbours_of(geometry: Geometry) -> Neighbours:
     return Neighbours(offsets, np.unique(np.r_[0, offsets // 64, (offsets + 63) // 64]), geometry.halo())
 
 
-def new_board(cells: int, reach: int, dtype: Any) -> Board:
-    """A board of at least that many cells, whose neighbours lie at most `reach` away in the flat array."""
+def new_board(cells: int, reach: int) -> Board:
+    """A board, without codes yet, for at least that many cells, whose neighbours lie at most `reach` away in the flat array."""
     bands = -(-cells // BAND)
     return Board(
-        codes=aligned(bands * BAND, dtype),
+        codes=np.empty(0, np.uint8),
         marks=aligned(bands * BAND, np.uint8, guard=reach),
         hot=aligned(bands * 64, np.uint8, guard=reach // 64 + 1),
         restless=aligned(bands * 64, np.uint8),
@@ -39,9 +39,9 @@ def new_board(cells: int, reach: int, dtype: Any) -> Board:
 
 def aligned(size: int, dtype: Any, guard: int = 0) -> Array:
     """Zeros that start on a cache line, with at least `guard` more zeros on either side of the view."""
-    whole = np.zeros(size + 2 * guard + 64, dtype=dtype)
-    first = guard + -(whole.ctypes.data // whole.itemsize + guard) % 64
-    return whole[first : first + size]
+    block = np.zeros(size + 2 * guard + 64, dtype=dtype)
+    first = guard + -(block.ctypes.data // block.itemsize + guard) % 64
+    return block[first : first + size]
 
 
 def translate(codes: Array, table: Array, out: Array) -> Array:

@@ -71,13 +71,17 @@ class Geometry:
         return (self.rows + 2 * self.margin[0]) * self.stride + 2 * self.margin[1]
 
     @property
+    def origin(self) -> int:
+        """Where the first cell lies in it."""
+        return self.margin[0] * self.stride + self.margin[1]
+
+    @property
     def offsets(self) -> Ints:
         return np.asarray(self.steps @ (self.stride, 1))
 
     def index(self, row: Ints, column: Ints | int) -> Ints:
         """Where cells lie in the flat array."""
-        origin = self.margin[0] * self.stride + self.margin[1]
-        return np.asarray(origin + row * self.stride + column - self._shear(row))
+        return np.asarray(self.origin + row * self.stride + column - self._shear(row))
 
     def halo(self) -> Ints:
         """(pair, 2): each margin cell of a torus, and the cell that it mirrors."""

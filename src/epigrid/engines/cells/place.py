@@ -1,62 +1,57 @@
 """Choosing cells at random, with no memory beyond the cells themselves."""
 
+import numpy as np
+
 from epigrid.arrays import Array, Ints
-from epigrid.engines.cells.records import Board, Opening
-from epigrid.kernels.compiling import kernel
-from epigrid.kernels.random import below, derive
+from epigrid.engines.cells.records import Plots
+from epigrid.engines.records import RUN_KEY, Loop
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.lanes import LANES, as_word, load, lowest_one
+from epigrid.kernels.random import below, derive, purpose
+from epigrid.model.table import FIRST_SLOT
+
+_EMPTY = purpose("empty")
 
 
-@kernel
-def convert(codes: Array, becomes: Ints, count: int, eligible: int, key: int, taken: Ints) -> None:
-    """Give `count` of the `eligible` cells, any as likely as another, the code becomes[code].
-
-    A cell is eligible if that is not negative, and its new code must not be. `taken` counts by old code.
-    """
-    if count > 0 and 8 * (eligible - count) >= codes.size:
-        attempt = 0
+@routine
+def convert(codes: Array, first: int, end: int, new: int, count: int, eligible: int, key: int) -> None:
+    """Of the `eligible` cells with codes from `first` up to `end`, give `count` the `new` code, any as likely as another."""
+    attempt = 0
+    if float(count) * codes.size < float(eligible - count) * eligible + codes.size / LANES * (eligible - count):
         while count:
-            cell = below(key, attempt, codes.size)
-            attempt += 1
-            code = codes[cell]
-            if becomes[code] >= 0:
-                codes[cell] = becomes[code]
-                taken[code] += 1
-                count -= 1
-        return
-    # Darts would mostly miss, so walk the cells and take each with chance (still wanted) / (still to come).
-    for cell in range(codes.size):
-        if count <= 0:
+            cell = np.uint64(below(key, attempt, codes.size))
+            hit = np.uint64(codes[cell] - first) < np.uint64(end - first)
+            codes[cell] = new if hit else codes[cell]
+            count, attempt = count - hit, attempt + 1
+    # Darts would mostly miss, so walk the eligible and take each with chance (still wanted) / (still to come).
+    for block in range(0, codes.size, LANES):
+        if not count:
             return
-        code = codes[cell]
-        if becomes[code] >= 0:
-            if below(key, cell, eligible) < count:
-                codes[cell] = becomes[code]
-                taken[code] += 1
-                count -= 1
-            eligible -= 1
+        word = as_word(load(codes, block) + -first < end - first)
+        while word:
+            if below(key, eligible, eligible) < count:
+                codes[block + lowest_one(word)], count = new, count - 1
+            word, eligible = word & (word - 1), eligible - 1
 
 
-@kernel
-def lay_out(board: Board, opening: Opening, run_key: int, scratch: Ints) -> None:
-    """Day 0. `scratch` has two rows of one entry per code."""
-    codes = board.codes
-    end = 0
-    for row in range(opening.rows.size):
-        start = opening.rows[row]
-        codes[end:start] = opening.wall
-        end = start + opening.columns
-        codes[start:end] = opening.rest
-        if opening.painted.size:
-            for column in range(opening.columns):
-                codes[start + column] = opening.painted[row, column]
-    codes[end:] = opening.wall
-    for index in range(opening.cells.shape[0]):
-        codes[opening.cells[index, 0]] = opening.cells[index, 1]
-
-    becomes, free = scratch[0], opening.free
-    becomes[:] = -1
-    for index in range(opening.scattered.shape[0]):
-        becomes[opening.rest], count = opening.scattered[index, 0], opening.scattered[index, 1]
-        convert(codes, becomes, count, free, derive(run_key, opening.scattered[index, 2]), scratch[1])
-        free -= count
-    board.stale[:] = -1
+@inline
+def lay_out(codes: Array, starts: Ints, plots: Plots, loop: Loop) -> None:
+    """Day 0, before any transfer: walls, the rest or a map, listed people, and then empty cells among the rest."""
+    first = loop.states[:, FIRST_SLOT]  # the last is the code of an empty cell
+    rest, done = first[plots.rest], 0
+    for place in range(len(plots.places)):
+        origin, stride, columns, cells, _ = plots.places[place]
+        for row in range(-(-cells // columns)):
+            start = origin + row * stride - row // 2 * plots.hexagonal
+            codes[done:start] = first[-1] + 1
+            done = start + min(columns, cells - row * columns)
+            codes[start:done] = rest
+            for column in range(columns if plots.painted.size else 0):
+                codes[start + column] = first[plots.painted[row * columns + column]]
+    codes[done:] = first[-1] + 1
+    for cell, state in plots.listed:
+        codes[cell] = first[state]
+    for place in range(len(plots.places)):
+        empty, key = plots.places[place, 4], derive(loop.keys[RUN_KEY, place], _EMPTY)
+        free = int(loop.opening[plots.rest, place]) + empty
+        convert(codes[starts[place] : starts[place + 1]], rest, rest + 1, first[-1], empty, free, key)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from epigrid.arrays import Array, Flags, Floats, Ints
 from epigrid.engines.cells.records import Neighbours
-from epigrid.kernels.compiling import inline, kernel
-from epigrid.kernels.random import derive
+from epigrid.kernels.compiling import inline
 
 
 class Places(NamedTuple):
@@ -30,15 +29,14 @@ class Routes(NamedTuple):
 class Movement(NamedTuple):
     """Who moves in a step. Chances are held exactly and as two bytes, as in `Rules`."""
 
-    regime: Ints  # per place
-    mixes: Flags  # per regime
-    chance: Floats  # (regime, code): of joining the shuffle; 1 for an empty cell
-    sure: Array
-    maybe: Array
-    travel: Floats  # per regime: the factor on the flows in one step
-    mobility: Floats  # (regime, state), and 0 for the state of empty cells and walls
+    mixing: Ints  # per state, a register: its chance of joining the shuffle
+    mobility: Ints  # the same, for its factor on travel; and one that holds 0, for empty cells and walls
+    travel: int  # the register of the factor on the flows
     state: Ints  # per code
     still: Flags  # per state
+    chance: Floats  # per state, of the place in hand; then 1, for an empty cell
+    sure: Array  # per code
+    maybe: Array
 
 
 class Transit(NamedTuple):
@@ -46,28 +44,15 @@ class Transit(NamedTuple):
 
     leaving: Ints  # per block, a bit per cell in the shuffle
     pool: Array  # as `codes`
+    mixed: Flags  # per place: it was shuffled
     pace: Floats  # per place
     ends: Ints  # (trip, 2): places
     cells: Ints  # (trip, 2)
     carried: Array  # (trip, 2): codes
-    trips: Ints  # one number: how many were made
-
-
-@inline
-def place_key(run_key: int, place: int) -> int:
-    """The first place keeps the run's key, so that a lone city runs as a closed lattice does."""
-    return derive(run_key, place) if place else run_key
+    trips: Ints  # how many were made, and how many need room
 
 
 @inline
 def neighbours_in(places: Places, place: int) -> Neighbours:
     near, span = places.near, places.spans[place]
     return Neighbours(near.offsets[span[0] : span[1]], near.block_offsets[span[2] : span[3]], near.halo)
-
-
-@kernel
-def census(codes: Array, starts: Ints, state: Ints, counts: Ints) -> None:
-    """Add every cell to counts[place, state[code]]."""
-    for place in range(starts.size - 1):
-        for code in codes[starts[place] : starts[place + 1]]:
-            counts[place, state[code]] += 1

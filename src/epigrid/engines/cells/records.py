@@ -9,7 +9,7 @@ from typing import NamedTuple
 from epigrid.arrays import Array, Flags, Floats, Ints
 
 BAND = 64 * 64
-UNSURE = 1  # the flow of a cell that its first byte did not settle
+UNSURE, FIRST_FLOW = 1, 2  # the flow of a cell that its first byte did not settle, and that of the first arrow
 
 
 class Board(NamedTuple):
@@ -55,18 +55,24 @@ class Rules(NamedTuple):
     escape: Floats  # exp(−hazard)
     saturates: Flags  # (exposure, arrow): only the strongest neighbour counts
     lands: Array  # per flow: the code that it leads to
-    flows: Ints  # per flow: source state, target state, whether it makes a case
+    flows: int  # how many there are
+    built_for: Floats  # the step table, its version, and the registers of the infections
 
 
-class Opening(NamedTuple):
+class Sources(NamedTuple):
+    """Who transmits, and how."""
+
+    mark: Ints  # per state
+    weights: Ints  # (infection, mark): a register
+    kinds: Ints  # per infection
+    contacts: int  # the full number of neighbours
+
+
+class Plots(NamedTuple):
     """How to lay out day 0."""
 
-    rows: Ints  # where each row starts
-    columns: int
-    wall: int
-    rest: int
-    painted: Array  # (row, column) codes, or empty
-    cells: Ints  # (cell, code)
-    scattered: Ints  # (code, how many, purpose), placed at random on cells of the rest
-    free: int  # cells of the rest before any are scattered
-    counts: Ints  # per state, once all are placed
+    places: Ints  # (place, 5): its first cell, the stride of its rows, its columns, its cells, and the empty ones
+    hexagonal: bool
+    rest: int  # a state
+    painted: Array  # per cell of a lone place, row by row: a state, or −1 if empty; or no map
+    listed: Ints  # (cell, state)

@@ -10,8 +10,8 @@ import numpy as np
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.cells.decide import decide, decide_plainly
-from epigrid.engines.cells.records import BAND, UNSURE, Board, Neighbours, Rules
-from epigrid.kernels.compiling import inline, routine
+from epigrid.engines.cells.records import BAND, FIRST_FLOW, UNSURE, Board, Neighbours, Rules
+from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.lanes import (
     LANES,
     as_word,
@@ -34,7 +34,7 @@ FIRST, SECOND = purpose("first draw"), purpose("second draw")
 _FEW = 16  # entries of a table that any processor looks up in one shuffle
 
 
-@routine
+@kernel
 def mark_bands(board: Board, rules: Rules, first: int, last: int) -> None:
     for band in range(first, last):
         stale = board.stale[band]
@@ -50,7 +50,7 @@ def mark_bands(board: Board, rules: Rules, first: int, last: int) -> None:
             board.restless[np.uint64(block)] = as_word(lookup(rules.restless, 0, rules.codes, codes) != 0) != 0
 
 
-@routine
+@kernel
 def mirror(board: Board, halo: Ints, first: int, last: int) -> None:
     """Only marks need copying: a margin block that was hot has been awake, so `mark_bands` cleared it."""
     for pair in range(first, last):
@@ -60,7 +60,7 @@ def mirror(board: Board, halo: Ints, first: int, last: int) -> None:
             board.hot[target >> np.uint64(6)] = 1
 
 
-@routine
+@kernel
 def update_bands(
     board: Board, near: Neighbours, rules: Rules, run_key: int, step: int, first: int, last: int, taken: Ints
 ) -> None:
@@ -74,8 +74,7 @@ def update_bands(
     draws, counts, flows = on_stack(np.uint8, BAND), on_stack(np.uint8, BAND), on_stack(board.codes, BAND)
     seconds, ahead = on_stack(np.uint8, BAND), near.offsets[-1] if near.offsets.size else 0
     one_each = rules.exit_flow.shape[0] == 1 and rules.catch_flow.shape[0] == 2 and not rules.draws_twice
-    few = int(np.int64(_FEW))  # not a literal, which Numba would compile `_apply` again for
-    plain = one_each and rules.by_count.size > 0 and max(rules.codes, rules.levels, rules.flows.shape[0]) <= _FEW
+    plain = one_each and rules.by_count.size > 0 and max(rules.codes, rules.levels, rules.flows) <= _FEW
     for band in range(first, last):
         lively = load(board.restless, band * LANES)
         for index in range(near.block_offsets.size):
@@ -92,7 +91,7 @@ def update_bands(
         _count_and_draw(board.marks, near.offsets, rules, first_key, blocks, counts, draws)
         if plain:
             _propose_plainly(board.codes, rules, blocks, draws, counts, flows)
-            tied = _apply(board, rules, blocks, flows, ties, ahead, few, few)
+            tied = _apply(board, rules, blocks, flows, ties, ahead, _FEW, _FEW)
             while tied:
                 own, tied = _next_tie(tied, ties)
                 flows[own] = decide_plainly(board.codes, rules, first_key, _cell(blocks, own), counts[own])
@@ -101,11 +100,11 @@ def update_bands(
                 _second_draws(board.codes, rules, second_key, blocks, draws, seconds)
             _propose_exits(board.codes, rules, blocks, seconds if rules.draws_twice else draws, flows)
             _propose_infections(board.codes, rules, blocks, draws, counts, flows)
-            tied = _apply(board, rules, blocks, flows, ties, ahead, rules.codes, rules.flows.shape[0])
+            tied = _apply(board, rules, blocks, flows, ties, ahead, rules.codes, rules.flows)
             while tied:
                 own, tied = _next_tie(tied, ties)
                 flows[own] = decide(board, near.offsets, rules, first_key, second_key, _cell(blocks, own), counts[own])
-        for flow in range(UNSURE + 1, rules.flows.shape[0]):
+        for flow in range(FIRST_FLOW, rules.flows):
             people = 0
             for at in range(blocks.size):
                 people += ones_in(as_word(load(flows, at * LANES) == flow))

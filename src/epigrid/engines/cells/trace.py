@@ -5,9 +5,11 @@ import math
 from epigrid.arrays import Array, Flags, Ints
 from epigrid.engines.cells.decide import cell_draw
 from epigrid.engines.cells.mix import shuffle
-from epigrid.engines.cells.places import Places, neighbours_in, place_key
-from epigrid.engines.cells.records import Rules
+from epigrid.engines.cells.places import Places, neighbours_in
+from epigrid.engines.cells.records import FIRST_FLOW, Rules, Sources
+from epigrid.engines.cells.rules import prepare
 from epigrid.engines.cells.step import FIRST
+from epigrid.engines.records import MAKES_CASE, RUN_KEY, TARGET, Loop
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.lanes import LANES, as_word, load, lowest_one
 from epigrid.kernels.random import derive, purpose, uniform
@@ -20,21 +22,21 @@ def trace(
     before: Array,
     after: Array,
     places: Places,
-    visited: Ints,
     rules: Rules,
+    sources: Sources,
+    loop: Loop,
     state: Ints,
     makes_case: Flags,
-    run_key: int,
-    step: int,
     found: Ints,
 ) -> int:
-    """List each new case in `found` as (its source's cell or −1, its own cell), and give their number.
+    """List each new case of the last step in `found` as (its source's cell or −1, its own cell). Gives their number.
 
     The margins of `before` mirror wrapped edges. `makes_case` is (state, state), for arrows without contact.
     """
-    cases = 0
-    for place in visited:
-        first, key, offsets = places.starts[place], place_key(run_key, place), neighbours_in(places, place).offsets
+    cases, step = 0, loop.cursor[0].step - 1
+    for place in range(places.sizes.size):
+        prepare(rules, sources, loop, place)
+        first, key, offsets = places.starts[place], loop.keys[RUN_KEY, place], neighbours_in(places, place).offsets
         first_key, source_key = derive(derive(key, FIRST), step), derive(derive(key, SOURCE), step)
         for block in range(first, places.starts[place + 1], LANES):
             changed = as_word(load(before, block) != load(after, block))
@@ -46,7 +48,9 @@ def trace(
                     continue
                 if rules.exposure[before[cell]]:
                     draw = cell_draw(first_key, cell - first)
-                    source = _source(before, cell, offsets, rules, new, draw, derive(source_key, cell - first))
+                    source = _source(
+                        before, cell, offsets, rules, loop.arrows, new, draw, derive(source_key, cell - first)
+                    )
                 if (source >= 0 or makes_case[old, new]) and cases < found.shape[0]:
                     found[cases, 0], found[cases, 1] = source, cell
                     cases += 1
@@ -54,8 +58,10 @@ def trace(
 
 
 @inline
-def _source(before: Array, cell: int, offsets: Ints, rules: Rules, target: int, draw: float, key: int) -> int:
-    """A neighbour, in proportion to its hazard by the arrows into `target`; −1 if the cell's draw escaped all."""
+def _source(
+    before: Array, cell: int, offsets: Ints, rules: Rules, arrows: Ints, target: int, draw: float, key: int
+) -> int:
+    """A neighbour, in proportion to its hazard by the arrows that make cases in `target`; or else −1."""
     exposure, hazard, seen, source = rules.exposure[before[cell]], 0.0, 0.0, -1
     for arrow in range(rules.catch_flow.shape[1]):
         by_mark, total, most = rules.hazard[exposure, arrow], 0.0, 0.0
@@ -64,7 +70,8 @@ def _source(before: Array, cell: int, offsets: Ints, rules: Rules, target: int, 
             most = max(most, by_mark[rules.mark[before[cell + offset]]])
         felt = most if rules.saturates[exposure, arrow] else total
         hazard += felt
-        if felt > 0 and rules.flows[rules.catch_flow[exposure, arrow], 1] == target:
+        taken = rules.catch_flow[exposure, arrow] - FIRST_FLOW
+        if felt > 0 and arrows[taken, TARGET] == target and arrows[taken, MAKES_CASE]:
             for index in range(offsets.size):
                 part = by_mark[rules.mark[before[cell + offsets[index]]]] / total * felt
                 seen += part
@@ -74,8 +81,8 @@ def _source(before: Array, cell: int, offsets: Ints, rules: Rules, target: int, 
 
 
 @kernel
-def follow(people: Array, places: Places, mixed: Ints, leaving: Ints, pool: Array, run_key: int, step: int) -> None:
+def follow(people: Array, places: Places, mixed: Ints, leaving: Ints, pool: Array, keys: Ints, step: int) -> None:
     """Shuffle people's numbers as their codes were shuffled, in the places that were `mixed`."""
     for place in mixed:
         first, last = places.starts[place], places.starts[place + 1]
-        shuffle(people[first:last], leaving[first // LANES : last // LANES], pool, place_key(run_key, place), step)
+        shuffle(people[first:last], leaving[first // LANES : last // LANES], pool, keys[place], step)

@@ -1,30 +1,34 @@
 """Travel: pairs of people in different places swap cells, so that every place keeps its size."""
 
+import math
+
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.cells.places import Movement, Places, Routes, Transit
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline
 from epigrid.kernels.packing import prefetch
 from epigrid.kernels.random import below, derive, purpose, uniform
+from epigrid.model.evaluator import COUNTS
 
 ROUND, ORDER, WHO = purpose("round flows"), purpose("order trips"), purpose("traveller")
 _AHEAD = 8  # trips whose cells are on their way from memory
 
 
-@routine
+@inline
 def exchange(
     codes: Array,
     places: Places,
     routes: Routes,
     movement: Movement,
     transit: Transit,
-    counts: Ints,
+    memory: Floats,
     run_key: int,
     step: int,
 ) -> None:
     """One step's trips, in random order. One for which either end has nobody left is not made."""
-    _set_pace(routes, movement, counts, transit.pace)
+    counts = memory[COUNTS:]
+    _set_pace(routes, movement, memory, transit.pace)
     listed = _list_trips(routes, transit.pace, derive(run_key, step), transit.ends)
     key, wall, made = derive(derive(run_key, WHO), step), movement.state.size - 1, 0
     for trip in range(listed):
@@ -32,36 +36,45 @@ def exchange(
         for end in range(2):
             prefetch(codes, _dart(places, transit.ends[soon, end], derive(key, 2 * soon + end), 0))
         ends = transit.ends[trip, 0], transit.ends[trip, 1]
-        tops = _most_mobile(movement, counts, ends[0]), _most_mobile(movement, counts, ends[1])
+        tops = _most_mobile(movement, memory, ends[0]), _most_mobile(movement, memory, ends[1])
         if tops[0] == 0 or tops[1] == 0:
             continue
         for end in range(2):
-            cell = _traveller(codes, places, movement, ends[end], tops[end], derive(key, 2 * trip + end))
+            cell = _traveller(codes, places, movement, memory, ends[end], tops[end], derive(key, 2 * trip + end))
             transit.ends[made, end], transit.cells[made, end], transit.carried[made, end] = ends[end], cell, codes[cell]
-            counts[ends[end], movement.state[codes[cell]]] -= 1
+            counts[movement.state[codes[cell]], ends[end]] -= 1
             codes[cell] = wall  # on the road, and so not chosen again
         made += 1
     for trip in range(made):
         for end in range(2):
             code = transit.carried[trip, 1 - end]
             codes[transit.cells[trip, end]] = code
-            counts[transit.ends[trip, end], movement.state[code]] += 1
+            counts[movement.state[code], transit.ends[trip, end]] += 1
     transit.trips[0] = made
 
 
 @inline
-def _set_pace(routes: Routes, movement: Movement, counts: Ints, pace: Floats) -> None:
+def room_needed(places: Places, routes: Routes, movement: Movement, memory: Floats) -> int:
+    """For the trips of one step. Rounding passes it less than once in 10²⁰."""
+    flows = 0.0
+    for place in range(routes.total.size):
+        flows += min(memory[movement.travel, place] * routes.total[place], places.sizes[place]) / 2
+    return int(flows + 10 * math.sqrt(flows) + 40) if flows else 0
+
+
+@inline
+def _set_pace(routes: Routes, movement: Movement, memory: Floats, pace: Floats) -> None:
     """Each place's factor on its flows: lower if its groups move less, and never more than it has people for."""
     for place in range(pace.size):
-        regime, able, willing, mobile = movement.regime[place], 0, 0.0, 0
-        for state in range(counts.shape[1]):
-            people, mobility = counts[place, state], movement.mobility[regime, state]
+        able = willing = mobile = 0.0
+        for state in range(movement.still.size):
+            people, mobility = memory[COUNTS + state, place], memory[movement.mobility[state], place]
             able += 0 if movement.still[state] else people
             willing += people * mobility
             mobile += people if mobility > 0 else 0
         pace[place] = 0.0
         if mobile and routes.total[place] > 0:
-            pace[place] = min(movement.travel[regime] * (willing / able), mobile / routes.total[place])
+            pace[place] = min(memory[movement.travel, place] * (willing / able), mobile / routes.total[place])
 
 
 @inline
@@ -86,20 +99,22 @@ def _list_trips(routes: Routes, pace: Floats, key: int, ends: Ints) -> int:
 
 
 @inline
-def _most_mobile(movement: Movement, counts: Ints, place: int) -> float:
-    top, regime = 0.0, movement.regime[place]
-    for state in range(counts.shape[1]):
-        top = max(top, movement.mobility[regime, state] * (counts[place, state] > 0))
+def _most_mobile(movement: Movement, memory: Floats, place: int) -> float:
+    top = 0.0
+    for state in range(movement.still.size):
+        top = max(top, memory[movement.mobility[state], place] * (memory[COUNTS + state, place] > 0))
     return top
 
 
 @inline
-def _traveller(codes: Array, places: Places, movement: Movement, place: int, top: float, key: int) -> int:
+def _traveller(
+    codes: Array, places: Places, movement: Movement, memory: Floats, place: int, top: float, key: int
+) -> int:
     """The cell of one person, chosen by darts in proportion to mobility, of which `top` is the most there."""
     attempt = 0
     while True:
         cell = _dart(places, place, key, attempt)
-        mobility = movement.mobility[movement.regime[place], movement.state[codes[cell]]]
+        mobility = memory[movement.mobility[movement.state[codes[cell]]], place]
         if mobility == top or uniform(key, attempt + 1) * top < mobility:
             return cell
         attempt += 2

@@ -13,12 +13,13 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError
+from epigrid.model.compiled import Model
+from epigrid.model.program import ON_TIME, Node, stage_of
 from epigrid.model.resolved import ResolvedDisease
 from epigrid.model.stays import Stay
-from epigrid.worlds.mixed.method import Model, postings
-from epigrid.worlds.mixed.rules import Rules
+from epigrid.model.table import OVERDUE
 
-OVERDUE = 1e-13  # under a new law, a stay that so few would reach ends at once, as in the step table
+INSTANT = 1e-9  # days; times this close are the same
 
 
 @dataclass(frozen=True)
@@ -56,58 +57,74 @@ def unpacked(array: Array) -> tuple[Timing, ...]:
     )
 
 
-def foreseen_courses(model: Model) -> list[ResolvedDisease]:
-    return [model.disease.resolve(0, overrides) for overrides in ({}, *model.setup.foreseen)]
+class Laws:
+    """What decides the phases of a model. Make it before the engine, as it may add to the program."""
 
+    def __init__(self, model: Model) -> None:
+        timed = [(index, arrow) for index, arrow in enumerate(model.exits) if arrow.written.days is not None]
+        # Where stays of unlike laws leave a state, a share decides how long people stay as well as where they go.
+        unlike = {
+            a.base.source
+            for _, a in timed
+            for _, b in timed
+            if a.base.source == b.base.source and a.written.days != b.written.days
+        }
+        shares = [(index, arrow.strength) for index, arrow in timed if arrow.base.source in unlike]
+        inputs = [*(share for _, share in shares), *(v for a in model.arrows for v in (a.opens, *a.law.values()))]
+        self.registers = np.array([value.register for value in inputs if isinstance(value, Node)], dtype=np.int64)
+        self.drifting = [index for index, share in shares if stage_of(share) == ON_TIME]  # arrows
+        possible = [(arrow.base.source, model.possible(arrow.opens)) for arrow in model.arrows]
+        self._foreseen = [(state, opens.tolist()) for state, opens in possible if opens is not None and opens.size <= 8]
 
-def timings_of(rules: Rules, strengths: Floats, foreseen: list[ResolvedDisease]) -> tuple[Timing, ...]:
-    """Per state. Phases also begin where a foreseen policy opens an arrow, so that clocks are kept until then."""
-    starts: list[set[float]] = [{0.0} for _ in range(rules.course.states)]
-    shares: list[dict[Stay, float]] = [{} for _ in starts]
-    for course in (rules.course, *foreseen):
-        for arrow in (*course.exits, *course.infections):
-            starts[arrow.source].add(arrow.opens)  # type: ignore[attr-defined]
-    for way, share in zip(rules.course.exits, strengths.tolist(), strict=False):
-        if way.stay is not None and share > 0:
-            if way.stay.mean < 1e-6:
-                raise InputError(f"{way.where}: days is {way.stay.mean:g}; a stay must take time. Leave the state out.")
-            shares[way.source][way.stay] = shares[way.source].get(way.stay, 0.0) + share
-    return tuple(
-        Timing(tuple(sorted(own)), tuple(laws), tuple(round(share / sum(laws.values()), 14) for share in laws.values()))
-        for own, laws in zip(starts, shares, strict=True)
-    )
+    def timings(self, resolved: ResolvedDisease) -> tuple[Timing, ...]:
+        """Per state. Phases also begin where a policy is known to open an arrow, so that clocks are kept until then."""
+        starts: list[set[float]] = [{0.0} for _ in range(resolved.states)]
+        shares: list[dict[Stay, float]] = [{} for _ in starts]
+        for state, opens in (*self._foreseen, *((arrow.source, [arrow.opens]) for arrow in resolved.arrows)):
+            starts[state].update(opens)
+        for way in resolved.exits:
+            if way.stay is not None and way.value > 0:
+                if way.stay.mean < 1e-6:
+                    raise InputError(
+                        f"{way.where}: days is {way.stay.mean:g}; a stay must take time. Leave the state out."
+                    )
+                shares[way.source][way.stay] = shares[way.source].get(way.stay, 0.0) + way.value
+        return tuple(
+            Timing(
+                tuple(sorted(own)), tuple(laws), tuple(round(share / sum(laws.values()), 14) for share in laws.values())
+            )
+            for own, laws in zip(starts, shares, strict=True)
+        )
 
 
 class Phases:
-    """The phases of all states, end to end. A *channel* is an arrow with a hazard, in a phase where it is open."""
+    """The phases of all states, end to end. A *hazard* is an arrow that is not timed, in a phase where it is open."""
 
-    def __init__(self, rules: Rules, timings: tuple[Timing, ...]) -> None:
-        self.timings = timings
+    def __init__(self, resolved: ResolvedDisease, timings: tuple[Timing, ...]) -> None:
+        self.resolved, self.timings = resolved, timings
         listed = [(state, *span) for state, timing in enumerate(timings) for span in timing.spans()]
         self.state = np.array([phase[0] for phase in listed], dtype=np.int64)
         self.start, self.end = np.array([phase[1:] for phase in listed]).T.copy()
         self.first = np.searchsorted(self.state, np.arange(len(timings)))
         self.timed = np.array([bool(timings[state].laws) or end < math.inf for state, _, end in listed])
-        channels = [
+        hazards = [
             (index, phase)
-            for index, arrow in enumerate(rules.arrows)
+            for index, arrow in enumerate(resolved.arrows)
             if arrow.kind != "days"
             for phase, (state, start, _) in enumerate(listed)
             if state == arrow.source and start >= arrow.opens
         ]
-        self.arrow, self.source = np.array(channels, dtype=np.int64).reshape(-1, 2).T.copy()
-        self.target = self.first[rules.target[self.arrow]]
-        self.posted = postings(rules.target, rules.makes_case, len(timings))  # by arrow
+        self.arrow, self.source = np.array(hazards, dtype=np.int64).reshape(-1, 2).T.copy()
 
-    def at_risk(self, rules: Rules, people: Array) -> Array:
+    def at_risk(self, resolved: ResolvedDisease, people: Array) -> Floats:
         """From the people in each phase, those to whom each infection is open."""
-        opened = [(self.state == a.source) & (self.start >= a.opens) for a in rules.course.infections]
-        return np.array([people[phases].sum() for phases in opened])
+        return np.array(
+            [people @ ((self.state == a.source) & (self.start >= a.opens)) for a in resolved.infections], float
+        )
 
-
-def arrows_of(rules: Rules, state: int, law: Stay) -> list[int]:
-    """The `days` arrows out of a state that have this law."""
-    return [index for index, way in enumerate(rules.course.exits) if way.source == state and way.stay == law]
+    def arrows_of(self, state: int, law: Stay) -> list[int]:
+        """The `days` arrows out of a state that have this law."""
+        return [index for index, way in enumerate(self.resolved.exits) if way.source == state and way.stay == law]
 
 
 def outlasted(law: Stay, chance: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """People sorted into square bins, so that finding neighbours takes a time that does not grow with the crowd."""
 
 from epigrid.engines.walkers.records import IDLE, INSIDE, ROOTED, STANDING, WALKING, Bins, Crowd
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 
 
 @inline
@@ -18,7 +18,7 @@ def window(bins: Bins, x: float, y: float, radius: float) -> tuple[int, int, int
     return low * bins.columns + left, high * bins.columns + left, right - left + 1
 
 
-@routine
+@kernel
 def sort_into_bins(crowd: Crowd, bins: Bins) -> None:
     first = bins.first
     for index in range(first.size):

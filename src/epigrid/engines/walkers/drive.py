@@ -14,8 +14,8 @@ from epigrid.engines.walkers.records import (
     PER_SAMPLE,
     PER_SECOND,
     Bins,
-    Contagion,
     Crowd,
+    Exposure,
     Fields,
     Ground,
     Heap,
@@ -38,7 +38,7 @@ def run_ticks(
     fields: Fields,
     heap: Heap,
     bins: Bins,
-    contagion: Contagion,
+    contagion: Exposure,
     near: Ints,
     area: float,  # of the floor
     keep: float,

@@ -27,7 +27,7 @@ from epigrid.engines.walkers.records import (
     Routes,
 )
 from epigrid.engines.walkers.walls import cell_at, sees
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import below, derive
 
 QUEUE_GAP = 0.8  # between people in a queue, unless they keep a greater distance
@@ -35,7 +35,7 @@ _TRIES = 8  # at finding a spot
 _HEADS = 64  # how many of those who wait at one entrance may try to come in, at each tick
 
 
-@routine
+@kernel
 def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key: int) -> None:
     """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
     tally, binned = crowd.tally, crowd.tally[INSIDE]
@@ -78,7 +78,7 @@ def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float)
     return True
 
 
-@routine
+@kernel
 def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float, tick: int, key: int) -> bool:
     """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
     kept, moving = 0, False

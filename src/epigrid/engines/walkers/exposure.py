@@ -5,13 +5,13 @@ from typing import Any
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.walkers.bins import sort_into_bins, window
-from epigrid.engines.walkers.records import INSIDE, PER_MINUTE, PER_SAMPLE, Bins, Contagion, Crowd, Plan, whole
+from epigrid.engines.walkers.records import INSIDE, PER_MINUTE, PER_SAMPLE, Bins, Crowd, Exposure, Plan, whole
 from epigrid.engines.walkers.walls import cell_at, sees
-from epigrid.kernels.compiling import inline, kernel, routine
+from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import derive, uniform
 
 SAMPLE = PER_SAMPLE / PER_MINUTE  # minutes
-SOURCE, TARGET, OPENS, ANY = range(4)  # columns of Contagion.arrows
+SOURCE, TARGET, OPENS, ANY = range(4)  # columns of Exposure.arrows
 
 
 @inline
@@ -20,8 +20,8 @@ def _in_contact(plan: Plan, one: Any, other: Any, distance: float) -> bool:
     return dx * dx + dy * dy <= distance * distance and sees(plan, one.x, one.y, other.x, other.y)
 
 
-@routine
-def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Contagion, near: Ints, tick: int, key: int) -> None:
+@kernel
+def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int) -> None:
     """One sample of exposure. `near` is scratch, with a row of room per person inside."""
     inside = crowd.tally[INSIDE]
     for index in range(inside):
@@ -54,7 +54,7 @@ def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Contagion, near: Int
 
 
 @inline
-def _infect(crowd: Crowd, contagion: Contagion, who: int, near: Ints, found: int, minute: int, key: int) -> None:
+def _infect(crowd: Crowd, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
     """Add to a person's expected infections, and infect them once their resistance is used up.
 
     The hazard from people who came in infected does not depend on any draw, so it counts in full, as if the
@@ -83,9 +83,9 @@ def _infect(crowd: Crowd, contagion: Contagion, who: int, near: Ints, found: int
         person.caught, person.resistance = person.caught + 1, -math.log1p(-uniform(own, whole(1)))
 
 
-@routine
+@kernel
 def _hazard(
-    people: Array, contagion: Contagion, state: int, waited: int, near: Ints, found: int, stop: float
+    people: Array, contagion: Exposure, state: int, waited: int, near: Ints, found: int, stop: float
 ) -> tuple[float, float, int, int]:
     """The hazard from contacts who came in infected, and from all; the arrow and source at which it passes `stop`."""
     brought, total, arrow, source = 0.0, 0.0, -1, -1

@@ -5,7 +5,7 @@ import math
 from epigrid.arrays import Floats
 from epigrid.engines.walkers.records import INSIDE, NORTH, SIGHT, Crowd, Fields, Ground, Plan, real, whole
 from epigrid.engines.walkers.walls import cell_at, centre, near_wall, sees
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 
 FREE = 1.34  # m/s: Weidmann's mean speed, at which costs are reckoned
 SPARSE, DENSE = 0.5, 5.0  # people/m²: ρmin and ρmax
@@ -33,7 +33,7 @@ def unit_cost(speed: float, discomfort: float) -> float:
     return 0.5 + (0.5 + discomfort) / speed
 
 
-@routine
+@kernel
 def spread(crowd: Crowd, plan: Plan, field: Floats) -> None:
     """Density and momentum in each cell. Nobody is felt through a wall."""
     for cell in range(len(field)):
@@ -56,7 +56,7 @@ def spread(crowd: Crowd, plan: Plan, field: Floats) -> None:
                     field[cell, 2] += weight * person.vy
 
 
-@routine
+@kernel
 def price(ground: Ground, fields: Fields) -> None:
     """The cost of leaving each cell by each face. The crowd is read ahead, where a walker's own body is not.
 
@@ -72,7 +72,7 @@ def price(ground: Ground, fields: Fields) -> None:
             fields.cost[cell, face] = ground.length[cell, face] * unit_cost(speed, ground.discomfort[cell, face])
 
 
-@routine
+@kernel
 def heading(plan: Plan, potential: Floats, down: Floats, x: float, y: float) -> tuple[float, float, float]:
     """The unit vector down a field at a point, and the potential there. It is 0 in a cell of the goal.
 

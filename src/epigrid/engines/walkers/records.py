@@ -130,7 +130,7 @@ class Bins(NamedTuple):
     pairs: Ints  # (pair, 2): bodies that may touch within this tick
 
 
-class Contagion(NamedTuple):
+class Exposure(NamedTuple):
     distance: float
     hazards: Floats  # (infection, state): from one such neighbour in one sample
     arrows: Ints  # (infection, 4): source, target, minutes into the stay at which it opens, whether "any"

@@ -21,7 +21,7 @@ from epigrid.engines.walkers.records import (
     Plan,
 )
 from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 
 _LEAD = 0.4  # how far ahead of a walker their disc of sight is centred
 _FILE = 0.25  # people less far to one side than this are in single file
@@ -35,7 +35,7 @@ _FAR = 1e4  # m², for nobody
 _ROUNDS = 3  # of parting people
 
 
-@routine
+@kernel
 def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> None:
     """Set where each body would be after this tick."""
     for index in range(crowd.tally[INSIDE]):
@@ -112,7 +112,7 @@ def _keep_away(
     return vx + lack * ex, vy + lack * ey
 
 
-@routine
+@kernel
 def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
     """Part bodies that would overlap, keep them off the walls, and move the people."""
     inside, pairs = crowd.tally[INSIDE], 0

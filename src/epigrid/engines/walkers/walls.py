@@ -3,7 +3,7 @@
 import math
 
 from epigrid.engines.walkers.records import BODY, WALL_REACH, Plan
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 
 
 @inline
@@ -22,7 +22,7 @@ def near_wall(plan: Plan, cell: int) -> bool:
     return plan.first[cell + 1] > plan.first[cell]  # type: ignore[no-any-return]
 
 
-@routine
+@kernel
 def sees(plan: Plan, x: float, y: float, to_x: float, to_y: float) -> bool:
     """Whether the line between two points meets no wall."""
     dx, dy = to_x - x, to_y - y

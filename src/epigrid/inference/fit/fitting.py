@@ -18,12 +18,12 @@ from epigrid.inference.fit.problem import Problem, as_counts
 from epigrid.io.cases import Cases, Data
 from epigrid.io.output import PathLike
 from epigrid.io.tables.words import counted
+from epigrid.model.clock import LONGEST_RUN
 from epigrid.running.observations import Match, observed
 from epigrid.running.pacing import Progress, seed_for, whole_number
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import Cluster, workers
-from epigrid.worlds.base import LONGEST_RUN
 
 _RUNS_EACH = 2000  # by default a stochastic fit makes this many, and as many again for each parameter
 

@@ -47,7 +47,7 @@ def curves(
     """The band comes from `cases`, each a point and a run; the line from `best`, or else it is their median."""
     longer = replace(problem, series=[_carried_on(series, end) for series in problem.series])
     batches = [cases[first : first + 10] for first in range(0, len(cases), 10)]
-    means = np.vstack(list(pool.map(lambda batch: [longer.attempt(*case) for case in batch], batches)))
+    means = np.vstack(list(pool.map(lambda batch: longer.attempts(*zip(*batch, strict=True)), batches)))
     means = means[np.isfinite(means).all(axis=1)]
     if not means.size:
         longer.mean(*cases[0])  # raises the reason

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.errors import InputError, NotWholeError, located, quoted, unknown
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
 
@@ -137,6 +137,5 @@ def _probed(scenario: Scenario, free: Free) -> Free:
     try:
         Simulation(scenario.set(**{str(free.key): math.ceil(free.low) + 0.5}), 0, threads=1, by_place=False)
     except InputError as error:
-        if "whole number" in str(error):
-            return free.in_whole_numbers()
+        return free.in_whole_numbers() if isinstance(error, NotWholeError) else free
     return free

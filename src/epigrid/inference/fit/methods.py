@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -54,13 +54,13 @@ def r0_at(problem: Problem, point: Floats) -> float:
     return math.nan
 
 
-def _each(function: Callable[[Floats], float], points: Floats, pool: Workers) -> Floats:
+def _each(function: Callable[[Floats], Iterable[float]], points: Floats, pool: Workers) -> Floats:
     batches = np.array_split(points, math.ceil(len(points) / 20))
-    return np.concatenate(list(pool.map(lambda batch: [function(point) for point in batch], batches)))
+    return np.concatenate(list(pool.map(lambda batch: list(function(batch)), batches)))
 
 
 def _deviances(problem: Problem, points: Floats, pool: Workers) -> Floats:
-    return _each(lambda point: problem.deviance(problem.attempt(point)), points, pool)
+    return _each(lambda batch: map(problem.deviance, problem.attempts(batch)), points, pool)
 
 
 def _correlation(matrix: Floats) -> Floats:
@@ -153,7 +153,9 @@ def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[
     estimates = [Estimate(*map(free.value, units)) for free, units in zip(problem.frees, tails, strict=True)]
     r0 = None
     if math.isfinite(r0_at(problem, tails[:, 0])):
-        values = _each(partial(r0_at, problem), problem.generator(6).permutation(samples)[:_R0_SAMPLES], pool)
+        values = _each(
+            partial(map, partial(r0_at, problem)), problem.generator(6).permutation(samples)[:_R0_SAMPLES], pool
+        )
         r0 = Estimate(*np.nanquantile(values, _TAILS, method="weibull").tolist())
     ranks = samples.argsort(axis=0).argsort(axis=0)  # a ridge may be curved
     return estimates, r0, _correlation(np.atleast_2d(np.cov(ranks.T)))

@@ -96,7 +96,7 @@ def spread_points(problem: Problem) -> Floats:
 
 def with_steps_marked(problem: Problem, points: Floats) -> Problem:
     """Find the parameters that a nudge does not move the model by, such as the day of a lockdown."""
-    frees, means = list(problem.frees), [problem.attempt(point) for point in points]
+    frees, means = list(problem.frees), problem.attempts(points)
 
     def moved_by(index: int, step: Callable[[float], float]) -> bool:
         trials = points.copy()

@@ -13,12 +13,11 @@ from epigrid.running.workers import Workers
 _WANTED, _MOST_STEPS, _STRETCH = 600, 4000, 50  # independent samples; steps; steps between checks
 
 
-def _log_posterior(problem: Problem, points: Floats) -> list[float]:
-    found = []
-    for point in points:
-        mean = problem.attempt(point) if ((point >= 0) & (point <= 1)).all() else np.array(np.nan)
-        parts = (problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
-        found.append(sum(parts) if np.isfinite(mean).all() else -math.inf)
+def _log_posterior(problem: Problem, points: Floats) -> Floats:
+    found, inside = np.full(len(points), -math.inf), np.flatnonzero(((points >= 0) & (points <= 1)).all(axis=1))
+    for index, mean in zip(inside, problem.attempts(points[inside]), strict=True):
+        if np.isfinite(mean).all():
+            found[index] = sum(problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
     return found
 
 

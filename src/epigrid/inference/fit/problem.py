@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,14 +14,16 @@ from epigrid.errors import EpigridError, InputError, warn
 from epigrid.inference.fit.free import Free
 from epigrid.inference.fit.noise import Noise
 from epigrid.io.tables.words import counted
+from epigrid.model.clock import Clock
 from epigrid.running.observations import Observed
+from epigrid.running.result.core import Result
+from epigrid.running.runner import Piece, Runner
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import still_wanted
-from epigrid.worlds.base import Clock
 
 LEVEL = 0.95  # of every interval and band
-Memory = dict[tuple[float, ...], Floats]
+Memory = dict[tuple[float, ...], Floats]  # by the run and the values
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +54,15 @@ class Problem:
         return [free.value(unit) for free, unit in zip(self.frees, point, strict=True)]
 
     def scenario_with(self, values: Sequence[float], **more: float) -> Scenario:
-        return self.scenario.set(
-            **{free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}, **more
-        )
+        return self.scenario.set(**self._keyed(values), **more)
 
     def mean(self, point: Floats, run: int = 0, memory: Memory | None = None) -> Floats:
-        """What the data would be without noise. Runs are kept in `memory`, which serves one `run` only."""
+        """What the data would be without noise. Runs are kept in `memory`."""
         memory = {} if memory is None else memory
+        self._simulate([(point, run)], memory)
         total = np.zeros(self.data.size)
         for values, weight in self._blend(point):
-            key = tuple(value for free, value in zip(self.frees, values, strict=True) if free.key)
-            if key not in memory:
-                memory[key] = self._simulated(values, run)
-            total += weight * memory[key]
+            total += weight * memory[run, *self._keyed(values).values()]
         named = {free.name: value for free, value in zip(self.frees, self.values(point), strict=True)}
         for part, share in zip(self.parts, self.shares, strict=True):
             total[part] *= named[share] if isinstance(share, str) else share
@@ -76,6 +74,13 @@ class Problem:
             return self.mean(point, run, memory)
         return np.full(self.data.size, np.nan)
 
+    def attempts(self, points: Iterable[Floats], runs: Iterable[int] = itertools.repeat(0)) -> Floats:
+        """`attempt` at each point, as (point, datum), with the runs made in one batch where they can be."""
+        cases, memory = list(zip(points, runs, strict=False)), Memory()
+        with contextlib.suppress(EpigridError):
+            self._simulate(cases, memory)
+        return np.reshape([self.attempt(point, run, memory) for point, run in cases], (len(cases), self.data.size))
+
     def _blend(self, point: Floats) -> Iterator[tuple[list[float], float]]:
         if self.random:
             yield self.values(point), 1.0
@@ -83,15 +88,42 @@ class Problem:
         for corner in itertools.product(*(free.between(unit) for free, unit in zip(self.frees, point, strict=True))):
             yield [value for value, _ in corner], math.prod(weight for _, weight in corner)
 
-    def _simulated(self, values: Sequence[float], run: int) -> Floats:
-        still_wanted()
-        end = max(float(series.days[-1]) for series in self.series)
-        scenario = self.scenario_with(values, **{"days": end} if self.clock.unit == "day" else {})
-        simulation = Simulation(scenario, self.seed, run=run, threads=1, by_place=False)
-        simulation.advance(end)
-        result = simulation.result()
-        counts, entries = (rows.sum(axis=(1, 2)) for rows in (result.record.counts, result.record.entries))
-        return np.concatenate([one.at(result.times, one.curve(counts, entries)) for one in self.series]).clip(0)
+    @cached_property
+    def _end(self) -> float:
+        return max(float(series.days[-1]) for series in self.series)
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return Runner(self.scenario.set(days=self._end), self.seed)
+
+    def _keyed(self, values: Sequence[float]) -> dict[str, float]:
+        return {free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}
+
+    def _simulate(self, cases: Sequence[tuple[Floats, int]], memory: Memory) -> None:
+        """Put into `memory` the runs that these points need."""
+        needed = [(run, self._keyed(values)) for point, run in cases for values, _ in self._blend(point)]
+        pieces = {
+            key: (values, range(run, run + 1))
+            for run, values in needed
+            if (key := (run, *values.values())) not in memory
+        }
+        memory |= zip(pieces, self._simulated(list(pieces.values())), strict=True)
+
+    def _simulated(self, pieces: list[Piece]) -> Iterator[Floats]:
+        for result in self._results(pieces):
+            counts, entries = (np.split(rows.sum(axis=(1, 2)), result.lengths.cumsum()[:-1]) for rows in result.record[:2])
+            for own in zip(counts, entries, strict=True):
+                yield np.concatenate([one.at(result.times, one.curve(*own)) for one in self.series]).clip(0)
+
+    def _results(self, pieces: list[Piece]) -> Iterator[Result]:
+        if self.clock.unit == "day":
+            yield from (result for result, _ in self._runner.results(pieces))
+            return
+        for values, runs in pieces:  # a venue may empty before its data end
+            still_wanted()
+            simulation = Simulation(self.scenario.set(**values), self.seed, run=runs.start, threads=1, by_place=False)
+            simulation.advance(self._end)
+            yield simulation.result()
 
     def levels(self, mean: Floats) -> list[float]:
         return [self.noise.best_level(self.data[part], mean[part]) for part in self.parts]

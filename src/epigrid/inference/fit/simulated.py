@@ -67,7 +67,7 @@ class _Region:
 
 def _means(problem: Problem, task: tuple[int, Floats]) -> Floats:
     first, points = task
-    return np.array([problem.attempt(point, first + index) for index, point in enumerate(points)])
+    return problem.attempts(points, range(first, first + len(points)))
 
 
 def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Simulated:

@@ -3,35 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.engines.records import Record
 from epigrid.errors import InputError, unknown
+from epigrid.model.clock import Clock
 from epigrid.release import RELEASE
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.base import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
     from epigrid.io.output import PathLike
-
-
-class Record(NamedTuple):
-    """Rows of runs laid end to end, each run from day 0. Places are summed into one unless they were kept."""
-
-    counts: Array  # (row, place, group, state)
-    entries: Array  # (row, place, group, state)
-    cases: Array  # (row, place); on day 0, those who start infected
-    active: Array  # (row, place, policy): in force since the row before
-    moved: Array  # (row, place, policy)
-
-    @classmethod
-    def joined(cls, parts: Sequence["Record"]) -> "Record":
-        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,8 +74,7 @@ class Result:
     @property
     def times(self) -> Array:
         """The day of each row, or the minute in a crowd."""
-        rows, length = np.arange(self.lengths.max()), self.clock.row_length
-        return rows * int(length) if length == int(length) else np.round(rows * length, 9)
+        return self.clock.row_times(self.lengths.max())
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -164,7 +150,7 @@ class Result:
             counts[:, [state in role for state in states]].sum(axis=1) for role in (roles.infected, roles.infectious)
         )
         last = counts[firsts + self.lengths - 1]
-        ill = infected > self.nobody
+        ill = abs(infected) > self.nobody  # Euler's counts can fall below 0
         # Days before the first imported case are not the end of anything.
         began = np.minimum.reduceat(np.where(ill, ages, ages.size), firsts) % ages.size
         clear = np.minimum.reduceat(np.where(~ill & (ages >= np.repeat(began, self.lengths)), ages, ages.size), firsts)

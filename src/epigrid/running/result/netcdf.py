@@ -10,9 +10,9 @@ import xarray as xr
 
 from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike, whole_file
+from epigrid.model.clock import Clock
 from epigrid.running.result.core import ARRAYS, Record, Result
 from epigrid.running.scenario import loads
-from epigrid.worlds.base import Clock
 
 FORMAT = 1
 

@@ -10,10 +10,10 @@ from epigrid.errors import InputError, located
 from epigrid.io.tables import DataTable, read_table
 from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Setup
+from epigrid.worlds.cells import no_routes
 from epigrid.worlds.cities.gravity import fill_links, pull_of_others
 from epigrid.worlds.cities.settings import Cities, FlowsFile
 from epigrid.worlds.cities.towns import Towns, checked, column_of
-from epigrid.worlds.lattice.movement import no_routes
 
 
 def routes_of(settings: Cities, setup: Setup, towns: Towns) -> Routes:

@@ -8,8 +8,8 @@ import numpy as np
 from epigrid.arrays import Array, Ints
 from epigrid.engines.cells.board import as_grid
 from epigrid.engines.cells.layout import Layout
+from epigrid.model.initial import check_cells
 from epigrid.worlds.cities.picture import CitiesPicture, Panel
-from epigrid.worlds.initial_state import check_cells
 from epigrid.worlds.picture import EMPTY
 
 _IN_ORDER = 25  # more cities than this go largest first, which wastes less room

@@ -6,7 +6,6 @@ from pydantic import field_validator, model_validator
 
 from epigrid.errors import InputError, quoted, unknown
 from epigrid.schema import Number, Table
-from epigrid.worlds.base import Setup, World
 from epigrid.worlds.lattice.settings import Cells
 
 _MODELS = ("size", "gravity")
@@ -46,6 +45,7 @@ class Cities(Cells):
     """
 
     live: ClassVar[frozenset[str]] = frozenset({"mixing", "travel"})
+    _builder: ClassVar[str] = "epigrid.worlds.cities.world:CitiesWorld"
 
     kind: Literal["cities"] = "cities"
     sides: tuple[Number, ...] | None = None
@@ -75,8 +75,3 @@ class Cities(Cells):
 
     def named_files(self) -> list[str]:
         return [table.file for table in (self.towns, self.flows) if isinstance(table, TableFile)]
-
-    def build(self, setup: Setup) -> World:
-        from epigrid.worlds.cities.world import CitiesWorld
-
-        return CitiesWorld(self, setup)

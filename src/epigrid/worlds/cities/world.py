@@ -1,64 +1,106 @@
 """Cities as a world: closed lattices in one array, which exchange travellers."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from epigrid.arrays import Ints, require_memory
+from epigrid.engines.base import Job
+from epigrid.engines.cells.engine import CellEngine, Territory
 from epigrid.engines.cells.geometry import Geometry
 from epigrid.engines.cells.layout import Layout
-from epigrid.engines.cells.places import census
 from epigrid.errors import InputError, located, warn
 from epigrid.model.expression import evaluate, evaluate_whole
-from epigrid.model.table import step_table
+from epigrid.model.initial import Placed, check_cells
 from epigrid.worlds.base import Setup
+from epigrid.worlds.cells import CellWorld, bytes_per_code, plots_of
 from epigrid.worlds.cities.flows import check_exchanges, routes_of
 from epigrid.worlds.cities.mosaic import Mosaic
-from epigrid.worlds.cities.opening import Founding
 from epigrid.worlds.cities.picture import TownsPicture
 from epigrid.worlds.cities.settings import Cities, FlowsFile
-from epigrid.worlds.cities.towns import Towns, numbered, read_towns
-from epigrid.worlds.lattice.cells import CellWorld
-from epigrid.worlds.lattice.movement import Mover
-from epigrid.worlds.lattice.rules import code_type, states_of
+from epigrid.worlds.cities.towns import Towns, numbered, on_globe, read_towns
+from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.picture import Picture
 
 
 class CitiesWorld(CellWorld):
     def __init__(self, settings: Cities, setup: Setup) -> None:
-        clock = settings.clock(setup)
+        super().__init__(settings, setup)
         setup.disease.refuse_delay("cities")
-        table = step_table(setup.disease.resolve(), setup.step, setup.clocks())
+        tabled, code_bytes = isinstance(settings.flows, FlowsFile), bytes_per_code(setup)
+        travel, most_travel = int(tabled) if settings.travel is None else settings.travel, math.inf if tabled else 1
+        if settings.travel is None and not tabled and "flows" in settings.model_fields_set:
+            warn("[world]: flows is given without travel, so nobody travels. Add travel = 0.01, for one in 100 a day.")
         with located("[world]"):
-            self.towns, cells = _towns(settings, setup, np.dtype(code_type(table, setup.disease)).itemsize)
+            towns, cells = _towns(settings, setup, code_bytes)
             radius = evaluate_whole(settings.radius, setup.values, "radius", 1)
             shapes = {count: _squarest(count, settings.neighbours, radius) for count in set(cells.tolist())}
-            layout = Layout([shapes[count] for count in cells.tolist()])
-            mover = _mover(settings, setup, self.towns)
-        self.places, self.paintable = self.towns.codes, self.towns.lon is None
-        super().__init__(setup, clock, table, layout, mover, min(setup.threads, cells.size))
-        self._mosaic = Mosaic(layout, self.towns.names)
-        self._founding = Founding(setup.start, self.towns, cells, layout, self._mosaic)
-        self._meet(self.towns.people.sum(), cells)
+            self.layout, routes = Layout([shapes[count] for count in cells.tolist()]), routes_of(settings, setup, towns)
+            check_exchanges(routes, evaluate(travel, setup.values, "travel", 0, most_travel), towns)
+        self.towns, self.places, self._mosaic = towns, towns.codes, Mosaic(self.layout, towns.names)
+        counts, listed = np.zeros((self.disease.size, cells.size)), dict[int, int]()
+        counts[setup.start.rest] = towns.people
+        for line in setup.start.placed:
+            with located(line.where):
+                for cell, at, town in () if line.cells is None else self._cells_of(line, line.cells, cells):
+                    if at in listed:
+                        raise InputError(f"the cell {cell} is listed twice, and holds one person.")
+                    if not counts[setup.start.rest, town]:
+                        raise InputError(
+                            f"it asks for more of the people of {towns.label(town)} than it has. Start with fewer."
+                        )
+                    listed[at] = line.state
+                    counts[setup.start.rest, town] -= 1
+                    counts[line.state, town] += 1
+        self.opening = opening_of(setup, counts, True, towns.find, towns.label, self._nearest)
+        plots = plots_of(self.layout, cells, cells - towns.people, setup.start.rest, listed)
+        self._settle(Territory(self.layout, plots, routes, self._locate), settings.mixing, travel, most_travel)
 
     def picture(self, limit: int | None) -> Picture:
         if self.towns.lon is None or self.towns.lat is None:
-            return self._mosaic.picture(self._board.codes, self._shown(), limit, self.contacts().filled < 1)
-        counts = self._counts @ np.eye(len(self.disease.columns), dtype=np.int64)[self.disease.column_of]
-        return TownsPicture(self.towns.lon, self.towns.lat, counts, self.towns.names)
+            return self._mosaic.picture(self.engine.codes, self._shown(), limit, self.contacts.filled < 1)
+        counts = self.engine.counts.T @ np.eye(len(self.disease.columns))[self.disease.column_of]
+        return TownsPicture(self.towns.lon, self.towns.lat, counts.astype(np.int64), self.towns.names)
 
-    def _lay_out(self) -> None:
-        self._founding.lay_out(self._board, self.table, self._key, self._scratch())
-        counts = np.zeros((len(self.places), self.disease.size + 1), dtype=np.int64)
-        census(self._board.codes, self.layout.places.starts, states_of(self.table), counts)
-        self._counts[:] = counts[:, :-1]
+    def _engine(self, job: Job) -> CellEngine:
+        engine = super()._engine(job)
+        engine.paintable = self.towns.lon is None
+        return engine
 
     def _locate(self, cells: Ints) -> Ints:
         found = self._mosaic.locate(cells)
         return found[found >= 0]
 
+    def _cells_of(self, line: Placed, pairs: Ints, cells: Ints) -> Iterator[tuple[list[int], int, int]]:
+        """Each listed cell, where it lies and its town. Cells are those of the place if one is named, or the mosaic's."""
+        layout, place = self.layout, None if line.place is None else self.towns.find(line.place)
+        if place is None:
+            found = self._mosaic.locate(pairs)
+        else:
+            check_cells(pairs, tuple(layout.shapes[place].tolist()))
+            found = layout.places.starts[place] + layout.geometries[place].index(*pairs.T)
+        for cell, at, town in zip(pairs.tolist(), found.tolist(), layout.place_of(found).tolist(), strict=True):
+            geometry = layout.geometries[town]
+            if (
+                at < 0
+                or not cells[town]
+                or at > layout.places.starts[town] + geometry.index(*np.divmod(cells[town] - 1, geometry.columns))
+            ):
+                if place is not None:
+                    raise InputError(f"{self.towns.label(town)} has no cell {cell}: its last row is short.")
+                raise InputError(f'the cell {cell} is in no city. Add place = "NAME" to count cells within one.')
+            yield cell, at, town
 
-def _towns(settings: Cities, setup: Setup, bytes_per_code: int) -> tuple[Towns, Ints]:
+    def _nearest(self, line: Placed) -> list[int]:
+        assert line.near is not None
+        with located(line.where):
+            if not (-180 <= line.near[0] <= 360 and -90 <= line.near[1] <= 90):
+                raise InputError(f"near is {list(line.near)}; it must be [longitude, latitude], in degrees.")
+            return np.argsort(-(self.towns.points("near") @ on_globe(*line.near)), kind="stable").tolist()  # type: ignore[no-any-return]
+
+
+def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints]:
     """The towns, and the cells of each. A side fixes the cells, and a table the people."""
     empty = evaluate(settings.empty, setup.values, "empty", 0, 1)
     if settings.towns is None:
@@ -72,7 +114,7 @@ def _towns(settings: Cities, setup: Setup, bytes_per_code: int) -> tuple[Towns, 
             if not towns.people.any():
                 raise InputError(f"{settings.towns.file}: nobody lives in any town. Check the column of population.")
         cells = np.floor(towns.people / (1 - empty) + 0.5)
-    size = cells.sum() * (2 * bytes_per_code + 0.2) + cells.max() * setup.threads
+    size = cells.sum() * (2 * code_bytes + 0.2) + cells.max() * setup.threads
     require_memory(size, f"{cells.sum():,.0f} cells", "Use fewer or smaller cities.")
     return towns, cells.astype(np.int64)
 
@@ -81,13 +123,3 @@ def _squarest(cells: int, neighbours: str, radius: int) -> Geometry:
     """The last row may be short of cells."""
     columns = math.isqrt(max(cells - 1, 0)) + 1
     return Geometry(max(1, -(-cells // columns)), columns, False, neighbours, radius)
-
-
-def _mover(settings: Cities, setup: Setup, towns: Towns) -> Mover:
-    tabled = isinstance(settings.flows, FlowsFile)
-    if settings.travel is None and not tabled and "flows" in settings.model_fields_set:
-        warn("[world]: flows is given without travel, so nobody travels. Add travel = 0.01, for one in 100 a day.")
-    travel = int(tabled) if settings.travel is None else settings.travel
-    mover = Mover(setup.disease, settings.mixing, routes_of(settings, setup, towns), travel, math.inf if tabled else 1)
-    check_exchanges(mover.routes, mover.travel, towns)
-    return mover

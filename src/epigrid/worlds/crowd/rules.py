@@ -31,7 +31,7 @@ class Terrain:
 
 
 @dataclass(frozen=True)
-class Rules:
+class VenueRules:
     distance: float
     minutes: float
     cap: int
@@ -39,14 +39,14 @@ class Rules:
     zones: tuple[Terrain, ...]
 
 
-def rules_of(settings: Crowd, values: Values) -> Rules:
+def rules_of(settings: Crowd, values: Values) -> VenueRules:
     with located("[world]"):
         zones = []
         for number, zone in enumerate(settings.zones, 1):
             with located(f"zones (item {number})"):
                 terrain = _terrain(zone, values)
                 zones += [terrain] * bool(evaluate(zone.when, values, "when"))
-        return Rules(
+        return VenueRules(
             evaluate(settings.contact.distance, values, "contact distance", 0, 1e4),
             evaluate(settings.contact.minutes, values, "contact minutes", 0, positive=True),
             2**31 if settings.cap is None else int(min(evaluate(settings.cap, values, "cap", 0), 2**31)),

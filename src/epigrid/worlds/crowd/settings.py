@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from epigrid.errors import InputError, located, unknown
 from epigrid.model.arrows import Law
+from epigrid.model.clock import Clock
 from epigrid.model.expression import evaluate
 from epigrid.schema import Number, Table
-from epigrid.worlds.base import Clock, Settings, Setup, World
+from epigrid.worlds.base import Settings, Setup
 
 DAY = 1440  # minutes
 _FILE = re.compile(r"\.[A-Za-z]\w*\s*$")
@@ -126,6 +127,8 @@ class Crowd(Settings):
     2
     """
 
+    _builder: ClassVar[str] = "epigrid.worlds.crowd.world:CrowdWorld"
+
     kind: Literal["crowd"] = "crowd"
     minutes: Number | None = None
     floor: Shape
@@ -139,6 +142,7 @@ class Crowd(Settings):
     walkers: Annotated[tuple[Walkers, ...], BeforeValidator(_listed)]
     zones: Annotated[tuple[Zone, ...], BeforeValidator(_listed)] = ()
 
+    views_per_row: ClassVar[int] = 60
     live: ClassVar[frozenset[str]] = frozenset({"contact", "cap", "keep", "zones"})
     records: ClassVar[frozenset[str]] = frozenset({"tracks", "contacts", "exposure", "tree", "fields"})
 
@@ -172,8 +176,3 @@ class Crowd(Settings):
         if not ends and not self.empties:
             raise InputError("[world]: minutes is missing, and this venue never empties. Add minutes = 60.")
         return Clock(1.0, min(*ends, 4e6) if ends else DAY, True, "minute")
-
-    def build(self, setup: Setup) -> World:
-        from epigrid.worlds.crowd.world import CrowdWorld
-
-        return CrowdWorld(self, setup)

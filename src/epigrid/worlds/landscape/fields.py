@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epigrid.arrays import Array, Floats, require_memory
-from epigrid.engines.counts.raster.records import Cells
+from epigrid.engines.counts.raster.records import Plane
 from epigrid.io.rasters.grid import LON_LAT, Grid
-from epigrid.worlds.base import Clock
+from epigrid.model.clock import Clock
 from epigrid.worlds.landscape.cells import as_grid
 from epigrid.worlds.landscape.geography import Geography
 
@@ -27,8 +27,10 @@ _WGS_84 = (
 class Frames:
     """People by (state, cell), every so many rows. Past the budget they thin out: daily, weekly, fortnightly..."""
 
-    def __init__(self, land: Geography, states: int, whole: bool, clock: Clock, days_apart: float | None) -> None:
-        self.dtype = np.float32 if whole and land.people.sum() <= 2**24 else np.float64
+    def __init__(
+        self, land: Geography, states: int, integer_counts: bool, clock: Clock, days_apart: float | None
+    ) -> None:
+        self.dtype = np.float32 if integer_counts and land.people.sum() <= 2**24 else np.float64
         self._bytes = states * land.people.size * np.dtype(self.dtype).itemsize
         self._most = math.inf if days_apart else max(_BUDGET // self._bytes - 1, 2)
         self._first_every = max(1, clock.rows_in(days_apart or 1))
@@ -65,7 +67,7 @@ def _sparser(every: int) -> int:
 
 
 def dataset(
-    land: Geography, cells: Cells, arrival: Floats, frames: Mapping[float, Array], states: tuple[str, ...]
+    land: Geography, cells: Plane, arrival: Floats, frames: Mapping[float, Array], states: tuple[str, ...]
 ) -> "xr.Dataset":
     """`frames` goes by day. NaN marks cells outside the world. The layout follows the CF conventions."""
     import xarray as xr
@@ -89,7 +91,7 @@ def dataset(
     return xr.Dataset(fields, coords)
 
 
-def arrival_table(land: Geography, cells: Cells, arrival: Floats) -> "pd.DataFrame":
+def arrival_table(land: Geography, cells: Plane, arrival: Floats) -> "pd.DataFrame":
     """A row for each cell that infection has reached, the earliest first."""
     import pandas as pd
 

@@ -20,11 +20,6 @@ _WIDEST = 60  # nodes to the east or west, which matters only near a pole
 _FIRST_ROUNDS, _LATER_ROUNDS = 14, 2  # of balancing; each at least halves what is left to mend
 
 
-def no_mesh() -> Mesh:
-    line, flat, deep = np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.zeros((1, 1, 1))
-    return Mesh(0.0, 0, line, line, flat, flat, deep, flat, flat, flat, deep, flat, line)
-
-
 def mesh_for(land: Geography, reach: float, channels: int) -> Mesh:
     """The kernel is exp(−distance / scale), with the scale at which trips over even country average `reach`."""
     widths, heights = land.grid.sizes_km()

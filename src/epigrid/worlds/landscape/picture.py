@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.engines.counts.raster.records import Cells
+from epigrid.engines.counts.raster.records import Plane
 from epigrid.io.rasters.grid import Grid
 from epigrid.worlds.landscape.geography import Geography, merged
 from epigrid.worlds.picture import Picture
@@ -29,7 +29,7 @@ class DensityPicture(Picture):
 class Painter:
     """Holds what all pictures of one stride share."""
 
-    def __init__(self, land: Geography, cells: Cells, stride: int) -> None:
+    def __init__(self, land: Geography, cells: Plane, stride: int) -> None:
         self.stride, self._grid = stride, land.grid.coarser(stride)
         widths, heights = land.grid.sizes_km()
         self._area = merged(land.inside * (widths * heights)[:, None], stride)

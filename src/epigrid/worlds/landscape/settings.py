@@ -7,7 +7,7 @@ from pydantic import PlainValidator, StrictBool, model_validator
 from epigrid.errors import InputError, quoted
 from epigrid.io.rasters.read import projection_file
 from epigrid.schema import Number, Table
-from epigrid.worlds.base import Settings, Setup, World
+from epigrid.worlds.base import Settings
 
 _SUFFIXES = (".txt", ".text", ".map", ".png", ".gif", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".asc", ".grd")
 
@@ -61,6 +61,7 @@ class Landscape(Settings):
 
     live: ClassVar[frozenset[str]] = frozenset({"leave", "visits", "reach"})
     records: ClassVar[frozenset[str]] = frozenset({"fields", "arrival", "reproduction"})
+    _builder: ClassVar[str] = "epigrid.worlds.landscape.world:LandscapeWorld"
 
     kind: Literal["landscape"] = "landscape"
     method: Literal["stochastic", "daily"] = "stochastic"
@@ -96,8 +97,3 @@ class Landscape(Settings):
 
     def side_files(self) -> list[str]:
         return [projection_file(name) for name in self.named_files()]
-
-    def build(self, setup: Setup) -> World:
-        from epigrid.worlds.landscape.world import LandscapeWorld
-
-        return LandscapeWorld(self, setup)

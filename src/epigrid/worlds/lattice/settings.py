@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from epigrid.errors import InputError
 from epigrid.schema import Number
-from epigrid.worlds.base import Settings, Setup, World
+from epigrid.worlds.base import Settings
 
 
 class Cells(Settings):
@@ -28,6 +28,8 @@ class Lattice(Cells):
     'wrap'
     """
 
+    _builder: ClassVar[str] = "epigrid.worlds.lattice.world:LatticeWorld"
+
     kind: Literal["lattice"] = "lattice"
     shape: tuple[Number, Number] | None = None
     edges: Literal["wrap", "closed"] = "wrap"
@@ -44,8 +46,3 @@ class Lattice(Cells):
 
     def unbounded(self, side: int) -> Self | None:
         return None if self.map else self.read(self.written() | {"shape": (side, side), "edges": "wrap"})
-
-    def build(self, setup: Setup) -> World:
-        from epigrid.worlds.lattice.world import LatticeWorld
-
-        return LatticeWorld(self, setup)

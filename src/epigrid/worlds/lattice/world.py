@@ -1,115 +1,99 @@
-"""The lattice as a world. While nobody moves, it calls the lattice kernel directly, on all threads."""
-
-import functools
+"""The lattice as a world. Day 0 is a painted map, then listed cells, then empty cells and people at random."""
 
 import numpy as np
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.cells.board import as_grid, check_fits
-from epigrid.engines.cells.drive import STEPS_DONE, stretch, whole_runs
+from epigrid.engines.cells.engine import Territory
 from epigrid.engines.cells.geometry import Geometry
 from epigrid.engines.cells.layout import Layout
-from epigrid.engines.cells.place import lay_out
-from epigrid.engines.cells.records import Rules
-from epigrid.errors import InputError, located
-from epigrid.kernels.threads import together
+from epigrid.errors import InputError, located, quoted
+from epigrid.io.images import nearest_colours, read_pixels
 from epigrid.model.expression import evaluate, evaluate_whole
-from epigrid.model.table import step_table
-from epigrid.worlds.base import Setup, Tally, World
-from epigrid.worlds.conditions import Conditions, Regime
-from epigrid.worlds.initial_state import check_cells
-from epigrid.worlds.lattice.cells import CellWorld
-from epigrid.worlds.lattice.movement import Mover, no_routes
-from epigrid.worlds.lattice.opening import opening_of, read_map
-from epigrid.worlds.lattice.rules import code_type
+from epigrid.model.initial import check_cells
+from epigrid.worlds.base import Setup
+from epigrid.worlds.cells import CellWorld, bytes_per_code, no_routes, plots_of
+from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.lattice.settings import Lattice
 from epigrid.worlds.picture import EMPTY, GridPicture
 
-_LARGEST_BATCHED = 2**32  # cell updates in one run; a longer call would make Ctrl-C wait
 _DEALT = -2
 
 
 class LatticeWorld(CellWorld):
     def __init__(self, settings: Lattice, setup: Setup) -> None:
-        clock = settings.clock(setup)
+        super().__init__(settings, setup)
         setup.disease.refuse_delay("a lattice")
         setup.start.allow("a lattice", "cells")
-        table = step_table(setup.disease.resolve(), setup.step, setup.clocks())
-        mover = Mover(setup.disease, settings.mixing, no_routes(1))
+        code_bytes, rest = bytes_per_code(setup), setup.start.rest
         with located("[world]"):
-            painted = None if settings.map is None else read_map(settings.map, setup)
+            painted = None if settings.map is None else _read_map(settings.map, setup)
             self.geometry = _geometry(settings, setup, painted)
-            empty = evaluate(settings.empty, setup.values, "empty", 0, 1)
-            check_fits(self.geometry, np.dtype(code_type(table, setup.disease)).itemsize * (2 if mover.mixing else 1))
-        super().__init__(setup, clock, table, Layout([self.geometry]), mover, setup.threads)
-        opening_for = functools.partial(opening_of, setup, self.geometry, empty=empty, painted=painted)
-        self._opening_for = functools.lru_cache(maxsize=1)(opening_for)
-        self._meet(self._opening_for(table).counts.sum(), self.layout.shapes.prod(axis=1))
-
-    def advance(self, step: int, rows: int, conditions: Conditions, nobody: float | None) -> Tally:
-        if self.threaded and self._movement(conditions):  # arrows can use every thread, though mixing cannot
-            return World.advance(self, step, rows, conditions, nobody)
-        return super().advance(step, rows, conditions, nobody)
-
-    def whole_runs(self, seed_key: int, runs: range) -> tuple[Tally, Ints] | None:
-        rows, per_row = self.clock.rows_in(self.clock.end), self.clock.steps_per_row
-        likely_steps = per_row * (min(rows, 1000) if self.clock.open_ended else rows)
-        too_long = self.geometry.size * likely_steps > _LARGEST_BATCHED
-        if self.disease.varies_with_day or self.threaded or self._mover.mixing or too_long:
-            return None
-        rules = self._rules(Regime(), 0)
-        work = self._work(rules, 1, per_row, self.clock.open_ended)
-        ledger = np.empty((rows + min(rows * len(runs), 2**18), 2 * self.disease.size + 1), dtype=np.int64)
-        lengths = np.zeros(len(runs), dtype=np.int64)
-        arrays = self._board, self.layout.places.near, rules, work, self._opening_for(self.table), self._scratch()
-        done = whole_runs(*arrays, seed_key, runs.start, rows, ledger, lengths)
-        return self._tally(ledger[: lengths.sum(), None]), lengths[:done]
+            empty, mixing = (evaluate(getattr(settings, key), setup.values, key, 0, 1) for key in ("empty", "mixing"))
+            check_fits(self.geometry, code_bytes * (2 if mixing else 1))
+        self.shape = self.geometry.rows, self.geometry.columns
+        cells, counts, listed = (
+            self.geometry.rows * self.geometry.columns,
+            np.zeros(self.disease.size),
+            dict[int, int](),
+        )
+        counts[:] = [
+            cells * (state == rest) if painted is None else np.count_nonzero(painted == state)
+            for state in range(counts.size)
+        ]
+        for line in setup.start.placed:
+            with located(line.where):
+                for cell, at in (
+                    ()
+                    if line.cells is None
+                    else zip(line.cells.tolist(), self._locate(line.cells).tolist(), strict=True)
+                ):
+                    if at in listed:
+                        raise InputError(f"the cell {cell} is listed twice, and holds one person.")
+                    listed[at], was = line.state, rest if painted is None else painted[tuple(cell)]
+                    counts[was] -= was != EMPTY
+                    counts[line.state] += 1
+        if (vacant := int(empty * cells + 0.5)) > counts[rest]:
+            raise InputError(
+                f"[world]: empty is {empty:g}, or {vacant:,} cells, and only {counts[rest]:,.0f} are free. Lower it."
+            )
+        counts[rest] -= vacant
+        self.opening, layout = opening_of(setup, counts[:, None]), Layout([self.geometry])
+        plots = plots_of(layout, np.array([cells]), np.array([vacant]), rest, listed, painted)
+        self._settle(Territory(layout, plots, no_routes(1), self._locate), settings.mixing)
 
     def picture(self, limit: int | None) -> GridPicture:
-        stride = -(-max(self.geometry.rows, self.geometry.columns) // limit) if limit else 1
-        cells = as_grid(self._board.codes, self.geometry, self._shown(), stride)
+        stride = -(-max(self.shape) // limit) if limit else 1
+        cells = as_grid(self.engine.codes, self.geometry, self._shown(), stride)
         return GridPicture(cells, stride, self.geometry.hexagonal and stride == 1)
 
-    def graph(self) -> list[Ints] | None:
-        return self.geometry.graph() if self.contacts().fixed else None
+    def graph(self) -> list[Ints]:
+        return self.geometry.graph()
 
     def symmetries(self) -> list[Ints]:
         return self.geometry.symmetries()
 
-    def opening(self) -> Ints:
-        opening = self._opening_for(self.table)
-        codes = np.full(self.layout.length, opening.rest)
-        if opening.painted.size:
-            self.layout.scatter(opening.painted.reshape(-1), codes)
-        codes[opening.cells[:, 0]] = opening.cells[:, 1]
-        states = np.r_[self.table.state, EMPTY]
-        if opening.scattered[:, 1].any():
-            states[opening.rest] = _DEALT
-        return np.asarray(states[self.layout.gather(codes)])
-
-    def _lay_out(self) -> None:
-        opening = self._opening_for(self.table)
-        lay_out(self._board, opening, self._key, self._scratch())
-        self._counts[0] = opening.counts
+    def first_states(self) -> Ints:
+        plots = self._territory.plots
+        states = np.full(self.layout.length, plots.rest)
+        if plots.painted.size:
+            self.layout.scatter(plots.painted, states)
+        states[plots.listed[:, 0]] = plots.listed[:, 1]
+        if plots.places[0, 4] or any(transfer.name.startswith("start") for transfer in self.opening.transfers):
+            states[states == plots.rest] = _DEALT
+        return self.layout.gather(states)
 
     def _locate(self, cells: Ints) -> Ints:
-        check_cells(cells, (self.geometry.rows, self.geometry.columns))
+        check_cells(cells, self.shape)
         return self.geometry.index(cells[:, 0], cells[:, 1])
 
-    def _change(self, rules: Rules, conditions: Conditions, visited: Ints, step: int) -> Tally:
-        return self._stretch(rules, step, 1, 1, False)
 
-    def _advance(self, rules: Rules, step: int, rows: int, conditions: Conditions, until_over: bool) -> Tally:
-        if self._movement(conditions):
-            return super()._advance(rules, step, rows, conditions, until_over)
-        return self._stretch(rules, step, rows, self.clock.steps_per_row, until_over)
-
-    def _stretch(self, rules: Rules, step: int, rows: int, per_row: int, until_over: bool) -> Tally:
-        work = self._work(rules, self._threads, per_row, until_over)
-        ledger = np.empty((rows, 2 * self.disease.size + 1), dtype=np.int64)
-        arguments = self._board, self.layout.places.near, rules, work, self._key, step, rows * per_row, ledger
-        together(functools.partial(stretch, *arguments), self._threads)
-        return self._tally(ledger[: work.queue[STEPS_DONE] // per_row, None])
+def _read_map(name: str, setup: Setup) -> Array:
+    """(row, column): a state, or EMPTY."""
+    with located(f"map {quoted(name)}"):
+        pixels = read_pixels(setup.files.read(name))
+    colours = {style.name: style.rgb for style in setup.disease.styles}
+    return nearest_colours(pixels, [colours[name] for name in setup.disease.names])
 
 
 def _geometry(settings: Lattice, setup: Setup, painted: Array | None) -> Geometry:

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal
 
 from epigrid.schema import Number
-from epigrid.worlds.base import Settings, Setup, World
+from epigrid.worlds.base import Settings
 
 
 class Mixed(Settings):
@@ -16,13 +16,9 @@ class Mixed(Settings):
     spatial: ClassVar[bool] = False
     live: ClassVar[frozenset[str]] = frozenset({"contacts"})
     records: ClassVar[frozenset[str]] = frozenset({"reproduction"})
+    _builder: ClassVar[str] = "epigrid.worlds.mixed.world:MixedWorld"
 
     kind: Literal["mixed"] = "mixed"
     population: Number
     contacts: Number = 8
     method: Literal["ode", "euler", "daily", "stochastic", "gillespie"] = "ode"
-
-    def build(self, setup: Setup) -> World:
-        from epigrid.worlds.mixed.world import MixedWorld
-
-        return MixedWorld(self, setup)

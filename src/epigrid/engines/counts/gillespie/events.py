@@ -1,4 +1,4 @@
-"""Gillespie's direct method, raced against the clocks of the people whose stays are timed.
+"""The hooks of Gillespie's direct method (1977), raced against the clocks of the people whose stays are timed.
 
 Time is cut into *pieces* in which the strengths are constant. Hazards have no memory, so each piece starts its
 draws afresh, from a key of its own.
@@ -7,49 +7,161 @@ draws afresh, from a key of its own.
 import math
 from typing import NamedTuple
 
-from epigrid.arrays import Flags, Floats, Ints
+from epigrid.arrays import Floats, Ints
 from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW, NEXT, Queues, Stays, enter, join, leave
-from epigrid.kernels.compiling import inline, kernel
-from epigrid.kernels.mixed.force import Force, find_pressures, is_over
+from epigrid.engines.counts.phases import INSTANT
+from epigrid.engines.loop import run_stages
+from epigrid.engines.records import (
+    END_PAIR,
+    FAULTED,
+    FIRST_PAIR,
+    GO_ON,
+    MAKES_CASE,
+    MOVE_KEY,
+    NEEDS_HELP,
+    POOL_KEY,
+    RUN_KEY,
+    SOURCE,
+    STEP_KEY,
+    STRENGTH,
+    TARGET,
+    Loop,
+)
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.draws import sample
 from epigrid.kernels.random import below, derive, purpose, uniform
+from epigrid.kernels.vectors import get, put
+from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
+from epigrid.model.force import Force, hazard_of, mix_as_one
+from epigrid.model.program import ON_TIME
 
-DONE, FULL, PAUSED = range(3)  # why a stretch ended
-PIECE, EVENT, EVENTS = range(3)  # in a cursor: pieces done, events in this one, and events in all
-INSTANT = 1e-9  # days
-_EVENT, _START = purpose("mixed event"), purpose("mixed start")
-_LONGEST_CALL = 4_000_000  # events
-
-
-class Arrows(NamedTuple):
-    """Exits, then infections. A *channel* is an arrow with a hazard, in one phase."""
-
-    source: Ints  # per arrow
-    target: Ints
-    makes_case: Flags
-    law: Ints  # which of its state's laws a `days` arrow has; otherwise −1
-    arrow: Ints  # per channel
-    phase: Ints
+PIECE, EVENT, EVENTS, RETIMED, WANTED = range(5)  # `progress`: pieces done, events in this one and in this row, …
+FIRST_LAWS, NEW_LAWS, ROOM, PAUSE = range(4)  # what is wanted of Python
+_START = purpose("mixed start")
+_LONGEST_CALL = 2**22  # events
 
 
-class Course(NamedTuple):
-    strengths: Floats  # (piece, arrow); the last row holds from then on
-    first_piece: int
-    pieces: int
-    per_row: int
-    length: float  # of a piece
-    awaited: Flags  # all false if the run may not end early
-
-
-class Work(NamedTuple):
-    counts: Ints  # per state
-    pressures: Floats  # per infection
-    rates: Floats  # per channel, summed up to it
-    cursor: Ints
+class Race(NamedTuple):
+    force: Force
+    levels: Floats  # (channel, lane)
+    per_person: Floats  # (arrow, lane): scratch for the hazards of infections
+    registers: Ints  # those of `Laws`
+    followed: Floats  # their values when the stays below were made
+    pieces: int  # in a step
+    progress: Ints
     time: Floats  # one number
+    stays: Stays
+    queues: Queues
+    law: Ints  # per arrow: which of its state's laws a `days` arrow has; otherwise −1
+    arrow: Ints  # per hazard of `Phases`
+    phase: Ints
+    rates: Floats  # per hazard, summed up to it
 
 
-@kernel
-def admit(stays: Stays, queues: Queues, state: int, people: int, time: float, key: int) -> None:
+@inline
+def _ask(race: Race, wanted: int) -> int:
+    race.progress[WANTED] = wanted
+    return NEEDS_HELP
+
+
+@routine
+def start(race: Race, loop: Loop) -> int:
+    if race.progress[RETIMED]:
+        return _ask(race, FIRST_LAWS)
+    race.progress[:], race.queues.people[:] = 0, 0
+    for state in range(loop.opening.shape[0]):
+        key = derive(derive(loop.keys[RUN_KEY, 0], _START), state)
+        _admit(race.stays, race.queues, state, int(loop.opening[state, 0]), 0.0, key)
+    return GO_ON
+
+
+@routine
+def take(race: Race, loop: Loop) -> int:
+    cursor, stays, queues, urns = loop.cursor[0], race.stays, race.queues, loop.urns
+    move, time = loop.moves[cursor.move], cursor.step * cursor.row_length / cursor.per_row
+    pairs, everyone = loop.pairs[move[FIRST_PAIR] : move[END_PAIR]], 0.0
+    for pair in pairs:
+        everyone += loop.taken[pair[SOURCE], 0]
+    for pair in pairs:
+        phase = stays.first[pair[TARGET]]
+        if stays.timed[phase] and queues.people[phase] + everyone > queues.begin[phase + 1] - queues.begin[phase]:
+            return _ask(race, ROOM)
+    for number, pair in enumerate(pairs):
+        key, first, phases = derive(loop.keys[MOVE_KEY, 0], -3 - number), stays.first[pair[SOURCE]], 0
+        while first + phases < stays.state.size and stays.state[first + phases] == pair[SOURCE]:
+            urns[phases], phases = queues.people[first + phases], phases + 1
+        loop.keys[POOL_KEY, 0] = key
+        sample(urns, phases, loop.taken[pair[SOURCE]], loop.keys[POOL_KEY], 1, True)
+        for phase in range(first, first + phases):
+            people = int(urns[phase - first])
+            for person in range(people * stays.timed[phase]):
+                leave(stays, queues, phase, below(derive(key, -2 - phase), person, queues.people[phase]))
+            queues.people[phase] -= 0 if stays.timed[phase] else people
+        _admit(stays, queues, pair[TARGET], int(loop.taken[pair[SOURCE], 0]), time, derive(key, -1 - 2**32))
+    return GO_ON
+
+
+@routine
+def change(race: Race, loop: Loop) -> int:
+    cursor, memory, progress, stays, queues = loop.cursor[0], loop.memory, race.progress, race.stays, race.queues
+    states, length = loop.opening.shape[0], cursor.step_length / race.pieces
+    if race.registers.size and progress[PIECE] == 0 and progress[EVENT] == 0:
+        memory[MOMENT, 0] = memory[TIME, 0] + cursor.step_length / 2
+        if run_stages(loop, ON_TIME, ON_TIME):
+            return FAULTED
+        for index in range(race.registers.size):
+            if memory[race.registers[index], 0] != race.followed[index]:
+                return _ask(race, NEW_LAWS)
+    while progress[PIECE] < race.pieces:
+        begin, piece_key = memory[TIME, 0] + progress[PIECE] * length, derive(loop.keys[STEP_KEY, 0], progress[PIECE])
+        end, now, event = begin + length, race.time[0] if progress[EVENT] else begin, progress[EVENT]
+        memory[MOMENT, 0], status = begin + length / 2, GO_ON
+        if loop.stages[ON_TIME] < loop.code.shape[0] and run_stages(loop, ON_TIME, ON_TIME):
+            return FAULTED
+        while status == GO_ON:
+            soonest, due = -1, end + INSTANT
+            for phase in range(queues.people.size if queues.persons.size else 0):
+                if stays.timed[phase]:
+                    if queues.people[phase] == queues.begin[phase + 1] - queues.begin[phase]:
+                        status = _ask(race, ROOM)
+                    if queues.people[phase] and queues.persons[queues.begin[phase], NEXT] <= due:
+                        soonest, due = phase, queues.persons[queues.begin[phase], NEXT]
+            if status != GO_ON:
+                break
+            key, total = derive(piece_key, event), _sum_rates(race, loop)
+            time = now - math.log(1 - uniform(key, 0)) / total if total > 0 else math.inf
+            if time < min(due, end):
+                arrow = _by_hazard(race, key)
+            elif soonest >= 0:
+                time, arrow = due, _by_clock(race, loop, soonest, key)
+            else:
+                break
+            now, event = time, event + 1
+            if arrow >= 0:
+                source, target = loop.arrows[arrow, SOURCE], loop.arrows[arrow, TARGET]
+                if stays.timed[stays.first[target]]:
+                    enter(stays, queues, target, time, derive(key, 3))
+                else:
+                    queues.people[stays.first[target]] += 1
+                # Whole vectors are written, as the next event reads them so, and would wait for a narrower store.
+                put(memory, COUNTS + source, 0, get(memory, COUNTS + source, 0) - 1.0)
+                put(memory, COUNTS + target, 0, get(memory, COUNTS + target, 0) + 1.0)
+                memory[COUNTS + states + target, 0] += 1
+                memory[CASES, 0] += loop.arrows[arrow, MAKES_CASE]
+            if event % _LONGEST_CALL == 0:
+                status = _ask(race, PAUSE)
+        progress[EVENTS] += event - progress[EVENT]
+        progress[EVENT], race.time[0] = event, now
+        if status != GO_ON:
+            return status
+        progress[PIECE], progress[EVENT] = progress[PIECE] + 1, 0
+    progress[PIECE] = 0
+    progress[EVENTS] *= (cursor.step + 1) % cursor.per_row != 0
+    return GO_ON
+
+
+@routine
+def _admit(stays: Stays, queues: Queues, state: int, people: int, time: float, key: int) -> None:
     """Some people begin a stay together. There must be room for them."""
     if stays.timed[stays.first[state]]:
         for person in range(people):
@@ -58,132 +170,44 @@ def admit(stays: Stays, queues: Queues, state: int, people: int, time: float, ke
         queues.people[stays.first[state]] += people
 
 
-@kernel
-def lay_out(stays: Stays, queues: Queues, opening: Ints, run_key: int) -> None:
-    for phase in range(queues.people.size):
-        queues.people[phase] = 0
-    for state in range(opening.size):
-        admit(stays, queues, state, opening[state], 0.0, derive(derive(run_key, _START), state))
-
-
-@kernel
-def stretch(
-    force: Force, arrows: Arrows, stays: Stays, queues: Queues, course: Course, work: Work, run_key: int, ledger: Ints
-) -> int:
-    """Go on from the cursor, adding to a ledger that began as zeros. After FULL or PAUSED, call again."""
-    counts, cursor, states = work.counts, work.cursor, work.counts.size
-    stop = cursor[EVENTS] + _LONGEST_CALL
-    while cursor[PIECE] < course.pieces:
-        piece = course.first_piece + cursor[PIECE]
-        row, strong = cursor[PIECE] // course.per_row, min(cursor[PIECE], course.strengths.shape[0] - 1)
-        end, piece_key = (piece + 1) * course.length, derive(derive(run_key, _EVENT), piece)
-        if cursor[EVENT] == 0:
-            if cursor[PIECE] % course.per_row == 0 and is_over(counts, course.awaited):
-                return DONE
-            work.time[0] = piece * course.length
-        while True:
-            soonest, due = -1, end + INSTANT
-            for phase in range(queues.people.size):
-                if stays.timed[phase]:
-                    if queues.people[phase] == queues.begin[phase + 1] - queues.begin[phase]:
-                        return FULL
-                    if queues.people[phase] and queues.persons[queues.begin[phase], NEXT] <= due:
-                        soonest, due = phase, queues.persons[queues.begin[phase], NEXT]
-            if cursor[EVENTS] >= stop:
-                return PAUSED
-            key, total = derive(piece_key, cursor[EVENT]), _sum_rates(force, arrows, queues, course, strong, work)
-            time = work.time[0] - math.log(1 - uniform(key, 0)) / total if total > 0 else math.inf
-            if time < min(due, end):
-                arrow = _by_hazard(arrows, stays, queues, work.rates, key)
-            elif soonest >= 0:
-                time, arrow = due, _by_clock(arrows, stays, queues, course, strong, soonest, key)
-            else:
-                break
-            work.time[0] = time
-            cursor[EVENT] += 1
-            cursor[EVENTS] += 1
-            if arrow >= 0:
-                target = arrows.target[arrow]
-                if stays.timed[stays.first[target]]:
-                    enter(stays, queues, target, time, derive(key, 3))
-                else:
-                    queues.people[stays.first[target]] += 1
-                counts[arrows.source[arrow]] -= 1
-                counts[target] += 1
-                ledger[row, states + target] += 1
-                ledger[row, 2 * states] += arrows.makes_case[arrow]
-        for state in range(states):
-            ledger[row, state] = counts[state]
-        cursor[PIECE] += 1
-        cursor[EVENT] = 0
-    return DONE
-
-
-@kernel
-def whole_runs(
-    force: Force,
-    arrows: Arrows,
-    stays: Stays,
-    queues: Queues,
-    course: Course,
-    work: Work,
-    opening: Ints,
-    keys: Ints,
-    ledger: Ints,
-    lengths: Ints,
-) -> int:
-    """Runs from day 0, for as long as the ledger and the queues have room and the call is short. Gives how many."""
-    used = 0
-    for run in range(keys.size):
-        if used + course.pieces // course.per_row > ledger.shape[0] or work.cursor[EVENTS] > _LONGEST_CALL:
-            return run
-        lay_out(stays, queues, opening, keys[run])
-        for state in range(opening.size):
-            work.counts[state] = opening[state]
-        work.cursor[PIECE] = 0
-        if stretch(force, arrows, stays, queues, course, work, keys[run], ledger[used:]) != DONE:
-            return run
-        lengths[run] = work.cursor[PIECE] // course.per_row
-        used += lengths[run]
-    return keys.size
-
-
 @inline
-def _sum_rates(force: Force, arrows: Arrows, queues: Queues, course: Course, strong: int, work: Work) -> float:
-    find_pressures(force, work.counts, work.pressures)
-    total, exits = 0.0, arrows.source.size - force.tries.size
-    for channel in range(work.rates.size):
-        arrow = arrows.arrow[channel]
-        rate = course.strengths[strong, arrow] * queues.people[arrows.phase[channel]]
-        total += rate if arrow < exits else rate * force.tries[arrow - exits] * work.pressures[arrow - exits]
-        work.rates[channel] = total
+def _sum_rates(race: Race, loop: Loop) -> float:
+    memory, total, exits = loop.memory, 0.0, loop.arrows.shape[0] + 1 - race.force.infections.shape[0]
+    mix_as_one(race.force, memory, memory[COUNTS : COUNTS + loop.opening.shape[0]], race.levels, 0)
+    for arrow in range(exits, loop.arrows.shape[0]):
+        put(race.per_person, arrow, 0, hazard_of(race.force, memory, race.levels, arrow - exits, 0.0, 0))
+    for hazard in range(race.rates.size):
+        arrow = race.arrow[hazard]
+        rate = memory[loop.arrows[arrow, STRENGTH], 0] if arrow < exits else race.per_person[arrow, 0]
+        total += rate * race.queues.people[race.phase[hazard]]
+        race.rates[hazard] = total
     return total
 
 
 @inline
-def _by_hazard(arrows: Arrows, stays: Stays, queues: Queues, rates: Floats, key: int) -> int:
+def _by_hazard(race: Race, key: int) -> int:
     """Someone leaves by a hazard. Gives their arrow."""
-    chosen, channel = (1 - uniform(key, 1)) * rates[rates.size - 1], 0
-    while rates[channel] < chosen or rates[channel] == 0:
-        channel += 1
-    phase = arrows.phase[channel]
-    leave(stays, queues, phase, below(key, 2, queues.people[phase]))
-    return int(arrows.arrow[channel])
+    chosen, hazard = (1 - uniform(key, 1)) * race.rates[race.rates.size - 1], 0
+    while race.rates[hazard] < chosen or race.rates[hazard] == 0:
+        hazard += 1
+    phase = race.phase[hazard]
+    leave(race.stays, race.queues, phase, below(key, 2, race.queues.people[phase]))
+    return int(race.arrow[hazard])
 
 
 @inline
-def _by_clock(arrows: Arrows, stays: Stays, queues: Queues, course: Course, strong: int, phase: int, key: int) -> int:
+def _by_clock(race: Race, loop: Loop, phase: int, key: int) -> int:
     """The first person of a phase leaves it. Gives their arrow, or −1 if they only go on to the next phase."""
-    persons, row = queues.persons, queues.begin[phase]
+    persons, row = race.queues.persons, race.queues.begin[phase]
     when, entered, due, law = persons[row, NEXT], persons[row, ENTERED], persons[row, DUE], persons[row, LAW]
-    leave(stays, queues, phase, 0)
+    leave(race.stays, race.queues, phase, 0)
     if due > when:
-        join(stays, queues, phase + 1, entered, due, law)
+        join(race.stays, race.queues, phase + 1, entered, due, law)
         return -1
     total, taken = 0.0, -1
-    for arrow in range(arrows.source.size):
-        if arrows.source[arrow] == stays.state[phase] and arrows.law[arrow] == law:
-            share = course.strengths[strong, arrow] + 1e-200
+    for arrow in range(race.law.size):
+        if loop.arrows[arrow, SOURCE] == race.stays.state[phase] and race.law[arrow] == law:
+            share = loop.memory[loop.arrows[arrow, STRENGTH], 0] + 1e-200
             total += share
             if uniform(key, 4 + arrow) * total < share:
                 taken = arrow

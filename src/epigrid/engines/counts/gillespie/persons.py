@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from epigrid.arrays import Floats, Ints, require_memory
-from epigrid.engines.counts.gillespie.events import INSTANT
 from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW, LAWS, NEXT, Queues, Stays
-from epigrid.engines.counts.phases import OVERDUE, Phases, Timing, outlasted
+from epigrid.engines.counts.phases import INSTANT, Phases, Timing, outlasted
 from epigrid.model.stays import Stay
+from epigrid.model.table import OVERDUE
 
 NOBODY = np.zeros((0, 4))
 
@@ -36,8 +36,8 @@ def _options(law: Stay) -> list[tuple[float, int, float, float]]:
 
 
 def queues_of(phases: Phases, people: Ints, persons: Sequence[Floats], room: Ints | int = 0) -> Queues:
-    """`persons` has a heap for each phase. Each gets room to double, and for `room` more."""
-    begin = np.r_[0, np.cumsum((2 * people + room + 1024) * phases.timed)]
+    """`persons` has a heap for each phase. Each gets room to double, or for `room` more."""
+    begin = np.r_[0, np.cumsum(np.maximum(2 * people + 1024, people + room + 1) * phases.timed)]
     fix = 'Use method = "stochastic", which counts them, or fewer people.'
     require_memory(32.0 * begin[-1], "the clocks of the people whose stays are timed", fix)
     rows = np.empty((begin[-1], 4))

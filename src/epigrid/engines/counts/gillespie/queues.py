@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from epigrid.arrays import Flags, Floats, Ints
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import uniform
 
 NEXT, ENTERED, DUE, LAW = range(4)  # a person: when they leave the phase, entered and leave the state, and by what law
@@ -31,7 +31,7 @@ class Queues(NamedTuple):
     persons: Floats  # (row, 4)
 
 
-@routine
+@kernel
 def enter(stays: Stays, queues: Queues, state: int, time: float, key: int) -> None:
     """One person begins a stay."""
     due, law = math.inf, -1
@@ -45,7 +45,7 @@ def enter(stays: Stays, queues: Queues, state: int, time: float, key: int) -> No
     join(stays, queues, stays.first[state], time, due, float(law))
 
 
-@routine
+@kernel
 def join(stays: Stays, queues: Queues, phase: int, entered: float, due: float, law: float) -> None:
     queues.people[phase] += 1
     if stays.timed[phase]:
@@ -63,7 +63,7 @@ def leave(stays: Stays, queues: Queues, phase: int, place: int) -> None:
         )
 
 
-@routine
+@kernel
 def _settle(queues: Queues, phase: int, gap: int, when: float, entered: float, due: float, law: float) -> None:
     """Move a gap up or down the heap to where this person belongs."""
     persons, base, size = queues.persons, queues.begin[phase], queues.people[phase]

@@ -9,36 +9,38 @@ import math
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.engines.counts.raster.records import TILE, Cells, Mesh, People, Rules
-from epigrid.kernels.compiling import inline, kernel, routine
+from epigrid.engines.counts.raster.records import TILE, Mesh, People, Plane
+from epigrid.engines.records import Loop
+from epigrid.kernels.compiling import inline, kernel
+from epigrid.model.force import FIRST, MOBILE_WEIGHT, STATE, Force
+from epigrid.model.table import FIRST_SLOT
 
 Box = tuple[int, int, int, int]  # of nodes: the first row, the end of the rows, and the same for columns
-_ZERO: int = np.int64(0)  # type: ignore[assignment]  # Numba would compile a callee again for a literal
 
 
-@routine
-def meet(cells: Cells, people: People, rules: Rules, mesh: Mesh) -> None:
-    """Fill `people.away` for the cells whose reach is this mesh's."""
-    most = 1e-300  # trips count as parts of the most that anyone makes, so that `balance` can bound its weights
-    for regime in rules.regime:
-        most = max(most, rules.visits[regime])
+@inline
+def meet(cells: Plane, people: People, force: Force, loop: Loop, trips: Floats, reach: Floats, mesh: Mesh) -> None:
+    """Fill `people.away` in the places whose `reach` is this mesh's.
+
+    `trips` is per place, as a part of the most that anyone makes, so that `balance` can bound its weights.
+    """
     if mesh.version[0] != people.version[0]:
-        _weigh(cells, people, rules, mesh, most)
-    box = _gather(cells, people, rules, mesh, most)
+        _weigh(cells, people, trips, mesh)
+    box = _gather(cells, people, force, loop, trips, mesh)
     if box[0] >= box[1]:
         return
     down, across = mesh.kernel.shape[1] // 2, mesh.kernel.shape[2] // 2
     rows, columns = mesh.base.shape
     wide = max(box[0] - down, 0), min(box[1] + down, rows), max(box[2] - across, 0), min(box[3] + across, columns)
-    for channel in range(mesh.nodes.shape[0]):
+    for channel in range(people.away.shape[1]):
         nodes = mesh.nodes[channel]
         _spread(mesh.kernel, nodes, mesh.inward, mesh.sums, box)
         for row in range(wide[0], wide[1]):
             for column in range(wide[2], wide[3]):
                 nodes[row, column] = mesh.sums[row + down, column + across] * mesh.outward[row, column]
                 mesh.sums[row + down, column + across] = 0.0  # the margin is left to fill up, as nothing reads it
-    _hand_out(cells, people, rules, mesh, wide)
-    for channel in range(mesh.nodes.shape[0]):
+    _hand_out(cells, people, reach, mesh, wide)
+    for channel in range(people.away.shape[1]):
         _clear(mesh.nodes[channel], wide)
 
 
@@ -46,7 +48,7 @@ def meet(cells: Cells, people: People, rules: Rules, mesh: Mesh) -> None:
 def balance(kernels: Floats, nodes: Floats, inward: Floats, outward: Floats, sums: Floats, rounds: int) -> None:
     """Mend `inward` for the people on the nodes, and set `outward` to match. Clears the nodes."""
     (rows, columns), down, across = nodes.shape, kernels.shape[1] // 2, kernels.shape[2] // 2
-    box = (_ZERO, rows, _ZERO, columns)
+    box = (0, rows, 0, columns)
     for done in range(rounds + 1):
         _spread(kernels, nodes, inward, sums, box)
         for row in range(rows):
@@ -60,13 +62,12 @@ def balance(kernels: Floats, nodes: Floats, inward: Floats, outward: Floats, sum
 
 
 @inline
-def _weigh(cells: Cells, people: People, rules: Rules, mesh: Mesh, most: float) -> None:
+def _weigh(cells: Plane, people: People, trips: Floats, mesh: Mesh) -> None:
     for cell in range(cells.row.size):
         total = 0.0
-        for slot in range(rules.state.size):
+        for slot in range(people.state.size):
             total += people.slots[cell, slot]
-        trips = total * (rules.visits[rules.regime[cells.place[cell]]] / most)
-        _deposit(mesh, _ZERO, cells.row[cell], cells.column[cell], trips)
+        _deposit(mesh, 0, cells.row[cell], cells.column[cell], total * trips[cells.place[cell]])
     for row in range(mesh.base.shape[0]):
         for column in range(mesh.base.shape[1]):
             mesh.inward[row, column] = mesh.base[row, column]
@@ -75,7 +76,7 @@ def _weigh(cells: Cells, people: People, rules: Rules, mesh: Mesh, most: float) 
 
 
 @inline
-def _gather(cells: Cells, people: People, rules: Rules, mesh: Mesh, most: float) -> Box:
+def _gather(cells: Plane, people: People, force: Force, loop: Loop, trips: Floats, mesh: Mesh) -> Box:
     """Put the infectious who are on a trip on the nodes, and give the box that holds them."""
     top, bottom, left, right = mesh.base.shape[0], 0, mesh.base.shape[1], 0
     for tile in range(people.busy_tiles.size):
@@ -84,33 +85,32 @@ def _gather(cells: Cells, people: People, rules: Rules, mesh: Mesh, most: float)
         for cell in range(cells.tiles[tile], cells.tiles[tile + 1]):
             if not people.busy[cell]:
                 continue
-            regime = rules.regime[cells.place[cell]]
-            row, column = cells.row[cell], cells.column[cell]
-            for channel in range(mesh.nodes.shape[0]):
+            place, row, column = cells.place[cell], cells.row[cell], cells.column[cell]
+            for channel in range(people.away.shape[1]):
                 load = 0.0
-                for slot in range(rules.state.size):
-                    state = rules.state[slot]
-                    weight = rules.weights[regime, state, channel] * rules.mobility[regime, state]
-                    load += people.slots[cell, slot] * weight
+                for entry in range(force.channels[channel, FIRST], force.channels[channel + 1, FIRST]):
+                    state, weight = force.weights[entry, STATE], loop.memory[force.weights[entry, MOBILE_WEIGHT], place]
+                    for slot in range(loop.states[state, FIRST_SLOT], loop.states[state + 1, FIRST_SLOT]):
+                        load += people.slots[cell, slot] * weight
                 if load > 0:
-                    _deposit(mesh, channel, row, column, load * (rules.visits[regime] / most))
+                    _deposit(mesh, channel, row, column, load * trips[place])
                     top, bottom = min(top, mesh.rows[row]), max(bottom, mesh.rows[row] + 3)
                     left, right = min(left, mesh.columns[column]), max(right, mesh.columns[column] + 3)
     return top, bottom, left, right
 
 
 @inline
-def _hand_out(cells: Cells, people: People, rules: Rules, mesh: Mesh, box: Box) -> None:
+def _hand_out(cells: Plane, people: People, reach: Floats, mesh: Mesh, box: Box) -> None:
     for tile in range(people.busy_tiles.size):
         first = cells.tiles[tile]
         if not _reached(mesh.nodes, mesh.rows, mesh.columns, cells.row[first], cells.column[first], box):
             continue
         people.visited_tiles[tile] = True
         for cell in range(cells.tiles[tile], cells.tiles[tile + 1]):
-            if rules.reach[rules.regime[cells.place[cell]]] == mesh.reach:
+            if reach[cells.place[cell]] == mesh.reach:
                 row, column = cells.row[cell], cells.column[cell]
                 top, left = np.uint64(mesh.rows[row]), np.uint64(mesh.columns[column])  # no checks for negatives
-                for channel in range(mesh.nodes.shape[0]):
+                for channel in range(people.away.shape[1]):
                     met = 0.0
                     for y in range(np.uint64(3)):
                         line = 0.0
@@ -133,7 +133,7 @@ def _reached(nodes: Floats, rows: Ints, columns: Ints, row: int, column: int, bo
     return False
 
 
-@routine
+@kernel
 def _spread(kernels: Floats, nodes: Floats, weights: Floats, sums: Floats, box: Box) -> None:
     """Add the kernel around every node that holds anyone. The cost follows those nodes alone."""
     for row in range(box[0], box[1]):

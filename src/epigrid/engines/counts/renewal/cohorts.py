@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.engines.counts.phases import OVERDUE, Timing
-from epigrid.engines.counts.renewal.panels import EDGES, INSTANT, NODES, ORDER, Law, Panels, Quadrature
+from epigrid.engines.counts.phases import INSTANT, Timing
+from epigrid.engines.counts.renewal.panels import NODES, ORDER, Law, Panels
+from epigrid.engines.counts.renewal.quadrature import NOW, ROWS, Quadrature
 from epigrid.model.stays import Stay, fixed
+from epigrid.model.table import OVERDUE
 
 _NEGLIGIBLE = 1e-15  # of those in the phase
+_TIDY = 4  # days after which those are dropped
 
 
 class Way(NamedTuple):
@@ -42,48 +45,36 @@ class Cohorts:
     def survival(self, days: Floats) -> Floats:
         return np.asarray(sum(way.weight * way.law.remaining(days) for way in self.ways))
 
-    def outlook(self, quadrature: Quadrature, time: float, step: float) -> tuple[Floats, Floats, Floats]:
-        """Per way, who is yet to leave by it at the edges of a step, with no hazards.
-
-        Gives those here now as (way, edge), the weights (way, edge, node) for those who enter in the step,
-        and how many each panel of the stream has left at its end. Pulses leave by sharp laws between steps only.
-        """
-        here, entering = np.zeros((len(self.ways), ORDER + 1)), np.zeros((len(self.ways), ORDER + 1, ORDER))
+    def outlook(self, quadrature: Quadrature, time: float, step: float, outlooks: Floats) -> Floats:
+        """Fill an outlook per way, with no hazards. Gives how many each panel has left at the step's end."""
         left = np.zeros(self.stream.end.size)
-        when, people = self.pulses
-        for index, (law, weight, _) in enumerate(self.ways):
-            past, own = quadrature.weights(law, self.stream, time, step)
-            by_panel = weight * np.einsum("pen,pn->pe", past, self.stream.values)
-            here[index], entering[index] = by_panel.sum(axis=0), weight * own
-            left += by_panel[:, -1]
-            if when.size:
-                here[index] += weight * people @ law.remaining((time - when)[:, None] + step * EDGES * (not law.sharp))
-        return here, entering, left
+        for way, outlook in zip(self.ways, outlooks, strict=False):
+            quadrature.outlook(way.law, way.weight, self.stream, self.pulses, time, step, outlook, left)
+        return left
 
-    def advance(self, time: float, end: float, entered: Floats, spared: float, left: Floats) -> Floats:
+    def advance(self, time: float, end: float, entered: Floats, spared: float, left: Floats) -> list[float]:
         """Take in a step's stream, and thin everyone by the hazards. Gives, per way, the pulse that leaves now."""
-        self.stream = self.stream.part(np.flatnonzero(abs(left) > _NEGLIGIBLE * abs(left.sum())))
-        if entered.any():
-            self.stream.add(time, end, entered)
-        self.thin(spared)
-        when, people = self.pulses
-        due = np.zeros(len(self.ways))
+        due, (when, people) = [0.0] * len(self.ways), self.pulses
         if when.size:
             for index, (law, weight, _) in enumerate(self.ways):
                 if law.sharp:
-                    due[index] = weight * people @ (law.remaining(time - when) - law.remaining(end - when))
+                    due[index] = spared * weight * people @ (law.remaining(time - when) - law.remaining(end - when))
+        if int(time / _TIDY) < int(end / _TIDY):
             still = people * self.survival(end - when)
-            self.pulses = self.pulses[:, still > _NEGLIGIBLE * (still.sum() + abs(left.sum()))]
+            self.pulses = self.pulses.compress(still > _NEGLIGIBLE * (still.sum() + abs(left.sum())), axis=1)
+            self.stream = self.stream.part(np.flatnonzero(abs(left) > _NEGLIGIBLE * abs(left.sum())))
+        self.stream.add(time, end, entered)
+        self.thin(spared)
         return due
 
-    def admit(self, time: float, people: float) -> Floats:
+    def admit(self, time: float, people: float) -> list[float]:
         """Take in a pulse. Gives, per way, those of it whose stay is 0 days."""
         if self.pulses.size and abs(self.pulses[0, -1] - time) < INSTANT / 2:
             self.pulses[1, -1] += people
         else:
             self.pulses = np.column_stack([self.pulses, [time, people]])
         now = np.zeros(1)
-        return np.array([people * w * (law.whole - law.remaining(now)[0]) * law.sharp for law, w, _ in self.ways])
+        return [people * w * (law.whole - law.remaining(now)[0]) if law.sharp else 0.0 for law, w, _ in self.ways]
 
     def thin(self, spared: float) -> None:
         if spared != 1:
@@ -91,7 +82,9 @@ class Cohorts:
             self.pulses[1] *= spared
 
     def count(self, quadrature: Quadrature, time: float) -> float:
-        return float(self.outlook(quadrature, time, 1.0)[0][:, 0].sum())
+        outlooks = np.zeros((len(self.ways), ROWS, ORDER))
+        self.outlook(quadrature, time, 1.0, outlooks)
+        return float(outlooks[:, NOW, 0].sum())
 
     def hand_over(self, time: float, cuts: Floats) -> tuple[Panels, Floats]:
         """The people who are here now, by when they entered the state. The stream is cut at those days of the stay."""

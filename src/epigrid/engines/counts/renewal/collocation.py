@@ -1,172 +1,284 @@
-"""One step of the renewal equations, by collocation at the Radau nodes.
+"""One step of the renewal equations, by collocation at the eight Radau nodes, which fill one vector.
 
 The unknowns are, at each node, the people in every phase and the stream into every timed one. They are found
-by iteration, or by Newton's method when the step is stiff.
+by iteration, or by Newton's method when the step is stiff. A *flow* is a hazard of `Phases` or a *route*: a way
+out of a timed phase, along one arrow or on to the next phase.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats
-from epigrid.engines.counts.phases import Phases, arrows_of
-from epigrid.engines.counts.renewal.cohorts import Cohorts
-from epigrid.engines.counts.renewal.panels import (
-    DIFFERENTIATE,
-    EDGES,
-    INSTANT,
-    INTEGRATE,
-    NODES,
-    ORDER,
-    TO_SERIES,
-    Law,
-    Panels,
-    Quadrature,
-)
-from epigrid.worlds.mixed.rules import Rules
+from epigrid.arrays import Floats, Ints
+from epigrid.engines.counts.renewal.occupancy import Occupancy
+from epigrid.engines.counts.renewal.panels import DIFFERENTIATE, INTEGRATE, ORDER, TO_SERIES
+from epigrid.engines.counts.renewal.quadrature import HERE, NOW, ROWS
+from epigrid.engines.records import STRENGTH
+from epigrid.kernels.compiling import inline, kernel, routine
+from epigrid.kernels.lanes import on_stack
+from epigrid.kernels.vectors import exp_and_expm1, get, put, splat
+from epigrid.model.force import DELAYED, WEIGHT, Force, hazard_of, mix_as_one, weighted_sum
 
 _TOLERANCE = 1e-7  # on the last terms of a flow's series; the error at the end of a step is far smaller
 _BRIEF = 1e-3  # days; people who are mistimed by less than this count for less
 _SETTLED = 1e-12
 _STIFF = 3.0  # hazard × step
+_FROM, _TO, _ARROW, _WAY = range(4)  # columns of `links`; a hazard's way is −1
+_STATE, _HOLDER, _INFECTED = range(3)  # of `phases`; timed phases are numbered as holders, and others have −1
 
 
-class Solved(NamedTuple):
-    error: float  # 1 is as much as is allowed
-    people: Floats  # (phase, node)
-    entered: Floats  # (timed phase, node): the stream, as `Cohorts` keeps it
-    spared: Floats  # per timed phase: the share that no hazard took
-    left: list[Floats]  # per timed phase, as `Cohorts.outlook`
-    posted: Floats  # entries, then cases
+class Equations(NamedTuple):
+    """Arrays of floats are (…, node)."""
+
+    force: Force
+    memory: Floats  # the registers
+    strengths: Ints  # per arrow: its register
+    phases: Ints
+    links: Ints  # per flow
+    holders: Ints  # per way
+    whole: Floats  # per way and then per channel: the share of the stays that end by it
+    outlooks: Floats  # per way and then per channel
+    passing: Floats  # the same: the flow out, from a unit of flow in at each node; and in HERE, from the past
+    unknown: Floats  # per phase, then per holder
+    better: Floats
+    flows: Floats
+    spared: Floats  # per holder: the share that no hazard has taken
+    scratch: Floats  # counts per state, hazards per phase, levels per channel
+    population: float
 
 
-class Collocation:
-    """A *flow* is a channel or a *route*: a way out of a timed phase, along one arrow or on to the next phase."""
-
-    def __init__(self, rules: Rules, phases: Phases, cohorts: dict[int, Cohorts], population: float) -> None:
-        self.rules, self.phases, self.cohorts, self.population = rules, phases, cohorts, population
-        self.timed = np.array(list(cohorts), dtype=np.int64)
-        ways = [(phase, way) for phase, each in cohorts.items() for way in each.ways]
-        onward = len(rules.arrows)
-        routes = [
-            (index, arrow, phase, phase + 1 if arrow == onward else phases.first[rules.target[arrow]])
-            for index, (phase, way) in enumerate(ways)
-            for arrow in ([onward] if way.stay is None else arrows_of(rules, phases.state[phase], way.stay))
+def equations_of(
+    now: Occupancy, force: Force, memory: Floats, arrows: Ints, infected: Ints, population: float
+) -> Equations:
+    phases, timed, every = now.phases, list(now.cohorts), now.phases.resolved.arrows
+    ways = [(phase, way) for phase, each in now.cohorts.items() for way in each.ways]
+    links = [
+        (phase, phases.first[every[arrow].target], arrow, -1)
+        for arrow, phase in zip(phases.arrow, phases.source, strict=True)
+    ]
+    for index, (phase, way) in enumerate(ways):
+        own = [] if way.stay is None else phases.arrows_of(phases.state[phase], way.stay)
+        links += [(phase, phases.first[every[a].target], a, index) for a in own] or [
+            (phase, phase + 1, len(every), index)
         ]
-        self.way, self.arrow, source, self.target = np.array(routes, dtype=np.int64).reshape(-1, 4).T
-        self.posted = np.pad(phases.posted, ((0, 0), (0, 1)))[:, np.r_[phases.arrow, self.arrow]]
-        self._holder = np.searchsorted(self.timed, [phase for phase, _ in ways]).astype(np.int64)
-        self._whole = np.array([way.weight * way.law.whole for _, way in ways])
-        self._same_way = 1.0 * (self.way == self.way[:, None])
-        self._ends = np.array([np.r_[phases.source, source, self.timed], np.r_[phases.target, self.target, self.timed]])
-        every = np.arange(phases.state.size)[:, None]
-        out, self._into = (1.0 * (ends[: self.posted.shape[1]] == every) for ends in self._ends)
-        self._net, self._out = self._into - out, out[:, : phases.source.size]
-        self._holds = 1.0 * (self._holder == np.arange(self.timed.size)[:, None])
-        self._infected = rules.disease.infected[phases.state]
-        contagion = rules.contagion
-        self._levels = contagion.weights[:, phases.state] / population
-        self._mix = np.pad(contagion.tries[:, None] * contagion.mix, ((rules.exits, 0), (0, 0)))[phases.arrow]
-        self._unaided = 1.0 * (phases.arrow < rules.exits)[:, None]
-        delays = [rules.course.infections[owner].delay for owner in contagion.owner]
-        self.delays = {term: Law(delay) for term, delay in enumerate(delays) if delay is not None and delay.mean > 0}
-        laws = [*(way.law for _, way in ways), *self.delays.values()]
-        self.corners = sorted({days for law in laws for days in law.corners.tolist() if days > 2 * INSTANT})
-
-    def solve(
-        self, quadrature: Quadrature, time: float, step: float, people: Floats, past: Panels, opening: Floats
-    ) -> Solved:
-        """`past` has the counts by state since day 0, when they were `opening`; only a delay reads them."""
-        phases, timed, size = self.phases, self.timed, people.size
-        times = time + step * NODES.clip(max=max(1 - 1e-10 / step, 0.5))  # a strength may jump at the end
-        strengths = np.vstack([self.rules.required(times, ORDER).T, np.ones(ORDER)])
-        splits = strengths[self.arrow] + 1e-200
-        splits /= self._same_way @ splits
-        strengths = strengths[phases.arrow]
-        integrate, differentiate = INTEGRATE * step, DIFFERENTIATE / step
-
-        outlooks = [each.outlook(quadrature, time, step) for each in self.cohorts.values()]
-        here = np.concatenate([np.zeros((0, ORDER + 1)), *(each[0] for each in outlooks)])
-        entering = np.concatenate([np.zeros((0, ORDER + 1, ORDER)), *(each[1] for each in outlooks)])[:, 1:].mT
-        leaving = (here[:, :1] - here[:, 1:]) @ differentiate
-        passing = (self._whole[:, None, None] * integrate - entering) @ differentiate
-        passing[abs(passing).max(axis=(1, 2)) < 1e-12] = 0  # rounding must not bring anyone out early
-        staying, joining = self._holds @ here[:, 1:], np.einsum("tw,wne->tne", self._holds, entering)
-        delayed = [(term, *self._delayed(term, quadrature, time, step, past, opening)) for term in self.delays]
-
-        def improve(unknown: Array) -> tuple[Array, Array, Array, Array]:
-            counts, stream = unknown[..., :size, :], unknown[..., size:, None, :]
-            levels = self._levels @ counts
-            for term, before, own, _ in delayed:
-                levels[..., term, :] = before + levels[..., term, :] @ own
-            hazards = strengths * (self._mix @ self.rules.contagion.met(levels.mT).mT + self._unaided)
-            total = self._out @ hazards
-            spared = np.exp(-total[..., timed, :] @ integrate)
-            by_way = spared[..., self._holder, :] * (leaving + (stream[..., self._holder, :, :] @ passing)[..., 0, :])
-            flows = np.concatenate(
-                [hazards * counts[..., phases.source, :], splits * by_way[..., self.way, :]], axis=-2
-            )
-            entered = (self._into @ flows)[..., timed, :] / spared
-            counts = people[:, None] + self._net @ flows @ integrate
-            counts[..., timed, :] = spared * (staying + (entered[..., None, :] @ joining)[..., 0, :])
-            return np.concatenate([counts, entered], axis=-2), flows, spared, total
-
-        unknown = np.repeat(np.r_[people, np.zeros(timed.size)][:, None], ORDER, axis=1)
-        held = 1e-3 * sum(each[-1] for each in delayed)  # what a delay holds back counts, even with nobody infected
-        infected = abs(people[self._infected]).sum() + held
-        newton, error = None, np.inf
-        with np.errstate(all="ignore"):
-            for attempt in range(40):
-                better, flows, spared, total = improve(unknown)
-                if not attempt and _STIFF < step * total.max() < np.inf:
-                    # A step of 10⁻³⁰·i along each unknown gives the Jacobian exactly, whatever the scales.
-                    unit = np.eye(unknown.size)
-                    slopes = improve(unknown + 1e-30j * unit.reshape(-1, *unknown.shape))[0].imag * 1e30
-                    newton = _inverse(unit - slopes.reshape(unit.shape))
-                change = better - unknown
-                if newton is not None:
-                    change = (change.ravel() @ newton).reshape(change.shape)
-                unknown += change
-                if (
-                    attempt > 1
-                    and (abs(change) <= _SETTLED * (abs(unknown).max(axis=1, keepdims=True) + infected)).all()
-                ):
-                    better, flows, spared, total = improve(unknown)
-                    streams = np.vstack([flows, unknown[size:] * spared[:, -1:]])
-                    error = self._error(step, streams, unknown[:size], held)
-                    break
-            posted = self.posted @ (flows @ integrate[:, -1])
-        return Solved(error, unknown[:size], unknown[size:], spared[:, -1], [o[2] for o in outlooks], posted)
-
-    def _delayed(
-        self, term: int, quadrature: Quadrature, time: float, step: float, past: Panels, opening: Floats
-    ) -> tuple[Floats, Floats, float]:
-        """A level as a delay passes it on: its part from before the step, the weights on the step's own, and the
-        person-days that are yet to be passed on.
-        """
-        law, weights = self.delays[term], self.rules.contagion.weights[term] / self.population
-        past = past.part(slice(np.searchsorted(past.end, time - law.knots[-1]), None))
-        earlier, own = quadrature.weights(law, past, time, step)
-        waiting = np.einsum("pen,pn->pe", earlier, weights @ past.values)
-        waiting = np.vstack([waiting, weights @ opening * law.stay.excess(time + step * EDGES)])
-        passed = (waiting[:, :1] - waiting[:, 1:]).sum(axis=0)
-        held = float(abs(waiting[:, 0].sum())) * self.population
-        return passed @ DIFFERENTIATE / step, (INTEGRATE - own[1:].T / step) @ DIFFERENTIATE, held
-
-    def _error(self, step: float, flows: Floats, people: Floats, held: float) -> float:
-        """A flow that makes or ends cases is held to a share of the infected, however few; others, of their ends."""
-        most = abs(people).max(axis=1)
-        source, target = most[self._ends]
-        ends = source + target + 1e-3 * most[self.timed].sum()  # a law's weights are exact only to a share of these
-        scale = most[self._infected].sum() + held + np.where(self._infected[self._ends].any(axis=0), 0.0, ends)
-        scale[self.phases.source.size :] += 1e-6 * source[self.phases.source.size :]
-        rough = abs(flows @ TO_SERIES[-2:].T).sum(axis=1) * step * min(1, step / _BRIEF)
-        error = float((rough / (scale + 1e-100 * self.population)).max(initial=0)) / _TOLERANCE
-        return error if np.isfinite(error) else np.inf
+    holder = np.where(phases.timed, phases.timed.cumsum() - 1, -1)
+    whole = np.r_[[way.weight * way.law.whole for _, way in ways], np.ones(len(force.channels))]
+    tables = np.column_stack([phases.state, holder, infected[phases.state]]), np.array(links, np.int64).reshape(-1, 4)
+    rows = [holder.size + len(timed)] * 2 + [len(links), len(timed), infected.size + holder.size + len(force.channels)]
+    work = *np.zeros((2, whole.size, ROWS, ORDER)), *(np.zeros((each, ORDER)) for each in rows)
+    holders = holder[[phase for phase, _ in ways]]
+    return Equations(force, memory, arrows[:, STRENGTH].copy(), *tables, holders, whole, *work, population)
 
 
-def _inverse(matrix: Floats) -> Floats | None:
+def solve(equations: Equations, people: Floats, step: float, held: float, passed: Floats) -> float:
+    """Leave the solution in `equations`, and each arrow's people in `passed`. Gives the error; 1 is the most allowed.
+
+    `held` is what a delay holds back, which counts even with nobody infected.
+    """
+    error = _iterate(equations, people, step, held, passed, np.empty((0, 0)), False)
+    if error >= 0:
+        return error
+    size = equations.unknown.size
+    slopes = np.empty((size + 1, size))
+    _iterate(equations, people, step, held, passed, slopes, True)
     try:
-        return np.asarray(np.linalg.inv(matrix))
+        newton = np.linalg.inv(np.eye(size) - slopes[:-1]) * slopes[-1] / slopes[-1, :, None]
     except np.linalg.LinAlgError:
-        return None
+        return math.inf
+    return _iterate(equations, people, step, held, passed, newton, False)
+
+
+@kernel
+def _iterate(
+    eq: Equations, people: Floats, step: float, held: float, passed: Floats, newton: Floats, probing: bool
+) -> float:
+    """Gives −1 if the step is stiff and `newton` is empty. When `probing`, it only fills `newton` with the Jacobian
+    by finite differences, each unknown in units that it puts in the last row.
+    """
+    unknown, better, infected = eq.unknown, eq.better, held
+    for way in range(len(eq.whole)):
+        for node in range(ORDER + 1):
+            arrived = (
+                eq.whole[way] * step * get(INTEGRATE, node, 0) if node < ORDER else splat(eq.outlooks[way, NOW, 0])
+            )
+            put(eq.passing[way], node, 0, _times(arrived - get(eq.outlooks[way], node, 0), DIFFERENTIATE) / step)
+    for row in range(len(unknown)):
+        put(unknown, row, 0, people[row] if row < people.size else 0.0)
+        infected += abs(people[row]) * eq.phases[row, _INFECTED] if row < people.size else 0.0
+    for attempt in range(40):
+        fastest = _improve(eq, people, step)
+        if probing:
+            _probe(eq, people, step, infected, newton)
+            return 0.0
+        if not attempt and not newton.size and _STIFF < step * fastest < math.inf:
+            return -1.0
+        settled = attempt > 1
+        for row in range(len(unknown)):
+            put(better, row, 0, get(better, row, 0) - get(unknown, row, 0))
+        for row in range(len(unknown)):
+            change = splat(0.0) if newton.size else get(better, row, 0)
+            for other in range(len(newton)):
+                change += better[other // ORDER, other % ORDER] * get(newton, other, row * ORDER)
+            put(unknown, row, 0, get(unknown, row, 0) + change)
+            settled &= _largest(change) <= _SETTLED * (_largest(get(unknown, row, 0)) + infected)
+        if settled:
+            _improve(eq, people, step)
+            return _conclude(eq, step, held, passed)
+    return math.inf
+
+
+@routine
+def _improve(eq: Equations, people: Floats, step: float) -> float:
+    """Fill `better`, `flows` and `spared` from `unknown`. Gives the largest hazard of any phase."""
+    force, links, phases, fastest = eq.force, eq.links, eq.phases, 0.0
+    states, exits = phases[-1, _STATE] + 1, eq.strengths.size + 1 - len(force.infections)
+    counts, hazards, levels = eq.scratch[:states], eq.scratch[states:], eq.scratch[states + len(phases) :]
+    eq.scratch[:], eq.better[:] = 0.0, 0.0
+    for phase in range(len(phases)):
+        _add(counts, phases[phase, _STATE], get(eq.unknown, phase, 0))
+    mix_as_one(force, eq.memory, counts, levels, 0)
+    for channel in range(len(force.channels) - 1):
+        if force.channels[channel, DELAYED]:
+            level = weighted_sum(force, eq.memory, counts, channel, WEIGHT, 0) / eq.population
+            put(levels, channel, 0, _through(level, eq.passing[eq.holders.size + channel]))
+    for flow in range(len(links)):
+        source, arrow = links[flow, _FROM], links[flow, _ARROW]
+        if links[flow, _WAY] < 0:
+            rate = (
+                get(eq.memory, eq.strengths[arrow], 0)
+                if arrow < exits
+                else hazard_of(force, eq.memory, levels, arrow - exits, 0.0, 0)
+            )
+            _add(hazards, source, rate)
+            put(eq.flows, flow, 0, rate * get(eq.unknown, source, 0))
+    for phase in range(len(phases)):
+        fastest = max(fastest, _largest(get(hazards, phase, 0)))
+        if phases[phase, _HOLDER] >= 0:
+            put(
+                eq.spared,
+                phases[phase, _HOLDER],
+                0,
+                exp_and_expm1(_times(get(hazards, phase, 0), INTEGRATE) * -step)[0],
+            )
+    for flow in range(len(links)):
+        source, target, way = links[flow, _FROM], links[flow, _TO], links[flow, _WAY]
+        if way >= 0:
+            shares = splat(0.0)
+            for other in range(len(links)):
+                shares += _share(eq, other) * (1.0 if links[other, _WAY] == way else 0.0)
+            leaving = _through(get(eq.unknown, len(phases) + eq.holders[way], 0), eq.passing[way])
+            put(eq.flows, flow, 0, _share(eq, flow) / shares * get(eq.spared, eq.holders[way], 0) * leaving)
+        _add(eq.better, source, 0.0 - get(eq.flows, flow, 0))
+        _add(eq.better, target, get(eq.flows, flow, 0))
+        holder = phases[target, _HOLDER]
+        if holder >= 0:
+            _add(eq.better, len(phases) + holder, get(eq.flows, flow, 0) / get(eq.spared, holder, 0))
+    for phase in range(len(phases)):
+        count, holder = people[phase] + step * _times(get(eq.better, phase, 0), INTEGRATE), phases[phase, _HOLDER]
+        if holder >= 0:
+            count = splat(0.0)
+            for way in range(eq.holders.size):
+                if eq.holders[way] == holder:
+                    count += _through(get(eq.better, len(phases) + holder, 0), eq.outlooks[way]) * get(
+                        eq.spared, holder, 0
+                    )
+        put(eq.better, phase, 0, count)
+    return fastest
+
+
+@routine
+def _probe(eq: Equations, people: Floats, step: float, infected: float, slopes: Floats) -> None:
+    unknown, better, size = eq.unknown.reshape(-1), eq.better.reshape(-1), eq.unknown.size
+    for phase in range(len(eq.phases)):
+        infected = max(
+            infected,
+            1e-100 * eq.population,
+            min(_largest(get(eq.better, phase, 0)), eq.population) * eq.phases[phase, _INFECTED],
+        )
+    for phase in range(len(eq.phases)):
+        for row in (phase, len(eq.phases) + eq.phases[phase, _HOLDER] if eq.phases[phase, _HOLDER] >= 0 else phase):
+            put(slopes, size, row * ORDER, infected if eq.phases[phase, _INFECTED] else eq.population)
+    for nudged in range(size):
+        for index in range(size):
+            slopes[nudged, index] = better[index]
+    for nudged in range(size):
+        kept = unknown[nudged]
+        unknown[nudged] += 1e-6 * slopes[size, nudged]
+        _improve(eq, people, step)
+        unknown[nudged] = kept
+        for index in range(size):
+            slopes[nudged, index] = (better[index] - slopes[nudged, index]) * 1e6 / slopes[size, index]
+
+
+@routine
+def _conclude(eq: Equations, step: float, held: float, passed: Floats) -> float:
+    """A flow that makes or ends cases is held to a share of the infected, however few; others, of their ends."""
+    phases, most, infected, timed, error = eq.phases, eq.better[:, 0], held, 0.0, 0.0
+    for phase in range(len(phases)):
+        most[phase] = _largest(get(eq.unknown, phase, 0))
+        infected += most[phase] * phases[phase, _INFECTED]
+        timed += most[phase] * (phases[phase, _HOLDER] >= 0)  # a law's weights are exact only to a share of these
+    passed[:] = 0.0
+    for flow in range(len(eq.links) + len(phases)):  # the streams are judged too
+        source = target = flow - len(eq.links)
+        if source < 0:
+            source, target, values, part = eq.links[flow, _FROM], eq.links[flow, _TO], eq.flows[flow], 1.0
+        elif phases[source, _HOLDER] >= 0:
+            holder = phases[source, _HOLDER]
+            values, part = eq.unknown[len(phases) + holder], eq.spared[holder, -1]
+        else:
+            continue
+        last = before = total = 0.0
+        for node in range(ORDER):
+            last, before = last + values[node] * TO_SERIES[-1, node], before + values[node] * TO_SERIES[-2, node]
+            total += values[node] * INTEGRATE[node, -1] * step
+        scale = infected + (
+            0.0
+            if phases[source, _INFECTED] or phases[target, _INFECTED]
+            else most[source] + most[target] + 1e-3 * timed
+        )
+        scale += 1e-100 * eq.population + (
+            1e-6 * most[source] if flow >= len(eq.links) or eq.links[flow, _WAY] >= 0 else 0.0
+        )
+        rough = (abs(last) + abs(before)) * part * step * min(1, step / _BRIEF) / scale / _TOLERANCE
+        error = max(error, rough) if rough < math.inf else math.inf
+        if flow < len(eq.links):
+            passed[eq.links[flow, _ARROW]] += total
+    return error
+
+
+@inline
+def _share(eq: Equations, flow: int) -> Any:
+    arrow = eq.links[flow, _ARROW]
+    return get(eq.memory, eq.strengths[arrow], 0) + 1e-200 if arrow < eq.strengths.size else splat(1.0)
+
+
+@inline
+def _add(rows: Floats, row: int, values: Any) -> None:
+    put(rows, row, 0, get(rows, row, 0) + values)
+
+
+@inline
+def _times(values: Any, matrix: Floats) -> Any:
+    """values @ matrix[:ORDER]."""
+    held, total = on_stack(np.float64, ORDER), splat(0.0)
+    put(held, 0, 0, values)
+    for node in range(ORDER):
+        total += held[node] * get(matrix, node, 0)
+    return total
+
+
+@inline
+def _through(entering: Any, outlook: Floats) -> Any:
+    return _times(entering, outlook) + get(outlook, HERE, 0)
+
+
+@inline
+def _largest(values: Any) -> float:
+    """In size; NaN if any is."""
+    held, most = on_stack(np.float64, ORDER), 0.0
+    put(held, 0, 0, values)
+    for node in range(ORDER):
+        most = abs(held[node]) if not abs(held[node]) <= most and most == most else most
+    return most

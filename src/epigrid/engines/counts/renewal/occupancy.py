@@ -1,30 +1,38 @@
 """Who is in which phase, and since when. Pulses of people pass from one to the next here, between steps."""
 
 import math
-from collections.abc import Mapping
-from typing import Self
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints
-from epigrid.engines.counts.phases import Phases, Timing, arrows_of, packed, unpacked
+from epigrid.arrays import Array, Floats
+from epigrid.engines.counts.phases import INSTANT, Phases, packed
 from epigrid.engines.counts.renewal.cohorts import Cohorts
-from epigrid.engines.counts.renewal.panels import INSTANT, Panels, Quadrature
+from epigrid.engines.counts.renewal.panels import Panels
+from epigrid.engines.counts.renewal.quadrature import Quadrature
 from epigrid.model.stays import Stay
-from epigrid.worlds.mixed.rules import Rules
 
 
 class Occupancy:
-    def __init__(self, rules: Rules, timings: tuple[Timing, ...], time: float, quadrature: Quadrature) -> None:
-        """Nobody is here yet."""
-        self.rules, self.time, self.quadrature = rules, time, quadrature
-        self.phases = phases = Phases(rules, timings)
+    def __init__(
+        self, phases: Phases, time: float, quadrature: Quadrature, strengths: Callable[[float], Floats]
+    ) -> None:
+        """Nobody is here yet. `strengths` gives those of the arrows at a moment."""
+        self.phases, self.time, self.quadrature, self._strengths, timings = (
+            phases,
+            time,
+            quadrature,
+            strengths,
+            phases.timings,
+        )
         self.people: Floats = np.zeros(phases.state.size)
         self.cohorts = {
             phase: Cohorts(timings[phases.state[phase]], float(phases.start[phase]), float(phases.end[phase]))
             for phase in np.flatnonzero(phases.timed).tolist()
         }
-        self.posted = np.zeros(len(timings) + 1)  # entries and cases that are yet to be reported
+        self.flows = np.zeros(
+            len(phases.resolved.arrows) + 1
+        )  # per arrow, until they are reported; then between phases
 
     def count(self) -> Floats:
         return np.add.reduceat(self.people, self.phases.first).clip(0)
@@ -33,36 +41,40 @@ class Occupancy:
         """When a pulse next meets a corner of its law."""
         due = math.inf
         for each in self.cohorts.values():
-            for way in each.ways if each.pulses.size else ():
+            for way in each.ways:
+                if not (each.pulses.size and way.law.corners.size):
+                    continue
                 times = np.add.outer(each.pulses[0], way.law.corners)
                 due = times[times > self.time + INSTANT].min(initial=due)
         return due
 
-    def move(self, people: Floats, becomes: Ints) -> None:
-        before = self.count()
+    def move(self, taken: Floats, pairs: list[tuple[int, int]]) -> None:
+        before, people, sources = self.count(), np.zeros(len(self.phases.first)), [source for source, _ in pairs]
+        people[sources] = taken[sources]
         spared = 1 - np.divide(people, before, out=np.zeros_like(before), where=before > 0).clip(max=1)
         self.people *= spared[self.phases.state]
         for phase, each in self.cohorts.items():
             each.thin(spared[self.phases.state[phase]])
-        for state in np.flatnonzero(people):
-            self._admit(self.phases.first[becomes[state]], people[state])
+        for source, target in pairs:
+            if people[source]:
+                self._admit(self.phases.first[target], people[source])
 
-    def release(self, phase: int, by_way: Floats) -> None:
+    def release(self, phase: int, by_way: list[float]) -> None:
         """Send on a pulse whose stay ends now."""
-        if not by_way.any():
+        if not any(by_way):
             return
         self.people[phase] = self.cohorts[phase].count(self.quadrature, self.time)
-        for way, people in zip(self.cohorts[phase].ways, by_way.tolist(), strict=True):
+        for way, people in zip(self.cohorts[phase].ways, by_way, strict=True):
             if people > 1e-20 * self.people.sum():
                 if way.stay is None:
                     self._admit(phase + 1, people)
                 else:
                     self._send(self.phases.state[phase], way.stay, people)
 
-    def under(self, rules: Rules, timings: tuple[Timing, ...]) -> "Occupancy":
-        """The same people under other rules. Everyone keeps their clock, and goes on by the new law."""
-        new = Occupancy(rules, timings, self.time, self.quadrature)
-        new.posted = self.posted
+    def under(self, phases: Phases) -> "Occupancy":
+        """The same people in other phases. Everyone keeps their clock, and goes on by the new law."""
+        new, timings = Occupancy(phases, self.time, self.quadrature, self._strengths), phases.timings
+        new.flows = self.flows
         untimed, overdue = {}, {}
         for state, (was, timing) in enumerate(zip(self.phases.timings, timings, strict=True)):
             before, after = (np.flatnonzero(each.phases.state == state).tolist() for each in (self, new))
@@ -86,18 +98,15 @@ class Occupancy:
         return new
 
     def snapshot(self) -> dict[str, Array]:
-        arrays = {"people": self.people.copy(), "posted": self.posted.copy(), "timings": packed(self.phases.timings)}
+        arrays = {"people": self.people.copy(), "timings": packed(self.phases.timings)}
         for phase, each in self.cohorts.items():
             arrays |= each.stream.snapshot(f"stream{phase}") | {f"pulses{phase}": each.pulses.copy()}
         return arrays
 
-    @classmethod
-    def restored(cls, rules: Rules, time: float, quadrature: Quadrature, snapshot: Mapping[str, Array]) -> Self:
-        new = cls(rules, unpacked(snapshot["timings"]), time, quadrature)
-        new.people, new.posted = snapshot["people"].copy(), snapshot["posted"].copy()
-        for phase, each in new.cohorts.items():
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        self.people = snapshot["people"].copy()
+        for phase, each in self.cohorts.items():
             each.stream, each.pulses = Panels.restored(snapshot, f"stream{phase}"), snapshot[f"pulses{phase}"].copy()
-        return new
 
     def _admit(self, phase: int, people: float) -> None:
         self.people[phase] += people
@@ -105,11 +114,11 @@ class Occupancy:
             self.release(phase, self.cohorts[phase].admit(self.time, people))
 
     def _send(self, state: int, stay: Stay, people: float) -> None:
-        arrows = arrows_of(self.rules, state, stay)
-        shares = self.rules.strengths_on(self.time - 1e-10)[arrows] + 1e-200
+        arrows = self.phases.arrows_of(state, stay)
+        shares = self._strengths(max(self.time - 1e-10, 0))[arrows] + 1e-200
         for arrow, sent in zip(arrows, people * shares / shares.sum(), strict=True):
-            self.posted += sent * self.phases.posted[:, arrow]
-            self._admit(self.phases.first[self.rules.target[arrow]], sent)
+            self.flows[arrow] += sent
+            self._admit(self.phases.first[self.phases.resolved.exits[arrow].target], sent)
 
     def _hand_over(self, before: list[int], new: "Occupancy", after: list[int], same_laws: bool) -> float:
         """Put one state's people into their new phases. Gives how many have outlasted the new law."""

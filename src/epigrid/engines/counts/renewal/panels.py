@@ -1,4 +1,4 @@
-"""The past as a piecewise polynomial, and its integrals against the law of a stay.
+"""The past as a piecewise polynomial, and the law of a stay as another.
 
 A *panel* is a stretch of time on which a function is known at the Radau nodes.
 """
@@ -9,25 +9,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from scipy import special
 
-from epigrid.arrays import Array, Floats, Ints
-from epigrid.engines.counts.phases import outlasted
+from epigrid.arrays import Array, Floats
+from epigrid.engines.counts.phases import INSTANT, outlasted
 from epigrid.model.stays import Stay
 
 ORDER = 8
-INSTANT = 1e-9  # days; times this close are the same
 
 NODES = np.r_[(1 + np.sort(legendre.legroots([0] * (ORDER - 1) + [-1, 1]).real)[:-1]) / 2, 1.0]  # in 0..1
 EDGES = np.r_[0.0, NODES]
 TO_SERIES = np.linalg.inv(legendre.legvander(2 * NODES - 1, ORDER - 1))
 # values @ INTEGRATE is the integral from 0 to each node, and DIFFERENTIATE undoes that.
-INTEGRATE = legendre.legval(2 * NODES - 1, legendre.legint(TO_SERIES, lbnd=-1)) / 2
+INTEGRATE = np.ascontiguousarray(legendre.legval(2 * NODES - 1, legendre.legint(TO_SERIES, lbnd=-1)) / 2)
 DIFFERENTIATE = np.linalg.inv(INTEGRATE)
-_GAUSS, _GAUSS_WEIGHTS = (part / 2 for part in legendre.leggauss(ORDER))
+_CHEBYSHEV = chebyshev.chebpts1(24)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _CHEBYSHEV.size - 1)).T
 _PARTS = ("begin", "end", "values")
-_MOST_REMEMBERED = 20_000  # blocks of one law and step
 
 
 def basis(where: Floats) -> Floats:
@@ -79,6 +78,14 @@ class Law:
         scales = scales[abs(self.stay.survival(scales) - 0.5) < 0.5 - 1e-14]
         return self._within(np.r_[outlasted(self.stay, tail), scales, self.end])
 
+    @functools.cached_property
+    def series(self) -> Floats:
+        """A row per stretch between knots: its two ends, then `survival` on it as a Chebyshev series."""
+        low, high = np.r_[0.0, self.knots][:-1, None], self.knots[:, None]
+        if self.sharp:
+            return np.hstack([low, high, self.survival((low + high) / 2)])
+        return np.hstack([low, high, self.survival((low + high + (high - low) * _CHEBYSHEV) / 2) @ _TO_CHEBYSHEV])
+
     def _within(self, days: Floats) -> Floats:
         return np.unique(days[(days > self.start) & (days <= self.end) & (days < math.inf)]) - self.start
 
@@ -108,7 +115,7 @@ class Panels:
         return float((self.end - self.begin) @ self.values @ INTEGRATE[:, -1])
 
     def add(self, begin: float, end: float, values: Floats) -> None:
-        self.begin, self.end = np.append(self.begin, begin), np.append(self.end, end)
+        self.begin, self.end = np.concatenate([self.begin, (begin,)]), np.concatenate([self.end, (end,)])
         self.values = np.concatenate([self.values, values[None]])
 
     def part(self, which: slice | Array) -> "Panels":
@@ -121,58 +128,10 @@ class Panels:
 
     def cut(self, times: Floats) -> "Panels":
         """The same function of one value, on panels that also end at these times."""
-        panel, low, high = _pieces(np.sort(times).clip(self.begin[:, None], self.end[:, None]), self.begin, self.end)
-        wide = high - low > 1e-13
-        panel, low, high = panel[wide], low[wide], high[wide]
+        edges = np.column_stack([self.begin, np.sort(times).clip(self.begin[:, None], self.end[:, None]), self.end])
+        panel, piece = np.nonzero(np.diff(edges) > 1e-13)
+        low, high = edges[panel, piece], edges[panel, piece + 1]
         where = ((low - self.begin[panel])[:, None] + np.outer(high - low, NODES)) / (self.end - self.begin)[
             panel, None
         ]
         return Panels(low, high, np.einsum("pqn,pn->pq", basis(where), self.values[panel]))
-
-
-class Quadrature:
-    """How many of those who entered during a panel are still there, at the start and the nodes of a step.
-
-    Steps mostly repeat, so the weights are remembered by the panel's age and the step's length.
-    """
-
-    def __init__(self) -> None:
-        self._known: dict[tuple[Law, float], tuple[Array, Floats]] = {}
-
-    def weights(self, law: Law, panels: Panels, time: float, step: float) -> tuple[Floats, Floats]:
-        """(panel, edge, node) for these panels, and (edge, node) for that of the step itself."""
-        wanted = np.append((time - panels.begin) + 1j * (panels.end - panels.begin), 1j * step)
-        if len(self._known) > 200:
-            self._known.clear()
-        keys, blocks = self._known.get((law, step)) or (np.array([np.inf + 0j]), np.zeros((1, ORDER + 1, ORDER)))
-        at = np.searchsorted(keys, wanted)
-        found, new = blocks[at], keys[at] != wanted
-        if new.any():
-            found[new] = _weights(law, wanted[new].real, wanted[new].imag, step)
-            kept = slice(-1 if keys.size > _MOST_REMEMBERED else 0, None)
-            keys, blocks = np.concatenate([keys[kept], wanted[new]]), np.concatenate([blocks[kept], found[new]])
-            order = np.argsort(keys)
-            self._known[law, step] = keys[order], blocks[order]
-        return found[:-1], found[-1]
-
-
-def _weights(law: Law, ages: Floats, widths: Floats, step: float) -> Floats:
-    """Gauss's rule between the law's knots, for panels that began `ages` before the step."""
-    oldest, width = (ages[:, None] + step * EDGES).ravel(), np.repeat(widths, ORDER + 1)
-    reached = (oldest / width).clip(0, 1)  # nobody has entered yet at a time still to come
-    cuts = ((oldest[:, None] - law.knots[::-1]) / width[:, None]).clip(0, reached[:, None])
-    row, low, high = _pieces(cuts, np.zeros_like(reached), reached)
-    where = (low + high)[:, None] / 2 + np.outer(high - low, _GAUSS)
-    stayed = law.survival(oldest[row, None] - where * width[row, None]) * np.outer(
-        (high - low) * width[row], _GAUSS_WEIGHTS
-    )
-    series = np.zeros((oldest.size, ORDER))
-    np.add.at(series, row, np.einsum("rq,rqk->rk", stayed, legendre.legvander(2 * where - 1, ORDER - 1)))
-    return np.asarray(np.einsum("rk,kn->rn", series, TO_SERIES).reshape(ages.size, ORDER + 1, ORDER))
-
-
-def _pieces(cuts: Floats, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats]:
-    """Per row, the stretches between its rising cuts that are not empty: the row, and both ends."""
-    edges = np.column_stack([low, cuts, high])
-    row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
-    return row, edges[row, column], edges[row, column + 1]

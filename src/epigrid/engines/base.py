@@ -1,0 +1,414 @@
+"""An engine as Python sees it: it lays out the arrays of the compiled loop, calls it, and answers its requests."""
+
+import contextlib
+import time
+from collections import Counter, defaultdict, namedtuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.engines import records
+from epigrid.engines.loop import Hooks, run_loop, split_move
+from epigrid.engines.moves import Opening, move_tables
+from epigrid.engines.records import CURSOR, Batch, Loop, Record, Tables
+from epigrid.errors import EpigridError, InputError, located
+from epigrid.kernels.random import key_of, purpose
+from epigrid.kernels.structs import Struct
+from epigrid.kernels.vectors import padded
+from epigrid.model.compiled import Model
+from epigrid.model.evaluator import CASES, COUNTS, FAULT, MOMENT, NEGLIGIBLE, evaluate
+from epigrid.model.initial import cells_of
+from epigrid.model.policy import place_of
+from epigrid.model.program import AT_START, ON_POLICIES, ON_TIME, Node, Value, stage_of, value_in
+from epigrid.model.resolved import Infection
+from epigrid.model.table import checked_clocks, clocks_of, states_of, survival_of
+
+_CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
+_HISTORY_BYTES = 2**26
+_MOST_STAYS = 1024
+
+
+class Job(NamedTuple):
+    """What an engine is built for."""
+
+    model: Model
+    opening: Opening
+    integer_counts: bool
+    by_place: bool = True
+    batch: bool = False  # it is to have room for runs side by side
+    threads: int = 1
+
+
+class OneByOneError(EpigridError):
+    """These runs cannot be done in one batch after all."""
+
+
+def next_size(size: int, seconds: float) -> int:
+    """How much to ask of the next call, when `size` took that long."""
+    return max(1, int(size * min(8.0, _CALL_SECONDS / max(seconds, 1e-6))))
+
+
+class Engine:
+    """A subclass adds its nodes to the model's program, then calls this constructor, and sets `arrays`.
+
+    It steps people either in its compiled `hooks`, or in Python, by asking to be called `before`
+    some phases of the loop.
+    """
+
+    hooks = Hooks()
+    by_table = False  # it reads step tables, and keeps people by slot
+    euler = False
+    ends_with_infection = True
+    batchable = True  # the loop does a whole run by itself
+    threaded = False  # one run uses all threads, so runs are not also done side by side
+    paintable = False  # it has `paint`, and its cells are those of the world's picture
+    most_lanes = 1  # runs that it can step side by side
+    in_batch = False
+    arrays: Any = namedtuple("NoArrays", "")()
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.model, self.clock = job, job.model, job.model.clock
+        model, program, states = job.model, job.model.program, job.model.disease.size
+        self._callbacks: dict[int, list[Callable[[], object]]] = defaultdict(list)
+        self._laid: tuple[Struct, Struct, Struct] | None = None  # `arrays`, `loop` and `hooks`, as kernels take them
+        self._cursors = np.zeros(1, CURSOR)
+        self.cursor = cursor = self._cursors[0]
+        cursor["over"] = program.register(model.ending(job.integer_counts, self.ends_with_infection))
+        arrows, (moves, pairs) = _arrows_of(model), move_tables(model, job.opening)
+        self._splits = model.places > 1 or len(pairs) > len(moves)
+        self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
+        inputs, self._stay_inputs = _table_inputs(model)
+        code, stages = program.assemble()
+        initial = program.initial()
+        self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
+        each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
+        side_by_side = (
+            int(np.clip(_HISTORY_BYTES // each // 8 * 8, 8, self.most_lanes)) if job.batch and self.batchable else 1
+        )
+        width = padded(side_by_side * model.places)
+        self.batchable &= each * width <= 4 * _HISTORY_BYTES
+        require_memory(8 * program.registers * width, "the delays of these policies", "Shorten them, or lengthen step.")
+        cursor["side_by_side"], cursor["places"], cursor["lanes"] = side_by_side, model.places, model.places
+        cursor["per_row"], cursor["row_length"], cursor["step_length"] = (
+            self.clock.steps_per_row,
+            self.clock.row_length,
+            self.clock.step,
+        )
+        cursor["integer_counts"], cursor["initial_moves"] = job.integer_counts, len(job.opening.transfers)
+        cursor["kept_places"] = model.places if job.by_place else 1
+        cursor["tables_vary"] = any(stage_of(value) > AT_START for value in inputs)
+        self.memory = np.repeat(initial[:, None], width, axis=1)
+        self.counts = self.memory[COUNTS : COUNTS + states, : model.places]  # (state, place) of the first run
+        self.entries, self.cases = (
+            self.memory[COUNTS + states :][:states, : model.places],
+            self.memory[CASES, : model.places],
+        )
+        self._inputs, self._budget, self._history = inputs, 64, np.empty((0, self._fields, width))
+        urns = np.empty(
+            (2 * max(states * model.places, int(self.clocks.max())) + 64) * max(side_by_side, 8) + 64 * width
+        )
+        opening = np.ascontiguousarray(job.opening.counts, dtype=np.float64)
+        own = (
+            self.memory,
+            initial,
+            opening,
+            np.zeros((4, width), dtype=np.int64),
+            states_of(model.base, self.clocks, self.euler),
+        )
+        scratch = np.zeros((states + 1, width)), urns
+        self.loop = Loop(
+            self._cursors, code, stages, program.curves, *own, arrows, moves, pairs, *scratch, self._tables(), None
+        )  # type: ignore[arg-type]
+
+    def start(self, key: int) -> Record:
+        """Begin the run that has this key, and give its day 0."""
+        self._lay_slots(self._first_clocks, False)
+        return self._rows(records.START, 0, np.array([key]), 1)
+
+    def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
+        """Go on by that many rows, or by fewer if the history is full. Even if it fails, `keep` is given those done."""
+        rows = min(rows, max(1, _HISTORY_BYTES // 8 // (8 * self._fields * self.memory.shape[1])))
+        last = self.cursor["step"] + rows * self.clock.steps_per_row
+        self._rows(records.REVIEW, last, self.loop.keys[0, :1].copy(), rows, until_over, keep=keep)
+
+    def run_batch(self, keys: Ints, values: Floats, tick: Callable[[], object]) -> tuple[Record, Ints]:
+        """The first of these runs and as many more as fit, each to its end: their rows, and how many each has.
+
+        `values` is (run, input of the model). `tick` is called now and then, and may raise to cancel.
+        """
+        last, open_ended = self.clock.last_row, self.clock.open_ended
+        rows = (last + 1) * keys.size
+        if open_ended:
+            rows = min(rows, (last + 1) * int(self.cursor["side_by_side"]) + 2**18 // int(self.cursor["kept_places"]))
+        record = self._rows(records.START, last * self.clock.steps_per_row, keys, rows, open_ended, values, tick)
+        return record, self.loop.batch.lengths[: self.cursor["run"]]
+
+    @property
+    def over(self) -> bool:
+        """Whether the infection is gone, none is to be imported, and everyone has reached their outcome."""
+        return bool(self.memory[self.cursor["over"], 0])
+
+    @property
+    def negligible(self) -> float:
+        """As many infected people as count for none."""
+        return float(self.memory[NEGLIGIBLE, 0])
+
+    def snapshot(self) -> dict[str, Array]:
+        """Copies of all that changes in a run, as arrays of numbers, but for the policies."""
+        return {}
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        """Take up a snapshot, which may have been made under other parameters, and set `counts`."""
+
+    def spells(self) -> dict[str, Array]:
+        """Per policy and place that it judges: the step of its next judgement, then its last decisions."""
+        return {
+            one.name: self.memory[
+                one.until.register : one.pending.stop, : self.model.places if one.local else 1
+            ].T.astype(np.int64)
+            for one in self.model.interventions.each
+        }
+
+    def resume(self, key: int, step: int, spells: Mapping[str, Array], negligible: float) -> None:
+        """Make ready to go on from a step; `restore` and `review` come next. Policies carry on by name."""
+        places, cursor = self.model.places, self.cursor
+        self.loop.keys[records.RUN_KEY, :places] = [key, *(key_of(place, within=key) for place in range(1, places))]
+        cursor["step"], cursor["tables_stale"], self.memory[NEGLIGIBLE] = step, 1, negligible
+        for one in self.model.interventions.each:
+            stored = spells.get(one.name)
+            if stored is not None and len(stored) == (places if one.local else 1):
+                self.memory[one.until.register, :places], before = stored[:, 0], stored[:, 1:].T
+                pending, past = self.memory[one.pending, :places], step - 1 - np.arange(min(len(before), one.delay + 1))
+                pending[past % len(pending)] = before[past % len(before)]
+                self.memory[one.active.register, :places] = pending[step % len(pending)]
+
+    def review(self) -> None:
+        """Work out `over` from the counts as they stand."""
+        self.advance(0, False, lambda _: None)
+
+    def before(self, phase: int, callback: Callable[[], object]) -> None:
+        """Have the loop call this before a phase, and before any callback that was given earlier."""
+        self._callbacks[phase].insert(0, callback)
+        self.cursor["pauses"] |= 1 << phase
+
+    def help(self) -> None:
+        """Do what a compiled hook has asked for."""
+
+    def paint(self, cells: Ints, becomes: Ints) -> Floats:
+        """Move a person in each (row, column) to becomes[state], unless that is −1. Gives who: (state, place)."""
+        raise InputError("cells has no meaning in this world. Use count or share.")
+
+    def relaid(self, old: Ints, keep: bool) -> None:
+        """The slots are now those of `clocks`. With `keep`, everyone keeps their state and their age in it."""
+
+    @property
+    def step(self) -> int:
+        """The steps done."""
+        return int(self.cursor["step"])
+
+    @property
+    def key(self) -> int:
+        """That of the run under way."""
+        return int(self.loop.keys[records.RUN_KEY, 0])
+
+    def value(self, value: Value) -> float:
+        """As it stands in the first place of the run."""
+        return value_in(self.memory[:, 0], value)
+
+    @property
+    def moving(self) -> list[tuple[int, int]]:
+        """The (source, target) states of the move under way."""
+        first, end = self.loop.moves[self.cursor["move"], [records.FIRST_PAIR, records.END_PAIR]]
+        return [(source, target) for source, target, _ in self.loop.pairs[first:end].tolist()]
+
+    def evaluate(self, first: int, last: int, lanes: int = 0) -> None:
+        """Run these stages of the program from Python, and refuse a value that is out of range."""
+        code, stages, places = self.loop.code, self.loop.stages, self.model.places
+        evaluate(code, stages[first], stages[last + 1], self.loop.curves, self.memory, lanes or places, places)
+        if self.memory[FAULT, : lanes or places].any():
+            raise self._fault(lanes or places)
+
+    @contextlib.contextmanager
+    def judged(self) -> Iterator[None]:
+        """Within this, the registers are as the next step would have them."""
+        kept = self.memory.copy()
+        try:
+            self.evaluate(ON_POLICIES, ON_TIME)
+            yield
+        finally:
+            self.memory[:] = kept
+
+    def _call(self) -> int:
+        if self._laid is None or self._laid[0].fields is not self.arrays or self._laid[1].fields is not self.loop:
+            arrays, loop = (
+                Struct(fields, old)
+                for fields, old in zip((self.arrays, self.loop), self._laid or (None, None), strict=False)
+            )
+            addresses = [
+                hook.address(arrays._numba_type_, loop._numba_type_) if hook else 0 for hook in self.hooks[:-1]
+            ]
+            addresses += [split_move.address(loop._numba_type_, loop._numba_type_) if self._splits else 0]  # type: ignore[attr-defined]
+            self._laid = arrays, loop, Struct(Hooks(*addresses))
+        return self._run(*self._laid)
+
+    def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
+        return run_loop(hooks, arrays.address, loop)  # type: ignore[arg-type]
+
+    def _rows(
+        self,
+        phase: int,
+        last_step: int,
+        keys: Ints,
+        rows: int,
+        until_over: bool = False,
+        values: Floats | None = None,
+        tick: Callable[[], object] = lambda: None,
+        keep: Callable[[Record], object] = lambda _: None,
+    ) -> Record:
+        model, cursor, kept = self.model, self.cursor, int(self.cursor["kept_places"])
+        disease, policies = model.disease, len(model.interventions.each)
+        held = min(rows, self.clock.last_row + 1) if phase == records.START else rows
+        if len(self._history) < held:
+            self._history = np.empty((held, *self._history.shape[1:]))
+        shapes = [(disease.copies, len(disease.names))] * 2 + [(), (policies,), (policies,)]
+        people = np.int64 if self.job.integer_counts else np.float64
+        arrays = [np.empty((rows, kept, *shape), np.bool_ if at == 3 else people) for at, shape in enumerate(shapes)]
+        output = Record(*(each.reshape(-1).view(np.bool_ if at == 3 else np.int64) for at, each in enumerate(arrays)))
+        columns = np.column_stack(
+            [disease.column_of + np.arange(disease.size) // shapes[0][1] * shapes[0][1], disease.infected]
+        )
+        registers = np.array([node.register for node in model.inputs.values()], dtype=np.int64)
+        self.in_batch = values is not None
+        values = (
+            np.array([[disease.parameters.values[name] for name in model.inputs]], float) if values is None else values
+        )
+        batch = Batch(keys, values, registers, np.full(keys.size, -1), self._history, columns, output)
+        self.loop = self.loop._replace(batch=batch)
+        cursor["phase"], cursor["last_step"], cursor["until_over"], cursor["runs"] = (
+            phase,
+            last_step,
+            until_over,
+            keys.size,
+        )
+        cursor["resumed"] = cursor["run"] = cursor["used"] = cursor["held"] = cursor["faulted"] = 0
+        try:
+            self._drive(tick)
+        except EpigridError:
+            if cursor["held"] and phase != records.START:
+                cursor["phase"], cursor["faulted"] = records.FINISH, 1
+                self._call()
+            raise
+        finally:
+            record = Record(*(each[: cursor["used"]] for each in arrays))
+            keep(record)
+        return record
+
+    def _drive(self, tick: Callable[[], object]) -> None:
+        cursor = self.cursor
+        cursor["budget"], began = self._budget, time.perf_counter()
+        while (status := self._call()) != records.DONE:
+            if status == records.PAUSED:
+                tick()
+                cursor["budget"] = self._budget = next_size(self._budget, time.perf_counter() - began)
+                began = time.perf_counter()
+            elif status == records.NEW_STAY:
+                self._add_stays()
+            elif status == records.PAINT:
+                self._paint()
+            elif status == records.NEEDS_HELP:
+                tick()
+                self.help()
+            else:
+                for callback in self._callbacks[status]:
+                    callback()
+        if cursor["faulted"]:
+            raise self._fault(int(cursor["lanes"]))
+
+    def _fault(self, lanes: int) -> InputError:
+        lane = self.memory[:, self.memory[FAULT, :lanes].argmax()]
+        error = self.model.program.fault(lane, f" on day {lane[MOMENT] / self.clock.units_a_day:g}")
+        self.memory[FAULT] = 0
+        return error
+
+    def _paint(self) -> None:
+        one = [one for one in self.model.interventions.each if one.policy.move][
+            self.cursor["move"] - self.cursor["initial_moves"]
+        ]
+        assert one.policy.move is not None
+        becomes = np.full(self.model.disease.size, -1)
+        for source, target in self.moving:
+            becomes[source] = target
+        with located(place_of(one.name)):
+            cells = cells_of(one.policy.move.cells or (), self.model.disease.parameters.values)
+            self.loop.taken[:-1, : self.model.places] = self.paint(cells, becomes)
+
+    def _tables(self) -> Tables:
+        base, width, registers = (
+            self.model.base,
+            self.memory.shape[1],
+            list(map(self.model.program.register, self._inputs)),
+        )
+        shape = 2, int(self.clocks.sum()), max(1, *Counter(arrow.source for arrow in base.exits).values(), 1)
+        count = (width if any(isinstance(value, Node) for value in self._inputs) else 1) * self.by_table
+        stays, built = np.empty((0, self._stay_inputs)), np.full((count, len(registers)), np.nan)
+        self.cursor["stays"], self.cursor["tables_stale"] = 0, 1
+        scratch = np.zeros(width, dtype=np.int64), np.zeros((2, len(base.exits)))
+        return Tables(np.array(registers), stays, np.empty((0, *shape)), built, np.zeros((count, *shape)), *scratch)
+
+    def _add_stays(self) -> None:
+        """Put the stays of the lane that asks on the grid of steps, with more slots if they need them."""
+        lane = self.memory[:, self.cursor["lane"]]
+        resolved = self.model.resolved(lane)
+        self.make_room(clocks_of(resolved, self.clock.step))
+        tables, survival = self.loop.tables, survival_of(resolved, self.clock.step, self.clocks)
+        full = self.cursor["stays"] >= max(min(_MOST_STAYS, _HISTORY_BYTES // survival.nbytes), self.cursor["lanes"])
+        known = 0 if full else int(self.cursor["stays"])
+        if known == len(tables.stays):
+            grown = (np.resize(each, (2 * known + 1, *each.shape[1:])) for each in (tables.stays, tables.survival))
+            tables = tables._replace(**dict(zip(("stays", "survival"), grown, strict=True)))
+        tables.stays[known], tables.survival[known] = lane[tables.inputs[: self._stay_inputs]], survival
+        self.loop, self.cursor["stays"] = self.loop._replace(tables=tables), known + 1
+
+    def make_room(self, clocks: Ints) -> None:
+        """Give each state at least that many slots."""
+        if (clocks > self.clocks).any() and self.in_batch:  # more slots would change the draws of the other runs
+            raise OneByOneError
+        self._lay_slots(checked_clocks(np.maximum(clocks, self.clocks)), True)
+
+    def _lay_slots(self, clocks: Ints, keep: bool) -> None:
+        if not np.array_equal(clocks, self.clocks):
+            old, self.clocks = self.clocks, clocks
+            urns = np.empty(self.loop.urns.size + 16 * int(clocks.max()))
+            self.loop = self.loop._replace(
+                states=states_of(self.model.base, clocks, self.euler), urns=urns, tables=self._tables()
+            )
+            self.relaid(old, keep)
+
+
+def _arrows_of(model: Model) -> Ints:
+    """The `arrows` of the loop. Draws are salted by an arrow's names, so that other arrows do not change them."""
+    program, disease, earlier, rows = model.program, model.disease, Counter[tuple[str, int]](), []
+    for arrow in model.arrows:
+        base, name = (
+            arrow.base,
+            (arrow.base.where + " by" * bool(arrow.weights), arrow.base.source // len(disease.names)),
+        )
+        makes_case = base.makes_case if isinstance(base, Infection) else disease.makes_case(base.source, base.target)
+        opens = program("/", program("floor", program("/", arrow.opens, model.clock.step) * 1e9 + 0.5), 1e9)
+        salt = purpose(f"{name} {earlier[name]}") >> 1
+        rows.append(
+            (base.source, base.target, makes_case, program.register(arrow.strength), program.register(opens), salt)
+        )
+        earlier[name] += 1
+    return np.array(rows, dtype=np.int64).reshape(-1, 6)
+
+
+def _table_inputs(model: Model) -> tuple[list[Any], int]:
+    """What step tables depend on, and how many of the first decide their stays and slots. A constant comes first."""
+    timed = [arrow for arrow in model.exits if arrow.written.days is not None]
+    of_stays = [value for arrow in timed for value in (*arrow.law.values(), model.program("<", 0.0, arrow.strength))]
+    of_stays = [0.0, *dict.fromkeys(v for v in (*of_stays, *(a.opens for a in model.arrows)) if isinstance(v, Node))]
+    model.program.register(0.0)
+    return [*of_stays, *dict.fromkeys(a.strength for a in model.exits if isinstance(a.strength, Node))], len(of_stays)

@@ -1,0 +1,199 @@
+"""From the registers and the step table of a place to the look-up tables of the lattice kernel.
+
+A cell's code is its slot in the step table. The two codes after the last slot are an empty cell and a wall.
+A table is built again only when the registers that it depends on have changed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints
+from epigrid.engines.cells.records import FIRST_FLOW, Rules, Sources
+from epigrid.engines.records import OPENS, STRENGTH, Loop
+from epigrid.errors import InputError
+from epigrid.kernels.compiling import inline, routine
+from epigrid.model.compiled import Model
+from epigrid.model.resolved import ANY, KINDS, contact_hazard
+from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT, open_part
+
+_contact_hazard = inline(contact_hazard)
+
+
+def code_type(model: Model, clocks: Ints) -> type[np.unsignedinteger[Any]]:
+    return np.uint8 if max(clocks.sum(), len(model.arrows)) + 2 <= 256 else np.uint16
+
+
+def sources_of(model: Model, contacts: int) -> Sources:
+    """`contacts` is the n of β·k/n. States that every infection weighs alike share a mark."""
+    infections, register = model.infections, model.program.register
+    by_state = [tuple(arrow.weights[state] for arrow in infections) for state in range(model.disease.size)]
+    marks = list(dict.fromkeys([(0.0,) * len(infections), *by_state]))
+    weights = np.array([list(map(register, mark)) for mark in marks], dtype=np.int64).reshape(len(marks), -1).T.copy()
+    kinds = np.array([KINDS.index(arrow.base.kind) for arrow in infections], dtype=np.int64)
+    return Sources(np.array([marks.index(each) for each in by_state]), weights, kinds, contacts)
+
+
+def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Rules:
+    """Tables with all that never changes filled in. `offsets` is the most neighbours that a cell can have."""
+    dtype, state, first = code_type(model, clocks), np.repeat(np.arange(clocks.size), clocks), clocks.cumsum() - clocks
+    exits, infections = (
+        [[a for a in arrows if a.base.source == each] for each in range(clocks.size)]
+        for arrows in (model.exits, model.infections)
+    )
+    exposures = 1 + sum(
+        min(1 + 2 * sum(a.opens != 0 for a in own), slots) for own, slots in zip(infections, clocks, strict=True) if own
+    )
+    marks, ways, arrows, codes = (
+        sources.weights.shape[1],
+        max(1, *map(len, exits)),
+        max(1, *map(len, infections)),
+        state.size + 2,
+    )
+    if max(marks, exposures) > 256:
+        raise InputError("[disease]: a lattice tells at most 255 kinds of infectious or susceptible people apart.")
+    first_exit, count = np.cumsum([0, *map(len, exits)])[state], np.array([*map(len, exits)])[state]
+    exit_flow = (FIRST_FLOW + first_exit + np.arange(ways)[:, None]) * (np.arange(ways)[:, None] < count)
+    shift = next(bits for bits in range(40) if offsets <= 255 << bits)
+    levels = -(-offsets >> shift) + 1
+    by_count = marks <= 2 and not shift and arrows == 1
+    return Rules(
+        codes=codes,
+        onward=padded(
+            np.r_[np.minimum(np.arange(state.size) + 1, (first + clocks - 1)[state]), codes - 2, codes - 1],
+            codes,
+            dtype,
+        ),
+        mark=padded(sources.mark[state], codes),
+        draws_twice=any(leaves and catches for leaves, catches in zip(exits, infections, strict=True)),
+        exit_edge=np.zeros((ways, state.size)),
+        exit_flow=padded(exit_flow, codes, dtype),
+        levels=levels,
+        shift=shift,
+        catch_flow=np.zeros((exposures, arrows), dtype),
+        by_count=np.zeros((exposures * by_count, levels)),
+        saturates=np.zeros((exposures, arrows), np.bool_),
+        lands=padded(first[[0, 0, *(arrow.base.target for arrow in model.arrows)]], len(model.arrows) + 2, dtype),
+        flows=len(model.arrows) + FIRST_FLOW,
+        built_for=np.full(2 + len(model.infections) * (2 + marks), np.nan),
+        **{name: padded(state * 0, codes) for name in ("restless", "exposure")},
+        **{name: padded(exit_flow * 0, codes) for name in ("exit_sure", "exit_maybe")},
+        **{name: np.zeros((exposures, 256), np.uint8) for name in ("catch_sure", "catch_maybe")},
+        **{name: np.zeros((exposures, arrows, marks)) for name in ("hazard", "escape")},
+    )
+
+
+def padded(values: Array, length: int, dtype: Any = np.uint8) -> Array:
+    table = np.zeros((*values.shape[:-1], -(-length // 64) * 64), dtype=dtype)
+    table[..., : values.shape[-1]] = values
+    return table
+
+
+@inline
+def sure_byte(chance: float) -> int:
+    return 255 if chance >= 1 else min(int(256 * chance), 254)
+
+
+@inline
+def maybe_byte(chance: float) -> int:
+    return min(math.ceil(256 * chance), 255)
+
+
+@inline
+def changed(known: Floats, index: int, value: float) -> bool:
+    """Note a value, and say whether it is new."""
+    new, known[index] = known[index] != value, value
+    return bool(new)
+
+
+@routine
+def prepare(rules: Rules, sources: Sources, loop: Loop, place: int) -> bool:
+    """Make the rules those of a place. Gives whether other people are restless now."""
+    memory, table, new, index = loop.memory, loop.tables.of_lane[place], False, 2
+    for infection in range(sources.kinds.size):
+        arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
+        new |= changed(rules.built_for, index, memory[arrow[STRENGTH], place]) | changed(
+            rules.built_for, index + 1, memory[arrow[OPENS], place]
+        )
+        for mark in range(1, sources.weights.shape[1]):
+            new |= changed(rules.built_for, index + 1 + mark, memory[sources.weights[infection, mark], place])
+        index += 2 + sources.weights.shape[1]
+    if new:
+        _tabulate_infections(rules, sources, loop, place)
+    if not changed(rules.built_for, 0, table) | changed(rules.built_for, 1, loop.cursor[0].tables_version):
+        return False
+    new = False
+    for state in range(loop.opening.shape[0]):
+        ways = loop.states[state + 1, FIRST_EXIT] - loop.states[state, FIRST_EXIT]
+        for slot in range(loop.states[state, FIRST_SLOT], loop.states[state + 1, FIRST_SLOT]):
+            edge = 0.0
+            for way in range(ways):
+                edge += loop.tables.chances[table, 0, slot, way]
+                edge = rules.exit_edge[way, slot] = 1.0 if edge > 1 - 1e-14 else edge
+                rules.exit_sure[way, slot], rules.exit_maybe[way, slot] = sure_byte(edge), maybe_byte(edge)
+            restless = edge > 0 or rules.onward[slot] != slot
+            new, rules.restless[slot] = new or rules.restless[slot] != restless, restless
+    return new
+
+
+@inline
+def _tabulate_infections(rules: Rules, sources: Sources, loop: Loop, place: int) -> None:
+    """Slots of a state to which the same infections are equally open make one class of exposure."""
+    memory, exposure, exits = loop.memory, 0, loop.states[0, FIRST_INFECTION]
+    for state in range(loop.opening.shape[0]):
+        first, end, entry = (
+            loop.states[state, FIRST_INFECTION],
+            loop.states[state + 1, FIRST_INFECTION],
+            loop.states[state, FIRST_SLOT],
+        )
+        for age in range(loop.states[state + 1, FIRST_SLOT] - entry if end > first else 0):
+            any_open = differs = False
+            for arrow in range(first, end):
+                opens = memory[loop.arrows[arrow, OPENS], place]
+                any_open |= open_part(age, opens) > 0
+                differs |= open_part(age, opens) != open_part(age - 1, opens)
+            exposure += differs
+            rules.exposure[entry + age] = exposure * any_open
+            if not differs:
+                continue
+            rules.hazard[exposure], rules.escape[exposure], rules.catch_flow[exposure] = 0.0, 1.0, 0
+            for arrow in range(first, end):
+                kind, way = sources.kinds[arrow - exits], arrow - first
+                strength, part = (
+                    memory[loop.arrows[arrow, STRENGTH], place],
+                    open_part(age, memory[loop.arrows[arrow, OPENS], place]),
+                )
+                rules.catch_flow[exposure, way], rules.saturates[exposure, way] = FIRST_FLOW + arrow, kind == ANY
+                for mark in range(1, sources.weights.shape[1]):
+                    weight = memory[sources.weights[arrow - exits, mark], place]
+                    hazard = part * _contact_hazard(
+                        kind, strength, weight, sources.contacts, loop.cursor[0].step_length
+                    )
+                    rules.hazard[exposure, way, mark], rules.escape[exposure, way, mark] = hazard, math.exp(-hazard)
+            _bound(rules, exposure, end - first)
+
+
+@inline
+def _bound(rules: Rules, exposure: int, arrows: int) -> None:
+    """Per scaled count of marked neighbours, the least and the greatest chance of infection, whoever they are."""
+    low_each = low_any = high_each = high_any = 1.0  # chances of escape: from each neighbour, and from any
+    for way in range(arrows):
+        low, high = 0.0, 1.0
+        for mark in range(1, rules.escape.shape[2]):
+            low, high = max(low, rules.escape[exposure, way, mark]), min(high, rules.escape[exposure, way, mark])
+        if rules.saturates[exposure, way]:
+            low_any, high_any = low_any * low, high_any * high
+        else:
+            low_each, high_each = low_each * low, high_each * high
+    low, high = low_any * low_each, high_any
+    for _ in range(rules.shift):
+        low_each, high_each = low_each * low_each, high_each * high_each
+    for level in range(1, rules.levels):
+        high *= high_each
+        if rules.by_count.size:
+            rules.by_count[exposure, level] = 1 - high
+        # The exact path multiplies in another order, so leave it the doubtful byte. It also chooses among arrows.
+        rules.catch_sure[exposure, level] = sure_byte((1 - low) * (1 - 1e-9 * (low > 0)) * (arrows == 1))
+        rules.catch_maybe[exposure, level] = maybe_byte((1 - high) * (1 + 1e-9))
+        low *= low_each

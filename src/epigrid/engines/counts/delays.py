@@ -1,0 +1,56 @@
+"""Infections that follow a past level, as `ode` and `euler` both need them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.engines.base import Engine
+from epigrid.model.evaluator import HELD
+from epigrid.model.force import CHANNEL, FIRST, STATE, WEIGHT, Force
+from epigrid.model.stays import Stay, stay_of
+
+
+class Delays:
+    def __init__(self, engine: Engine, force: Force) -> None:
+        self._engine, self._force = engine, force
+        self.channels = {
+            int(force.terms[term, CHANNEL]): arrow
+            for index, arrow in enumerate(engine.model.infections)
+            if arrow.written.delay is not None
+            for term in range(*force.infections[index : index + 2, FIRST])
+        }
+
+    def weights(self) -> dict[int, Floats]:
+        """Per delayed channel, its weight on each state, as the registers have them."""
+        lane, found = self._engine.memory[:, 0], {}
+        for channel in self.channels:
+            entries = self._force.weights[slice(*self._force.channels[channel : channel + 2, FIRST])]
+            found[channel] = np.bincount(entries[:, STATE], lane[entries[:, WEIGHT]], len(self._engine.counts))
+        return found  # type: ignore[return-value]
+
+    def laws(self) -> dict[int, Stay]:
+        """Per delayed channel, its delay."""
+        return {
+            channel: stay_of(
+                arrow.written.delay or 0,
+                {n: self._engine.value(v) for n, v in arrow.law.items()},
+                f"{arrow.base.where}: delay",
+            )
+            for channel, arrow in self.channels.items()
+        }
+
+    def hold_back(self, past: Callable[[], tuple[Floats, Floats]]) -> None:
+        """Keep the run going while a past level has still to infect anyone, were policies lifted.
+
+        `past` gives how many days ago each stretch of time ended, and its counts. The first is endless.
+        """
+        engine, counts = self._engine, self._engine.counts[:, 0]
+        engine.memory[HELD] = 0
+        if abs(counts[engine.model.disease.infected].sum()) <= engine.negligible:
+            (ages, levels), contacts = past(), engine.memory[self._force.contacts, 0]
+            engine.memory[HELD] = sum(
+                counts[a.source] * np.diff(a.delay.excess(ages), prepend=0) @ levels @ a.slopes(contacts) / counts.sum()
+                for a in engine.model.base.infections
+                if a.delay is not None
+            )

@@ -1,0 +1,111 @@
+"""Explicit Euler with the scenario's step. It is there to teach, so it checks itself against `ode`."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats
+from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.delays import Delays
+from epigrid.engines.counts.ode import failure
+from epigrid.engines.counts.patch import SteppedPatch
+from epigrid.engines.records import CHANGE, REVIEW, Record
+from epigrid.errors import warn
+from epigrid.model.program import Value
+from epigrid.model.stays import Stay
+
+_TOO_FAR = 0.02  # of the people: a larger gap from `ode` draws a warning
+_DIVERGED = 1e6  # times the people
+
+
+class Euler(SteppedPatch):
+    """Each flow is its rate at the start of the step, times the step. `days` stays are those of the step table."""
+
+    euler = True
+    batchable = False
+
+    def __init__(self, job: Job, contacts: Value, exact: Engine) -> None:
+        """`exact` solves the same scenario by `ode`."""
+        super().__init__(job, contacts)
+        self._exact, self._people = exact, float(job.opening.counts.sum())
+        self._delays = Delays(self, self.arrays.force)
+        self._lags: dict[Stay, tuple[int, Floats]] = {}  # steps allowed for, and the weights of those that count
+        self._past = np.zeros((0, job.model.disease.size))  # counts at the start of each step, for a delay
+        if self._delays.channels:
+            self.before(CHANGE, self._delay_levels)
+            self.before(REVIEW, self._hold_back)
+
+    def start(self, key: int) -> Record:
+        self._exact.start(key)
+        self._worst = np.zeros(4)  # the largest gap from `ode`, its day and its state; the lowest count
+        return super().start(key)
+
+    def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
+        ours, theirs, row = list[Record](), list[Record](), self.step // self.clock.steps_per_row
+        super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
+        counts = ours[0].counts[:, 0]
+        for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < _DIVERGED * self._people))[:1]:
+            why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
+            raise failure((row + lost + 1) * self.clock.row_length, why)
+        self._exact.advance(len(counts), False, theirs.append)
+        gaps = abs((counts - theirs[0].counts[:, 0]).sum(axis=1)) / self._people
+        if gaps.max(initial=0) > self._worst[0]:
+            at, column = np.unravel_index(gaps.argmax(), gaps.shape)
+            state = self.model.disease.index(self.model.disease.columns[column])
+            self._worst[:3] = gaps.max(), (row + at + 1) * self.clock.row_length, state
+        self._worst[3] = counts.min(initial=self._worst[3])
+
+    def warn_of_gap(self) -> None:
+        gap, day, state, lowest = self._worst
+        negative = lowest < -1e-9 * self._people
+        if gap > _TOO_FAR or negative:
+            warn(
+                f'step = {self.clock.step:g} is too long for method = "euler": it misses "ode" by up to {gap:.1%} of '
+                f"the people ({self.model.disease.names[int(state)]} on day {day:.4g})"
+                f"{', and some counts fall below 0' * bool(negative)}. The gap shrinks in proportion to the step, "
+                'so shorten step, or use method = "ode".'
+            )
+
+    def spells(self) -> dict[str, Array]:
+        return super().spells() | {f"\0{name}": spell for name, spell in self._exact.spells().items()}
+
+    def resume(self, key: int, step: int, spells: Mapping[str, Array], negligible: float) -> None:
+        super().resume(key, step, spells, negligible)
+        self._exact.resume(key, step, {name.removeprefix("\0"): spell for name, spell in spells.items()}, negligible)
+
+    def snapshot(self) -> dict[str, Array]:
+        exact = {f"ode_{name}": array for name, array in self._exact.snapshot().items()}
+        past = self._past[: self.step if self._delays.channels else 0]
+        return super().snapshot() | exact | {"past": past.copy(), "worst": self._worst.copy()}
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        super().restore(snapshot)
+        self._exact.restore({name[4:]: array for name, array in snapshot.items() if name.startswith("ode_")})
+        self._past, self._worst = snapshot["past"].copy(), snapshot["worst"].copy()
+
+    def _hold_back(self) -> None:
+        steps = self.step
+        if steps:
+            self._delays.hold_back(lambda: (np.arange(steps, -1, -1) * self.clock.step, self._past[np.r_[0, :steps]]))
+
+    def _delay_levels(self) -> None:
+        steps = self.step + 1
+        if steps > len(self._past):
+            self._past = np.pad(self._past, ((0, steps + 64), (0, 0)))
+        self._past[steps - 1] = self.counts[:, 0]
+        weights = self._delays.weights()
+        for channel, delay in self._delays.laws().items():
+            self.arrays.levels[channel, 0] = weights[channel] @ self._delayed(delay, steps) / self._people
+
+    def _delayed(self, delay: Stay, steps: int) -> Floats:
+        """The counts as this delay passes them on. Before day 0 they are those of day 0."""
+        if delay not in self._lags or self._lags[delay][0] < steps:
+            lags = np.arange(2 * steps + 1) * self.clock.step
+            if delay.law == "table":  # a delay between two steps is shared between them
+                later = np.r_[1.0, -np.diff(delay.excess(lags)) / self.clock.step]
+            else:  # left rectangles: all the delays from one lag to the next count as the first
+                later = delay.survival(lags)
+            self._lags[delay] = 2 * steps, -np.diff(later)[: np.count_nonzero(later > 0)]
+        weights = self._lags[delay][1][:steps]
+        recent = self._past[steps - weights.size : steps]
+        return np.asarray(weights[::-1].copy() @ recent + (1 - weights.sum()) * self._past[0])

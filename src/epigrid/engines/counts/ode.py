@@ -1,0 +1,310 @@
+"""Differential equations without memory, by the adaptive Runge–Kutta method of Dormand and Prince of order 8.
+
+The runs of a batch go side by side, each with steps of its own. Every step of the clock is begun afresh, so a run
+does not depend on how it is cut. Where the equations are stiff, that step is left to SciPy's LSODA.
+"""
+
+import itertools
+import math
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import DOP853, ODEintWarning, odeint
+
+from epigrid.arrays import Array, Floats, Ints
+from epigrid.engines.base import Engine, Job, OneByOneError
+from epigrid.engines.counts.patch import force_in
+from epigrid.engines.loop import Hooks, run_stages
+from epigrid.engines.records import FAULTED, GO_ON, MAKES_CASE, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop
+from epigrid.errors import EpigridError, InputError
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.lanes import as_word, where
+from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
+from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
+from epigrid.model.force import Force, hazard_of, mix_as_one
+from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
+from epigrid.model.program import ON_TIME, Value
+from epigrid.model.resolved import ResolvedDisease
+
+TOLERANCE = 1e-10
+_STAGES = DOP853.n_stages
+_TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1], DOP853.C])
+_SUM, _ERROR_5, _ERROR_3, _NODES = range(_STAGES, _STAGES + 4)  # its last rows
+_LENGTH = SPAN_ROWS  # a further row of `spans`: the step to try next
+_MOST_TRIES = 300  # in a day, before the equations count as stiff
+_ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in globals
+
+
+class Solver(NamedTuple):
+    force: Force
+    levels: Floats  # (channel, lane)
+    slopes: Floats  # (stage, state, lane)
+    flows: Floats  # (2, arrow, lane): in the step that is being tried, and so far in the clock's
+    counts: Floats  # (2, state, lane): before the step that is being tried, and before the clock's
+    spans: Floats  # as in `stop_at_jumps`
+    switch: int
+    scans: float
+
+
+@routine
+def find_slopes(
+    force: Force, arrows: Ints, memory: Floats, levels: Floats, slopes: Floats, flows: Floats, weight: float, lanes: int
+) -> None:
+    """The equations: slopes[state] from the counts in `memory`. Each arrow's flow, times `weight`, is added to `flows`."""
+    counts, exits = memory[COUNTS : COUNTS + slopes.shape[0]], arrows.shape[0] + 1 - force.infections.shape[0]
+    for at in range(0, lanes, WIDTH):
+        mix_as_one(force, memory, counts, levels, at)
+        for state in range(slopes.shape[0]):
+            put(slopes, state, at, 0.0)
+        for arrow in range(arrows.shape[0]):
+            source, target = arrows[arrow, SOURCE], arrows[arrow, TARGET]
+            rate = (
+                get(memory, arrows[arrow, STRENGTH], at)
+                if arrow < exits
+                else hazard_of(force, memory, levels, arrow - exits, 0.0, at)
+            )
+            flow = rate * get(counts, source, at)
+            put(slopes, source, at, get(slopes, source, at) - flow)
+            put(slopes, target, at, get(slopes, target, at) + flow)
+            put(flows, arrow, at, get(flows, arrow, at) + weight * flow)
+
+
+@routine
+def _change(solver: Solver, loop: Loop) -> int:
+    cursor, memory, spans = loop.cursor[0], loop.memory, solver.spans
+    if cursor.helped:
+        cursor.helped = 0
+        return GO_ON
+    lanes, states, varies = cursor.lanes, loop.opening.shape[0], loop.stages[ON_TIME] < loop.code.shape[0]
+    begun, tried, passed = solver.counts[0], solver.flows[0], solver.flows[1]
+    end = (cursor.step + 1) * cursor.row_length / cursor.per_row
+    for at in range(0, lanes, WIDTH):
+        put(spans, START, at, where(before(lanes - at), get(memory, TIME, at), end))
+        put(spans, _LENGTH, at, cursor.step_length)
+        for arrow in range(passed.shape[0]):
+            put(passed, arrow, at, 0.0)
+        for state in range(states):
+            put(begun, state, at, get(memory, COUNTS + state, at))
+            put(solver.counts[1], state, at, get(memory, COUNTS + state, at))
+    for _ in range(int(_MOST_TRIES * cursor.row_length)):
+        for at in range(0, lanes, WIDTH):
+            stop = get(spans, START, at) + get(spans, _LENGTH, at)
+            put(spans, STOP, at, where(stop < end - 1e-9, stop, end))
+            for arrow in range(tried.shape[0]):
+                put(tried, arrow, at, 0.0)
+        if solver.scans:
+            scans = math.ceil(solver.scans * cursor.step_length)
+            stop_at_jumps(loop.code, loop.stages[ON_TIME], loop.curves, memory, lanes, solver.switch, scans, spans)
+        for stage in range(_STAGES):
+            for at in range(0, lanes, WIDTH):
+                start, stop = get(spans, START, at), get(spans, STOP, at)
+                for state in range(states if stage else 0):
+                    slope = _combined(solver.slopes, stage, stage, state, at)
+                    put(memory, COUNTS + state, at, get(begun, state, at) + (stop - start) * slope)
+                put(
+                    memory,
+                    MOMENT,
+                    at,
+                    minimum(maximum(start + (stop - start) * _TABLEAU[_NODES, stage], start + HAIR), stop - HAIR),
+                )
+            if varies and run_stages(loop, ON_TIME, ON_TIME):
+                _reset_counts(solver, loop)
+                return FAULTED
+            find_slopes(
+                solver.force,
+                loop.arrows,
+                memory,
+                solver.levels,
+                solver.slopes[stage],
+                tried,
+                _TABLEAU[_SUM, stage],
+                lanes,
+            )
+        if not _conclude(solver, loop, end):
+            for arrow in range(passed.shape[0]):
+                entries = COUNTS + states + loop.arrows[arrow, TARGET]
+                for at in range(0, lanes, WIDTH):
+                    flow = maximum(get(passed, arrow, at), 0.0)
+                    put(memory, entries, at, get(memory, entries, at) + flow)
+                    put(memory, CASES, at, get(memory, CASES, at) + flow * loop.arrows[arrow, MAKES_CASE])
+            return GO_ON
+    _reset_counts(solver, loop)
+    return NEEDS_HELP
+
+
+@inline
+def _combined(slopes: Floats, row: int, stages: int, state: int, at: int) -> object:
+    total = splat(0.0)
+    for stage in range(stages):
+        total += _TABLEAU[row, stage] * get(slopes[stage], state, at)
+    return total
+
+
+@inline
+def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
+    """Accept or refuse the step in each lane, and choose the next. Gives whether any lane has further to go.
+
+    The infected are followed in proportion to their number however few they get, since they may grow again.
+    """
+    memory, spans, begun, infected = loop.memory, solver.spans, solver.counts[0], loop.batch.columns[:, 1]
+    states, unfinished = begun.shape[0], 0
+    for at in range(0, loop.cursor[0].lanes, WIDTH):
+        start, stop = get(spans, START, at), get(spans, STOP, at)
+        length, people, ill, error = stop - start, splat(0.0), splat(0.0), splat(0.0)
+        for state in range(states):
+            count = get(begun, state, at) + length * _combined(solver.slopes, _SUM, _STAGES, state, at)
+            put(memory, COUNTS + state, at, count)
+            people += get(begun, state, at)
+            ill += maximum(fabs(count), get(begun, state, at)) * infected[state]
+        for state in range(states):
+            least = 1e-9 * ill + 1e-170 * people if infected[state] else 1e-2 * maximum(ill, 1e-9 * people)
+            unit = length / (
+                TOLERANCE * (maximum(fabs(get(memory, COUNTS + state, at)), get(begun, state, at)) + least)
+            )
+            high, low = (
+                _combined(solver.slopes, _ERROR_5, _STAGES, state, at) * unit,
+                _combined(solver.slopes, _ERROR_3, _STAGES, state, at) * unit,
+            )
+            own = high * high / sqrt(high * high + 0.01 * low * low + 1e-300)
+            error = maximum(where(own < 1e100, own, 1e100), error)
+        good = (error <= 1) | (length < 1e-9) & (error < 1e100)  # a step across a corner can be no better
+        for state in range(states):
+            count = where(good, maximum(get(memory, COUNTS + state, at), 0.0), get(begun, state, at))
+            put(begun, state, at, count)
+            put(memory, COUNTS + state, at, count)
+        for arrow in range(solver.flows.shape[1]):
+            put(
+                solver.flows[1],
+                arrow,
+                at,
+                get(solver.flows[1], arrow, at) + where(good, length * get(solver.flows[0], arrow, at), 0.0),
+            )
+        factor = minimum(maximum(0.9 / sqrt(sqrt(sqrt(error))), 0.2), 6.0)
+        put(spans, _LENGTH, at, maximum(length * factor, ones(good) * get(spans, _LENGTH, at) * minimum(factor, 1.0)))
+        put(spans, START, at, where(good, stop, start))
+        unfinished |= as_word((get(spans, START, at) < end) & before(loop.cursor[0].lanes - at))
+    return unfinished != 0
+
+
+@inline
+def _reset_counts(solver: Solver, loop: Loop) -> None:
+    for state in range(solver.counts.shape[1]):
+        put(loop.memory, COUNTS + state, 0, get(solver.counts[1], state, 0))
+
+
+def failure(day: float, why: str) -> EpigridError:
+    return EpigridError(f"the solver failed near day {day:.6g}, so there is no result: {why}")
+
+
+def too_hard(day: float) -> EpigridError:
+    return failure(day, "the equations change too fast to follow. Look for a rate that is huge or grows without bound.")
+
+
+class Continuous(Engine):
+    """What the solvers in continuous time share: strengths at any moment, and the moments at which they jump."""
+
+    def __init__(self, job: Job, contacts: Value) -> None:
+        self.force, (self._switch, self._scans) = force_in(job.model, contacts), switches_of(job.model)
+        super().__init__(job)
+        self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
+
+    def trace(self, days: float) -> Callable[[Floats], Floats]:
+        """From day 0 and without policies, the counts (time, state) at any times up to `days`. It uses up the run."""
+        raise NotImplementedError
+
+    def at(self, moments: Floats | float, lanes: int = 1) -> None:
+        """Set the strengths in the first lanes to those of these moments."""
+        if self.varies:
+            self.memory[MOMENT, :lanes] = moments
+            self.evaluate(ON_TIME, ON_TIME, lanes)
+
+    def jumps(self, start: float, end: float, at_end: bool = False) -> list[float]:
+        """The times in between at which a strength jumps, and the end too if asked."""
+        if not self._scans:
+            return []
+        found, spans, loop, end = [start], np.zeros((SPAN_ROWS, WIDTH)), self.loop, end + 1e-8 * at_end
+        while found[-1] < end:
+            spans[START], spans[STOP], scans = found[-1], end, math.ceil(self._scans * (end - found[-1]))
+            stop_at_jumps(
+                loop.code, loop.stages[ON_TIME], loop.curves, self.memory.copy(), 1, self._switch, scans, spans
+            )
+            found.append(float(spans[STOP, 0]))
+        return [round(time, 11) for time in found[1:-1]]
+
+
+class Ode(Continuous):
+    hooks = Hooks(change=_change)
+    most_lanes = 64
+
+    def __init__(self, job: Job, contacts: Value) -> None:
+        super().__init__(job, contacts)
+        states, arrows, width = job.model.disease.size, len(self.loop.arrows), self.memory.shape[1]
+        shapes = [len(self.force.channels)], [_STAGES, states], [2, arrows], [2, states], [_LENGTH + 1]
+        self.arrays = Solver(
+            self.force, *(np.zeros((*shape, width)) for shape in shapes), self._switch, float(self._scans)
+        )
+
+    def help(self) -> None:
+        """Take a stiff step by LSODA."""
+        if self.in_batch:
+            raise OneByOneError
+        step, states, arrows = self.step, self.model.disease.size, self.loop.arrows
+        solved = self._by_lsoda(self.clock.time(np.array([step, step + 1.0])))[-1].clip(0)
+        self.counts[:, 0], flows = solved[:states], solved[states:]
+        self.entries[:, 0] += np.bincount(arrows[:, TARGET], flows, states)
+        self.cases += flows @ arrows[:, MAKES_CASE]
+        self.cursor["helped"] = 1
+
+    def at_risk(self, resolved: ResolvedDisease) -> Floats:
+        return self.counts[[arrow.source for arrow in resolved.infections], 0]
+
+    def trace(self, days: float) -> Callable[[Floats], Floats]:
+        def counts(times: Floats) -> Floats:
+            later, back = np.unique(np.r_[0.0, times], return_inverse=True)
+            with self.judged():
+                return self._by_lsoda(later)[back[1:], : self.model.disease.size].clip(0)
+
+        return counts
+
+    def snapshot(self) -> dict[str, Array]:
+        return {"counts": self.counts[:, 0].copy()}
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        if "timings" in snapshot:
+            raise InputError("[disease]: this run began with days, after or delay, and cannot go on without any.")
+        self.counts[:, 0] = snapshot["counts"]
+
+    def _by_lsoda(self, times: Floats) -> Floats:
+        """(time, …): the counts, then the flow along each arrow since the first time."""
+        solver, counts, infected = self.arrays, self.counts[:, 0], self.model.disease.infected
+        slopes, flows, states = solver.slopes[0], solver.flows[0], counts.size
+        ill, people = counts[infected].sum(), counts.sum()
+        rough = np.full(states + len(flows), 1e-12 * max(ill, 1e-9 * people))
+        fine = np.where(np.pad(infected, (0, len(flows))), max(1e-30 * ill, 1e-180 * people), rough)
+
+        def slope(time: float, y: Floats, start: float, end: float) -> Floats:
+            counts[:], flows[:] = y[:states], 0
+            self.at(min(max(time, start + HAIR), end - HAIR))
+            find_slopes(self.force, self.loop.arrows, self.memory, solver.levels, slopes, flows, 1.0, 1)
+            return np.concatenate([slopes[:, 0], flows[:, 0]])
+
+        solved, state = [], np.pad(counts, (0, len(flows)))
+        solved.append(state)
+        for start, end in itertools.pairwise([times[0], *self.jumps(times[0], times[-1]), times[-1]]):
+            stops = np.unique([start, *times[(start < times) & (times < end)], end])
+            for least in (fine, rough) if ill else (rough,):
+                with _ONE_AT_A_TIME, np.errstate(all="ignore"), warnings.catch_warnings():
+                    warnings.simplefilter("ignore", ODEintWarning)
+                    options = {"rtol": TOLERANCE, "atol": least, "hmax": 1.0 * self.varies, "mxstep": 100_000}
+                    piece, report = odeint(slope, state, stops, (start, end), tfirst=True, full_output=True, **options)
+                if stops.size < 2 or ((report["tcur"] >= stops[1:] - 1e-12).all() and np.isfinite(piece).all()):
+                    break
+            else:
+                counts[:] = solved[0][:states]
+                raise too_hard(start)
+            solved += list(piece[1:][np.isin(stops[1:], times)])
+            state = piece[-1]
+        return np.array(solved)

@@ -1,0 +1,143 @@
+"""One well-mixed patch, stepped by `stochastic`, `daily` or `euler`. The runs of a batch go side by side."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints
+from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.step import DRAWS, EULER, MEANS, Block, scratch_for, step_block
+from epigrid.engines.loop import Hooks
+from epigrid.engines.records import (
+    END_PAIR,
+    FIRST_PAIR,
+    GO_ON,
+    MOVE_KEY,
+    POOL_KEY,
+    SOURCE,
+    STEP_KEY,
+    TARGET,
+    Loop,
+)
+from epigrid.kernels.compiling import routine
+from epigrid.kernels.draws import BATCH, sample
+from epigrid.kernels.vectors import WIDTH, derived, get, maximum, put
+from epigrid.model.compiled import Model
+from epigrid.model.evaluator import CASES, COUNTS
+from epigrid.model.force import Force, force_of, patch_hazards
+from epigrid.model.program import Value
+from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.table import FIRST_SLOT, slots_from
+
+
+class Patch(NamedTuple):
+    block: Block
+    force: Force
+    levels: Floats  # (channel, lane)
+
+
+def force_in(model: Model, contacts: Value, by_mobility: bool = False) -> Force:
+    """The force of infection of a model. Each delayed infection has channels of its own."""
+    infections = [
+        (a.base.kind, a.strength, a.weights, index if a.written.delay is not None else None)
+        for index, a in enumerate(model.infections)
+    ]
+    return force_of(model.program, infections, contacts, model.mobility if by_mobility else None)
+
+
+@routine
+def _start(patch: Patch, loop: Loop) -> int:
+    people = patch.block.people
+    for at in range(0, people.shape[1], WIDTH):
+        for slot in range(people.shape[0]):
+            put(people, slot, at, 0.0)
+        for state in range(loop.opening.shape[0]):
+            put(people, loop.states[state, FIRST_SLOT], at, get(patch.block.counts, state, at))
+    return GO_ON
+
+
+@routine
+def _change(patch: Patch, loop: Loop) -> int:
+    block, lanes, step = patch.block, loop.cursor[0].lanes, loop.cursor[0].step_length
+    patch_hazards(
+        patch.force, loop.memory, block.counts, patch.levels, step * (block.method != EULER), block.hazards, lanes
+    )
+    for infection in range(block.hazards.shape[0] if block.method == EULER else 0):
+        for at in range(0, lanes, WIDTH):
+            put(block.hazards, infection, at, get(block.hazards, infection, at) * step)
+    step_block(block, loop.states, loop.arrows, loop.tables.chances, lanes)
+    return GO_ON
+
+
+@routine
+def _take(patch: Patch, loop: Loop) -> int:
+    people, urns, cursor = patch.block.people, loop.urns, loop.cursor[0]
+    move, lanes = loop.moves[cursor.move], cursor.lanes
+    for pair in range(move[FIRST_PAIR], move[END_PAIR]):
+        source, entry = loop.pairs[pair, SOURCE], loop.states[loop.pairs[pair, TARGET], FIRST_SLOT]
+        first, slots = (
+            loop.states[source, FIRST_SLOT],
+            loop.states[source + 1, FIRST_SLOT] - loop.states[source, FIRST_SLOT],
+        )
+        for at in range(0, lanes, WIDTH):
+            put(people, entry, at, get(people, entry, at) + get(loop.taken, source, at))
+            put(loop.keys, POOL_KEY, at, derived(get(loop.keys, MOVE_KEY, at), move[FIRST_PAIR] - pair - 3))
+            if slots == 1:
+                put(people, first, at, get(people, first, at) - get(loop.taken, source, at))
+        if slots > 1:
+            for slot in range(slots):
+                for at in range(0, lanes, WIDTH):
+                    put(urns, 0, slot * lanes + at, maximum(get(people, first + slot, at), 0.0))
+            sample(urns, slots, loop.taken[source], loop.keys[POOL_KEY], lanes, cursor.integer_counts != 0)
+            for slot in range(slots):
+                for lane in range(lanes):
+                    people[first + slot, lane] -= urns[slot * lanes + lane]
+    return GO_ON
+
+
+class SteppedPatch(Engine):
+    """Multinomial steps with integer counts, and their mean without."""
+
+    hooks = Hooks(_start, _change, _take)
+    by_table = True
+    most_lanes = BATCH // 2
+
+    def __init__(self, job: Job, contacts: Value) -> None:
+        self.force = force = force_in(job.model, contacts)
+        super().__init__(job)
+        memory, states, width = self.memory, job.model.disease.size, self.memory.shape[1]
+        counts, entries = memory[COUNTS : COUNTS + states], memory[COUNTS + states : COUNTS + 2 * states]
+        people, hazards = np.zeros((self.clocks.sum(), width)), np.zeros((len(job.model.infections), width))
+        shared = memory, self.loop.keys[STEP_KEY], self.loop.tables.of_lane, scratch_for(states, width)
+        method = EULER if self.euler else DRAWS if job.integer_counts else MEANS
+        block = Block(people, counts, entries, memory[CASES], hazards, *shared, method)
+        self.arrays = Patch(block, force, np.zeros((len(force.channels), width)))
+
+    def relaid(self, old: Ints, keep: bool) -> None:
+        people = np.zeros((self.clocks.sum(), self.memory.shape[1]))
+        if keep:
+            people[slots_from(old, self.clocks)] = self.arrays.block.people
+        self.arrays = self.arrays._replace(
+            block=self.arrays.block._replace(people=people, table=self.loop.tables.of_lane)
+        )
+
+    def at_risk(self, resolved: ResolvedDisease) -> Floats:
+        """Per infection, the people to whom it is open."""
+        by_state = np.split(self.arrays.block.people[:, 0], np.cumsum(self.clocks)[:-1])
+        steps = [(by_state[arrow.source], round(arrow.opens / self.clock.step, 9)) for arrow in resolved.infections]
+        return np.array([people @ (np.arange(people.size) + 1 - opens).clip(0, 1) for people, opens in steps])
+
+    def snapshot(self) -> dict[str, Array]:
+        return {
+            "people": self.arrays.block.people[:, 0].copy(),
+            "clocks": self.clocks.copy(),
+            "counts": self.counts[:, 0].copy(),
+        }
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        self.make_room(snapshot["clocks"])
+        people = self.arrays.block.people[:, 0]
+        people[:] = 0
+        people[slots_from(snapshot["clocks"], self.clocks)] = snapshot["people"]
+        self.counts[:, 0] = snapshot.get("counts", np.add.reduceat(people, self.loop.states[:-1, FIRST_SLOT]))

@@ -1,0 +1,202 @@
+"""Patches on a raster, as an engine."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.engines import records
+from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.patch import force_in
+from epigrid.engines.counts.raster.change import DRY, WANTED, Raster
+from epigrid.engines.counts.raster.hooks import change, relocate, take
+from epigrid.engines.counts.raster.records import Habits, Mesh, People, Plane
+from epigrid.engines.counts.step import DRAWS, MEANS, Block, scratch_for
+from epigrid.engines.loop import Hooks
+from epigrid.kernels.draws import BATCH, sample
+from epigrid.kernels.random import key_of, purpose
+from epigrid.model.force import FACTOR, LEVEL, WEIGHT
+from epigrid.model.program import Value
+from epigrid.model.table import slots_from
+
+_LINE, _FLAT, _DEEP = np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.zeros((1, 1, 1))
+_NO_MESH = Mesh(0.0, 0, _LINE, _LINE, _FLAT, _FLAT, _DEEP, _FLAT, _FLAT, _FLAT, _DEEP, _FLAT, _LINE)
+
+
+class Country(NamedTuple):
+    """What a world tells this engine."""
+
+    cells: Plane
+    people: list[tuple[int, Ints | slice, Floats]]  # on day 0: a state, some cells, and how many in each
+    mesh: Callable[[float, int], Mesh]  # for a reach and so many channels
+    locate: Callable[[Ints], Ints]  # the cell at each (row, column), or −1
+
+
+class RasterEngine(Engine):
+    hooks = Hooks(change=change, take=take, relocate=relocate)
+    by_table = paintable = True
+
+    def __init__(
+        self, job: Job, country: Country, contacts: float, leave: list[Value], visits: Value, reach: Value
+    ) -> None:
+        """`leave` is per kind of cell."""
+        model, program, factor = job.model, job.model.program, job.model.interventions.factor
+        visits = program("min", visits * factor("visits"), 1.0)
+        trips = program("and", program("<", 0.0, visits), program("<", 1e-9, reach))
+        lists = [program("min", own * factor("leave"), 1.0) for own in leave], model.mobility
+        self._habits = Habits(
+            *(np.array(list(map(program.register, each))) for each in lists),
+            *(program.register(each * trips) for each in (visits, reach)),
+        )  # type: ignore[call-arg, arg-type]
+        self._country, self.force = country, force_in(model, contacts, by_mobility=True)
+        self.force.terms[:, LEVEL] = np.arange(len(self.force.terms))
+        super().__init__(job)
+        self._mesh = functools.lru_cache(8)(
+            lambda reach: country.mesh(reach, len(self.force.channels) - 1)._replace(version=np.full(1, -1))
+        )
+        self._version, self._members = (
+            np.zeros(1, dtype=np.int64),
+            np.argsort(country.cells.place, kind="stable").astype(np.int32),
+        )
+        self.relaid(self.clocks, False)
+        self.before(records.START, self._lay_out)
+
+    @property
+    def people(self) -> People:
+        return self.arrays.people  # type: ignore[no-any-return]
+
+    def help(self) -> None:
+        self.arrays = self.arrays._replace(mesh=self._mesh(float(self.arrays.asks[WANTED])))
+
+    def expected_infections(self) -> Floats:
+        """Per infection, the people whom it would take in the step at hand, if no other competed with it."""
+        cursor, kept = self.cursor, self._cursors.copy()
+        cursor["phase"], cursor["resumed"], self.arrays.asks[DRY], self.arrays.exposure[:] = records.CHANGE, 1, 1, 0
+        while self._call() == records.NEEDS_HELP:
+            self.help()
+        self._cursors[:], self.arrays.asks[DRY] = kept, 0
+        return self.arrays.exposure.copy()  # type: ignore[no-any-return]
+
+    def paint(self, cells: Ints, becomes: Ints) -> Floats:
+        people, moved, first = self.people, np.zeros(self.counts.shape), self.clocks.cumsum() - self.clocks
+        at, times = np.unique(self._country.locate(cells), return_counts=True)
+        for cell, wanted in zip(at[at >= 0].tolist(), times[at >= 0], strict=True):
+            urns, slots = np.zeros(2 * people.state.size + 64), people.state.size
+            urns[:slots], key = (
+                people.slots[cell] * (becomes[people.state] >= 0),
+                key_of(self.key, purpose("paint"), self.step, cell),
+            )
+            sample(urns, slots, np.array([wanted], float), np.array([key]), 1, self.job.integer_counts)
+            people.slots[cell] -= urns[:slots]
+            np.add.at(people.slots[cell], first[becomes[people.state]], urns[:slots])
+            np.add.at(moved[:, self._country.cells.place[cell]], people.state, urns[:slots])
+            people.busy[cell] = people.busy_tiles[self._country.cells.tile[cell]] = True
+        return moved
+
+    def relaid(self, old: Ints, keep: bool) -> None:
+        model, cells, force, state = (
+            self.model,
+            self._country.cells,
+            self.force,
+            np.repeat(np.arange(self.clocks.size), self.clocks),
+        )
+        size, tiles, channels, places = cells.row.size, cells.tiles.size - 1, len(force.channels) - 1, model.places
+        require_memory(16 * size * state.size, "these stays, in every cell,", "Shorten them, or set coarsen.")
+        slots, flags = (
+            np.zeros((size, state.size)),
+            (np.zeros(each, np.bool_) for each in (state.size, size, tiles, tiles)),
+        )
+        if keep:
+            slots[:, slots_from(old, self.clocks)] = self.people.slots
+        people = People(slots, state, *flags, np.zeros((size, channels)), np.zeros(slots.shape), self._version)  # type: ignore[call-arg, arg-type]
+        rows = (
+            state.size,
+            self.clocks.size,
+            self.clocks.size,
+            1,
+            len(model.infections),
+            len(self.memory),
+            channels,
+            len(force.terms),
+        )
+        by_slot, counts, entries, cases, hazards, values, *scratch = (np.zeros((each, BATCH)) for each in rows)
+        keys, table, listed = np.zeros((3, BATCH), np.int64)
+        block = Block(
+            by_slot,
+            counts,
+            entries,
+            cases[0],
+            hazards,
+            values,
+            keys,
+            table,
+            scratch_for(len(counts), BATCH),
+            DRAWS if self.job.integer_counts else MEANS,
+        )
+        read = np.r_[
+            force.terms[:, FACTOR],
+            force.weights[:, WEIGHT:].ravel(),
+            self.loop.arrows[:, records.OPENS],
+            self._habits.mobility,
+            self._habits.visits,
+        ]
+        local = np.setdiff1d(read, list(model.program.constants.values()))[
+            : None if any(one.local for one in model.interventions.each) else 0
+        ]
+        by_place = (
+            np.zeros((places, channels)),
+            np.zeros(places),
+            np.zeros(places, np.bool_),
+            np.zeros(len(hazards)),
+            np.zeros(2),
+        )
+        names = model.disease.names  # draws are keyed by a state's name and the clock, whatever else the table holds
+        salts = np.array(
+            [
+                (purpose(names[each % len(names)]) >> 1) + (each // len(names) << 20) + age
+                for each, own in enumerate(self.clocks.tolist())
+                for age in range(own)
+            ]
+        )
+        members = (
+            self._members,
+            np.searchsorted(cells.place[self._members], np.arange(places + 1)),
+            np.empty(2 * size + 64),
+        )
+        self.arrays = Raster(
+            cells, people, self._habits, _NO_MESH, force, block, local, listed, *scratch, *by_place, salts, *members
+        )
+        self._edited()
+
+    def snapshot(self) -> dict[str, Array]:
+        return {"slots": self.people.slots.copy(), "clocks": self.clocks.copy(), "counts": self.counts.T.copy()}
+
+    def restore(self, snapshot: Mapping[str, Array]) -> None:
+        self.make_room(snapshot["clocks"])
+        slots, place = self.people.slots, self._country.cells.place
+        slots[:], slots[:, slots_from(snapshot["clocks"], self.clocks)] = 0, snapshot["slots"]
+        self.counts[:] = [
+            np.bincount(place, each, self.model.places)
+            for each in np.add.reduceat(slots, self.clocks.cumsum() - self.clocks, axis=1).T
+        ]
+        if np.allclose(self.counts.T, snapshot["counts"], rtol=1e-12, atol=0):  # else zones were redrawn
+            self.counts[:] = snapshot["counts"].T
+        self._edited()
+
+    def _lay_out(self) -> None:
+        self.people.slots[:], first = 0, self.clocks.cumsum() - self.clocks
+        for state, cells, people in self._country.people:
+            self.people.slots[cells, first[state]] += people
+        self._edited()
+
+    def _edited(self) -> None:
+        """Bring all else in line with slots that were changed from outside."""
+        people, disease = self.people, self.model.disease
+        people.restless[:] = (disease.infected | disease.in_contact)[people.state] | (
+            np.diff(people.state, append=-1) == 0
+        )
+        people.busy[:] = people.slots @ people.restless > 0
+        people.busy_tiles[:] = np.logical_or.reduceat(people.busy, self._country.cells.tiles[:-1])
+        people.version[0] += 1

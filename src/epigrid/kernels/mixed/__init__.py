@@ -1,1 +1,0 @@
-"""Whole people in a well-mixed population: by steps, or event by event."""

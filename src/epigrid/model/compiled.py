@@ -1,0 +1,256 @@
+"""The compiled model: a disease, its groups and its interventions as one program, with no knowledge of space."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Floats, Ints
+from epigrid.errors import InputError, located
+from epigrid.model import evaluator
+from epigrid.model.arrows import Arrow
+from epigrid.model.clock import MINUTES_A_DAY, Clock
+from epigrid.model.disease import Disease, strength_of
+from epigrid.model.expression import evaluate, tree_of
+from epigrid.model.importation import Calendar, imports_cases
+from epigrid.model.interventions import Interventions, Override
+from epigrid.model.policy import Policy
+from epigrid.model.program import (
+    AT_START,
+    ON_COUNTS,
+    ON_POLICIES,
+    ON_TIME,
+    Names,
+    Node,
+    Program,
+    Value,
+    possible_values,
+    value_in,
+)
+from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.model.stays import stay_of
+from epigrid.model.table import checked_clocks, clocks_of
+
+_FEW_VALUES = 8  # of an `r0`, that are each solved for; more are read off a curve
+
+
+class CompiledArrow(NamedTuple):
+    """One arrow of one group. `base` has its numbers on day 0 without policies; the rest say what they become."""
+
+    base: Transition | Infection
+    written: Arrow
+    strength: Value  # the chance, the rate, or the share of a `days` arrow
+    opens: Value  # days into the stay
+    weights: tuple[Value, ...]  # per state, for an infection
+    law: dict[str, Value]  # the parameters of its `days` or `delay`
+
+
+class Model:
+    """Registers are those of `evaluator`, then per state the counts and the entries, and per policy the people moved
+    and whether it was active. The parameters named in `inputs` may differ between the runs of a batch.
+    """
+
+    def __init__(
+        self, disease: Disease, policies: Sequence[Policy], clock: Clock, places: int, inputs: Sequence[str] = ()
+    ) -> None:
+        self.disease, self.clock, self.places = disease, clock, places
+        self.program = program = Program(evaluator.COUNTS + 2 * disease.size + 2 * len(policies))
+        self.inputs = {name: Node(program, program.reserve(), AT_START) for name in inputs}
+        self.time, self.moment = Node(program, evaluator.TIME, ON_COUNTS), Node(program, evaluator.MOMENT, ON_TIME)
+        self.counts = [Node(program, evaluator.COUNTS + state, ON_COUNTS) for state in range(disease.size)]
+        self._names = self._names_of_counts() if policies else [{}, {}]
+        self.interventions = Interventions(program, policies, disease, clock, self.inputs, self._names)
+        self.parameters = self.interventions.parameters(self.interventions.overrides)
+        for name, value in self.interventions.parameters({}).items() if inputs else ():
+            program.read(name, {name: value}, f"[parameters]: {name}", *disease.parameters.range(name))
+        for index, one in enumerate(self.interventions.each):
+            recorded = evaluator.COUNTS + 2 * disease.size + len(policies) + index
+            program.emit(ON_POLICIES, "max", recorded, recorded, one.active.register)
+        self.base = disease.resolve()
+        self.exits, self.infections, self.mobility = self._compile_arrows()
+        self.arrows = [*self.exits, *self.infections]
+
+    def setting(self, key: str, number: float | str, low: float, high: float, fix: str = "") -> Value:
+        """A number of the world, which follows the parameters that policies set."""
+        with located("[world]"):
+            evaluate(number, self.disease.parameters.values, key, low, high, fix=fix)
+        return self.program.read(number, self.parameters, f"[world]: {key}", low, high, fix=fix)
+
+    def total(self, value: Value) -> Value:
+        """The sum over the places of a run."""
+        return self.program("total", value) if self.places > 1 and isinstance(value, Node) else value
+
+    def resolved(self, memory: Floats) -> ResolvedDisease:
+        """The arrows as they stand in one lane's registers."""
+        now = functools.partial(value_in, memory)
+
+        def current(arrow: CompiledArrow) -> Transition | Infection:
+            base, key = arrow.base, "delay" if arrow.weights else "days"
+            law, values = getattr(arrow.written, key), {name: now(value) for name, value in arrow.law.items()}
+            with located(base.where):
+                stay = None if law is None else stay_of(law, values, key)
+            if isinstance(base, Transition):
+                return dataclasses.replace(base, value=now(arrow.strength), opens=now(arrow.opens), stay=stay)
+            weights = tuple(now(weight) for weight in arrow.weights)
+            return dataclasses.replace(
+                base, strength=now(arrow.strength), opens=now(arrow.opens), weights=weights, delay=stay
+            )
+
+        return ResolvedDisease(self.disease.size, tuple(map(current, self.exits)), tuple(map(current, self.infections)))  # type: ignore[arg-type]
+
+    def possible(self, value: Value) -> Floats | None:
+        """Every value that it can take in this scenario, if the calendar and the policies alone decide."""
+        steps = self.clock.last_row * self.clock.steps_per_row
+        days = {} if steps > 5000 else dict.fromkeys((self.time, self.moment), self.clock.time(np.arange(steps)))
+        return possible_values(value, days)
+
+    def clocks(self) -> Ints:
+        """Slots per state that serve every stay which can be foreseen, whatever the shares. Others may need more."""
+        clocks = clocks_of(self.base, self.clock.step)
+        for arrow in self.arrows:
+            extremes = {}
+            for name, value in {**arrow.law, "": arrow.opens}.items():
+                values = self.possible(value)
+                extremes[name] = values[[0, -1]] if values is not None and values.size else []
+            for corner in itertools.islice(itertools.product(*map(set, extremes.values())), 64):
+                *law, opens = corner
+                with contextlib.suppress(InputError):
+                    one = dataclasses.replace(arrow.base, opens=opens)
+                    if arrow.written.days is not None:
+                        stay = stay_of(arrow.written.days, dict(zip(arrow.law, law, strict=True)), "days")
+                        one = Transition("", one.source, one.target, "days", 1.0, stay=stay)
+                    alone = ResolvedDisease(clocks.size, (one,), ())  # type: ignore[arg-type]
+                    clocks = checked_clocks(np.maximum(clocks, clocks_of(alone, self.clock.step)))
+        return clocks
+
+    def ending(self, integer_counts: bool, by_infection: bool) -> Value:
+        """Whether a run is over: nobody is infected, on the way to an outcome or about to be imported, and the
+        engine holds nobody back in the register HELD. Without `by_infection`, only policies and HELD count.
+        """
+        program, disease, roles = self.program, self.disease, self.disease.roles
+        interventions = self.interventions.each
+        calendar = Calendar(disease, self.clock, interventions) if self.clock.open_ended else None
+        moves = [(move.from_, move.to) for one in interventions if (move := one.policy.move) and move.from_]
+        awaited = roles.passing_after(moves) | (roles.infected if by_infection else set())
+        people = self._people(awaited if by_infection else awaited - roles.passing)
+        for source, target in sorted(roles.plain) if by_infection else ():
+            if target in roles.infected and source not in roles.infected:
+                last = calendar.last_open(source, target) if calendar else math.inf
+                people += program("<", self.time, last) * self._people(roles.leading_to(source))
+        people = program("abs", self.total(people))  # Euler's counts can fall below 0
+        negligible = Node(program, evaluator.NEGLIGIBLE, ON_COUNTS)
+        if not integer_counts:  # equations never reach 0; a start that is itself tiny must still get to run
+            first = program("select", people, people * 0.5, math.inf)
+            first = program("min", first, self.total(self._people(set(disease.names))) * 1e-9)
+            operands = self.time.register, negligible.register, program.register(first)
+            program.emit(ON_COUNTS, "select", negligible.register, *operands)
+        over = program("<=", program("max", people, Node(program, evaluator.HELD, ON_COUNTS)), negligible)
+        for one in interventions:
+            if calendar and imports_cases(one, disease):
+                last = calendar.last_trigger(one)
+                triggered = program("<", self.time, last)
+                if last == math.inf and not one.sees:  # the counts must allow it, or the run would never end
+                    then = {
+                        **self.interventions.parameters({}),
+                        **self._names[one.local],
+                        **self._times(calendar.last_time(one)),
+                    }
+                    triggered = program("and", program.compile(tree_of(one.policy.when, True), then), 1.0)
+                ends = program("select", one.until, one.until + float(one.delay), 0.0)
+                coming = program("or", triggered, program("<", Node(program, evaluator.STEP, ON_COUNTS), ends))
+                coming = program("and", coming, program("<", self.time, calendar.last_move(one)))
+                over = program("and", over, program("==", self.total(coming), 0.0))
+        return over
+
+    def _people(self, names: set[str] | frozenset[str]) -> Value:
+        return sum((self.counts[state] for state in np.flatnonzero(self.disease.flags(names))), 0.0)
+
+    def _times(self, time: Value) -> dict[str, Value]:
+        units = float(self.clock.units_a_day)
+        return {"day": self.program("/", time, units), "minute": time * (MINUTES_A_DAY / units)}
+
+    def _names_of_counts(self) -> list[Names]:
+        """What a policy may name beside the parameters: for the whole world, and for one place."""
+        local = {name: self._people({name}) for name in self.disease.names}
+        local["N"] = sum(local.values(), 0.0)
+        whole = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
+        return [whole, whole if self.places == 1 else whole | local]
+
+    def _compile_arrows(self) -> tuple[list[CompiledArrow], list[CompiledArrow], list[Value]]:
+        """The exits and the infections of every group, and each state's factor on any chance of changing place."""
+        program, disease, overrides = self.program, self.disease, self.interventions.overrides
+        traits = disease.groups.at(self.parameters, program.read) if disease.groups else []
+        own = []
+        for group in traits:
+            changes = dict(overrides)
+            for name, value in group.overrides.items():
+                yields = name in overrides and group.yields(name, disease.parameters)
+                changes[name] = Override(1.0, program("select", *overrides[name], value) if yields else value)
+            own.append(self.interventions.parameters(changes))
+        own = own or [self.parameters]
+        exits = [arrow for *_, arrow in disease.links if not arrow.by]
+        infections = [arrow for *_, arrow in disease.links if arrow.by]
+        pairs = zip(self.base.exits, itertools.product(own, exits), strict=True)
+        compiled = [self._arrow(base, arrow, names) for base, (names, arrow) in pairs]
+        for state in sorted({arrow.base.source for arrow in compiled if arrow.written.kind != "rate"}):
+            self._check_sum([arrow for arrow in compiled if arrow.base.source == state])
+        caught, bases, transmission = [], iter(self.base.infections), self.interventions.factor("transmission")
+        for (group, names), (index, arrow) in itertools.product(enumerate(own), enumerate(infections)):
+            base, weights = next(bases), list[Value]()
+            for other, name in itertools.product(range(len(own)), disease.names):
+                weight = program.read(arrow.weights.get(name, 0), own[other], f"{base.where}: by {name}", 0)
+                weights.append(
+                    weight * traits[other].transmit * traits[group].meets[other] if traits and weight else weight
+                )
+            one = self._arrow(base, arrow, names)
+            strength = one.strength if arrow.r0 is None else self._calibrated(index, one)
+            strength *= transmission * (traits[group].catch if traits else 1.0)
+            strength = strength if base.kind == "rate" else program("min", strength, 1.0)
+            caught.append(one._replace(strength=strength, weights=tuple(weights)))
+        moves = itertools.product([group.move for group in traits] or [1.0], disease.names)
+        return compiled, caught, [0.0 if still else move for still, (move, _) in zip(disease.still, moves, strict=True)]
+
+    def _arrow(self, base: Transition | Infection, arrow: Arrow, names: Names) -> CompiledArrow:
+        program, strength = self.program, strength_of(arrow)
+        key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
+        timed, fix = {**names, **self._times(self.moment)}, "For a hazard, write rate instead." * (key == "chance")
+        value = program.read(1 if strength is None else strength, timed, f"{base.where}: {key}", 0, most, fix=fix)
+        opens = program("max", program.read(arrow.after or 0, names, f"{base.where}: after", 0) - 1.0, 0.0)
+        used = self.disease.parameters.used_in([arrow.days, arrow.delay])
+        return CompiledArrow(base, arrow, value, opens, (), {name: names[name] for name in sorted(used)})
+
+    def _check_sum(self, exits: list[CompiledArrow]) -> None:
+        timed, names = exits[0].written.kind == "days", self.disease.names
+        what = f"the {'shares' if timed else 'chances'} out of {names[exits[0].base.source % len(names)]}"
+        rule = "They must sum to 1" + (" or less, or be rates" * (not timed))
+        total = sum((arrow.strength for arrow in exits), 0.0)
+        self.program.bounded(
+            total, timed - 1e-9, 1 + 1e-9, lambda value, when: f"[disease]{when}: {what} sum to {value:.10g}. {rule}."
+        )
+
+    def _calibrated(self, index: int, arrow: CompiledArrow) -> Value:
+        """The rate or chance that gives an `r0`, for every value that it takes in a run."""
+        calibration, r0, where = self.disease.calibration, arrow.strength, arrow.base.where
+        assert calibration is not None
+        with located(where):
+            if not isinstance(r0, Node):
+                return calibration.strength(index, r0)[1]
+            if arrow.base.kind == "rate":
+                return r0 * calibration.strength(index, 1.0)[1]
+            values, points = self.possible(r0), None
+            with contextlib.suppress(InputError):  # a value that cannot be reached may never come to be used
+                if values is not None and 1 < values.size <= _FEW_VALUES and values[0] >= 0:
+                    points = np.array([values, [calibration.strength(index, value)[1] for value in values.tolist()]])
+            points = np.array(calibration.curve(index)) if points is None else points
+
+        def message(value: float, when: str) -> str:
+            return f"{where}{when}: r0 is {value:g}, but a case here can infect at most {points[0, -1]:.4g} people."
+
+        bounded = self.program.bounded(r0, 0, points[0, -1], message)
+        assert isinstance(bounded, Node)
+        return self.program.lookup(bounded, points)

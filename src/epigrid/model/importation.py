@@ -1,0 +1,102 @@
+"""Until when cases may still be imported, by a policy's move or by an arrow. A run without `days` waits for them.
+
+Expressions are read for every day of the run at once, with nobody infected and NaN for whatever is not known.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.model.clock import Clock
+from epigrid.model.disease import Disease, strength_of
+from epigrid.model.expression import OPERATIONS, Tree, Values, tree_of
+from epigrid.model.interventions import Intervention
+
+_LOOKS_A_ROW = 64  # an arrow may be open for less than a day
+
+
+def imports_cases(one: Intervention, disease: Disease) -> bool:
+    """Whether its move makes cases. Isolating a case in a state that still transmits makes no new one."""
+    move, infected = one.policy.move, disease.roles.infected
+    return bool(move and move.to in infected and not infected.issuperset(move.from_ or disease.names))
+
+
+class Calendar:
+    """Times are in the clock's unit: −1 for never, and infinite for right up to the end of the run."""
+
+    def __init__(self, disease: Disease, clock: Clock, interventions: Sequence[Intervention]) -> None:
+        self._disease, self._clock, self._interventions = disease, clock, interventions
+        self._rows = np.arange(clock.last_row) * clock.row_length
+
+    def last_trigger(self, one: Intervention) -> float:
+        """The last time at which a policy may be triggered with the effect of moving someone."""
+        values = self._values(self._rows, one.sees)
+        possible = self._read(one.policy.when, values)
+        return self._last(possible * self._amount(one, values) if one.lasts + one.delay == 1 else possible)
+
+    def last_move(self, one: Intervention) -> float:
+        """The last time at which its move would take anyone, were it active."""
+        return self._last(self._amount(one, self._values(self._rows, one.sees)))
+
+    def last_open(self, source: str, target: str) -> float:
+        """The last time at which an arrow without contact may take anyone."""
+        times = np.arange(self._rows.size * _LOOKS_A_ROW) * (self._clock.row_length / _LOOKS_A_ROW)
+        values, groups = self._values(times, self._interventions, of_groups=True), len(times) // _LOOKS_A_ROW
+        arrows = [arrow for *ends, arrow in self._disease.links if ends == [source, target] and not arrow.by]
+        strengths = sum(abs(_partly(tree_of(strength_of(a) or float(a.kind == "days")), values)) for a in arrows)
+        return self._last((np.broadcast_to(strengths, times.shape) != 0).reshape(groups, _LOOKS_A_ROW).any(axis=1))
+
+    def _amount(self, one: Intervention, values: Values) -> Any:
+        move = one.policy.move
+        assert move is not None
+        return np.logical_not(self._read(1 if move.cells else move.count or move.share or 0, values) <= 0)
+
+    def _last(self, possible: Any) -> float:
+        rows = np.flatnonzero(np.broadcast_to(possible, self._rows.shape) != 0)
+        if rows.size and rows[-1] >= 0.95 * self._rows.size:  # it goes on, or comes round, for as long as we look
+            return math.inf if rows.size > 1 else float(self._rows[rows[-1]] + self._clock.row_length)
+        return float(self._rows[rows[-1]] + self._clock.row_length) if rows.size else -1.0
+
+    def last_time(self, one: Intervention) -> float:
+        """The start of the last row in which its trigger may hold."""
+        possible = self._read(one.policy.when, self._values(self._rows, one.sees))
+        return float(self._rows[np.broadcast_to(possible, self._rows.shape) != 0][-1])
+
+    def _read(self, number: float | str, values: Values) -> Any:
+        return _partly(tree_of(number, self._clock.unit == "day"), values)
+
+    def _values(self, times: Floats, setters: Sequence[Intervention], of_groups: bool = False) -> Values:
+        disease, clock = self._disease, self._clock
+        values: dict[str, Any] = {name: 0.0 if name in disease.roles.infected else np.nan for name in disease.columns}
+        values |= {"N": np.nan, "day": times / clock.units_a_day, "minute": times * (1440 / clock.units_a_day)}
+        traits = disease.groups.at(disease.parameters.values) if disease.groups and of_groups else []
+        unknown: dict[str, Any] = {name: True for group in traits for name in group.overrides}
+        for (
+            one
+        ) in setters:  # what a policy sets is unknown from its first possible trigger to the end of its last spell
+            anyone = {**self._values(times, one.sees), **dict.fromkeys(disease.columns, np.nan)} if one.sets else {}
+            held = times[np.broadcast_to(self._read(one.policy.when, anyone) if one.sets else 0, times.shape) != 0]
+            for name in one.sets if held.size else ():
+                end = held[-1] + clock.row_length + clock.time(one.lasts + one.delay)
+                unknown[name] = unknown.get(name, False) | ((held[0] <= times) & (times < end))
+        for name in disease.parameters.order:
+            value = _partly(tree_of(disease.parameters.written[name].value), values)
+            values[name] = np.where(unknown.get(name, False), np.nan, value)
+        return values
+
+
+def _partly(tree: Tree, values: Values) -> Any:
+    """The value of an expression as far as it is known, by Kleene's logic: 0 times anything is 0."""
+    if not isinstance(tree, tuple):
+        return np.asarray(values[tree] if isinstance(tree, str) else tree)
+    operation, operands = tree[0], [_partly(operand, values) for operand in tree[1:]]
+    first, last = operands[0], operands[-1]
+    with np.errstate(all="ignore"):
+        value = np.where(np.isnan(first) | np.isnan(last), np.nan, OPERATIONS[operation][1](*operands))
+    if operation == "or":
+        return np.where((abs(first) > 0) | (abs(last) > 0), 1.0, value)
+    zero = {"and": (first == 0) | (last == 0), "*": (first == 0) | (last == 0), "/": first == 0}
+    return np.where(zero.get(operation, False), 0.0, value)

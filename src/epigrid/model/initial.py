@@ -1,0 +1,155 @@
+"""Who is in which state on day 0: the [start] table, as written and as numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from epigrid.arrays import Floats, Ints
+from epigrid.errors import InputError, located, quoted, warn
+from epigrid.model.disease import Disease
+from epigrid.model.expression import Values, evaluate, evaluate_whole
+from epigrid.schema import Number, Table
+
+REST = "rest"
+Cells = tuple[tuple[Number, Number], ...]
+
+
+class Start(Table):
+    """How many people start in a state, and where.
+
+    >>> Start(cells=[(12, 31), (25, 15)]).cells[0]
+    (12, 31)
+    """
+
+    count: Number | None = None
+    share: Number | None = None
+    cells: Cells | None = None
+    place: str | int | None = None
+    near: tuple[Number, Number] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_count(cls, data: Any) -> Any:
+        if isinstance(data, list | tuple):
+            raise InputError("a list needs its key: write { cells = [[row, column], ...] }.")
+        return data if isinstance(data, dict | Start) else {"count": data}
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        self.require_one("count", "share", "cells")
+        if self.near is not None and (self.place is not None or self.count is None):
+            raise InputError("near goes with count alone.")
+        return self
+
+
+@dataclass(frozen=True)
+class Placed:
+    """One line of [start]. `count` is the number of `cells` where those are given."""
+
+    name: str
+    state: int
+    count: float | None
+    share: float | None
+    cells: Ints | None  # (person, 2): row and column
+    place: str | None
+    near: tuple[float, float] | None
+
+    @property
+    def where(self) -> str:
+        return f"[start] {self.name}"
+
+
+def cells_of(cells: Cells, values: Values) -> Ints:
+    pairs = [[evaluate_whole(part, values, "cells", -1e15) for part in cell] for cell in cells]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def check_cells(cells: Ints, shape: tuple[int, int]) -> None:
+    for cell in cells[((cells < 0) | (cells >= shape)).any(axis=1)]:
+        raise InputError(
+            f"the cell {cell.tolist()} is off the grid. Cells are [row, column], "
+            f"from [0, 0] to [{shape[0] - 1}, {shape[1] - 1}]."
+        )
+
+
+class Starts:
+    """[start] as numbers, in order of state name. Everyone is in the first group; they are dealt later."""
+
+    def __init__(self, written: Mapping[str, Start], disease: Disease) -> None:
+        with located("[start]"):
+            states = {name: disease.index(name) for name in written}
+        rests = [name for name, start in written.items() if start.count == REST]
+        if len(rests) > 1:
+            raise InputError(f'[start]: {" and ".join(rests)} are each "rest"; only one state can be.')
+        rest = rests[0] if rests else disease.roles.rest
+        if rest is None:
+            raise InputError(
+                f'[start]: the arrows do not tell where everyone else starts. Add {disease.columns[0]} = "rest".'
+            )
+        self.rest = disease.index(rest)
+        self._guessed = None if rests or len(disease.roles.susceptible) < 2 else rest
+        self.placed: list[Placed] = []
+        for name in sorted(written.keys() - rests):
+            with located(f"[start] {name}"):
+                self.placed.append(_placed(name, states[name], written[name], disease.parameters.values))
+
+    def check_rest(self, moved_into: set[str]) -> None:
+        """With a leaky vaccine and immunity that wanes, the one state that no arrow enters is the vaccinated."""
+        if self._guessed in moved_into:
+            warn(
+                f"[start]: everyone else starts in {self._guessed}, as no arrow enters it, though a policy moves "
+                'people there. Name the state that they start in, as in S = "rest".'
+            )
+
+    def allow(self, world: str, *keys: str) -> None:
+        """Refuse those of cells, place and near that a world has no use for."""
+        for placed in self.placed:
+            for key in {"cells", "place", "near"}.difference(keys):
+                if getattr(placed, key) is not None:
+                    options = ", ".join(["count", "share", *keys])
+                    raise InputError(f"{placed.where}: {key} has no meaning in {world}. Use one of {options}.")
+
+    def amounts(
+        self, people: float, integer_counts: bool, among: Sequence[Placed] | None = None, checked: bool = True
+    ) -> Floats:
+        """How many each line asks for out of `people`. Shares are rounded so that their sum is kept."""
+        lines = self.placed if among is None else among
+        shared = np.cumsum([0.0, *((line.share or 0.0) * people for line in lines)])
+        amounts = np.diff(np.floor(shared + 0.5 + 1e-9) if integer_counts else shared)
+        for index, line in enumerate(lines):
+            if line.count is not None:
+                with located(line.where):
+                    amounts[index] = evaluate_whole(line.count, {}, "count") if integer_counts else line.count
+        if checked and amounts.sum() > people * (1 + 1e-12):
+            asked = ", ".join(f"{line.name} = {n:,.10g}" for line, n in zip(lines, amounts, strict=True))
+            raise InputError(
+                f"[start]: {asked} makes {amounts.sum():,.10g} people, and there are only {people:,.10g}. "
+                "Start with fewer, or make the world larger."
+            )
+        left = people - amounts.sum()
+        for line, amount in zip(lines, amounts, strict=True):
+            if (
+                line.state == self.rest
+                and line.cells is None
+                and not (line.place or line.near)
+                and left > 0.01 * people
+            ):
+                warn(
+                    f"{line.where} asks for {amount:,.10g} of {people:,.10g} people, but everyone else starts there "
+                    'too. Write it as "rest", or give "rest" to the state that the others are in.'
+                )
+        return amounts
+
+
+def _placed(name: str, state: int, start: Start, values: Values) -> Placed:
+    if isinstance(start.count, str) and start.count.strip().casefold() == REST and start.count not in values:
+        raise InputError(f'{quoted(start.count)} must be written "rest".')
+    cells = None if start.cells is None else cells_of(start.cells, values)
+    count = None if start.count is None else evaluate(start.count, values, "count", 0)
+    share = None if start.share is None else evaluate(start.share, values, "share", 0, 1)
+    near = start.near and (evaluate(start.near[0], values, "near"), evaluate(start.near[1], values, "near"))
+    place = None if start.place is None else str(start.place)
+    return Placed(name, state, count if cells is None else len(cells), share, cells, place, near)

@@ -1,0 +1,165 @@
+"""Policies compiled into the model's program: when each is active, and what it scales, sets and moves."""
+
+import graphlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Flags
+from epigrid.errors import quoted
+from epigrid.model.clock import Clock
+from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate, tree_of
+from epigrid.model.parameters import Parameters
+from epigrid.model.policy import Policy, names_of, place_of
+from epigrid.model.program import AT_START, ON_COUNTS, ON_POLICIES, Names, Node, Program, Value, stage_of
+
+
+class Override(NamedTuple):
+    """A parameter's value where `holds` is not 0."""
+
+    holds: Value
+    value: Value
+
+
+@dataclass(eq=False)
+class Intervention:
+    """One policy in a program. `active` is followed by the registers of its spell; see `evaluator.evaluate`."""
+
+    name: str
+    policy: Policy
+    local: bool  # each place is judged by itself
+    lasts: int  # steps
+    delay: int
+    active: Node
+    sees: list["Intervention"] = field(default_factory=list)  # those whose `set` reaches its expressions
+    sets: dict[str, Override] = field(default_factory=dict)
+    factors: dict[str, Value] = field(default_factory=dict)  # per key of `scale`; 1 where it is not active
+    amount: Value = 0.0  # of its move in a row: people, or a share of those eligible
+
+    @property
+    def until(self) -> Node:
+        """The step at which it is next judged."""
+        return Node(self.active.program, self.active.register + 1, ON_COUNTS)
+
+    @property
+    def pending(self) -> slice:
+        """The registers of its last decisions: that of step k is at k modulo their number."""
+        return slice(self.active.register + 2, self.active.register + 3 + self.delay)
+
+
+class Interventions:
+    """`counts` has the names that an expression may use beside the parameters: of the whole world, then of a place."""
+
+    def __init__(
+        self,
+        program: Program,
+        policies: Sequence[Policy],
+        disease: Disease,
+        clock: Clock,
+        inputs: Names,
+        counts: Sequence[Names],
+    ) -> None:
+        self._program, self._parameters, self._clock, self._inputs = program, disease.parameters, clock, inputs
+        self.each: list[Intervention] = []
+        for name, policy in zip(names_of(policies), policies, strict=True):
+            lengths = (
+                evaluate(length or 0, disease.parameters.values, name) for length in (policy.lasts, policy.delay)
+            )
+            lasts, delay = (math.ceil(length / clock.step - 1e-9) for length in lengths)
+            active = Node(program, program.reserve(delay + 3), ON_POLICIES, "spell")
+            local = policy.where == "each" and counts[0] is not counts[1]
+            self.each.append(Intervention(name, policy, local, min(max(lasts, 1), 2**52), delay, active))
+        for one, seen in zip(self.each, _setters_seen(policies, disease.parameters), strict=True):
+            one.sees = [other for other, sees in zip(self.each, seen, strict=True) if sees and one.local >= other.local]
+        for one in graphlib.TopologicalSorter({one: one.sees for one in self.each}).static_order():
+            self._compile(one, {**self.parameters(self._overrides(one.sees)), **counts[one.local]})
+        self.overrides = self._overrides(self.each)
+
+    def parameters(self, overrides: Mapping[str, Override]) -> dict[str, Value]:
+        """Every parameter under these overrides. Those that are defined from others follow them."""
+        values: dict[str, Value] = {}
+        for name in self._parameters.order:
+            written = tree_of(self._parameters.written[name].value)
+            values[name] = self._inputs[name] if name in self._inputs else self._program.compile(written, values)
+            if name in overrides:
+                values[name] = self._program("select", *overrides[name], values[name])
+        return values
+
+    def factor(self, lever: str) -> Value:
+        """The product of the policies' factors. Of one family only the strongest counts: the furthest from 1."""
+        program, families = self._program, dict[object, Value]()
+        for one in self.each:
+            if lever in one.factors:
+                factor, family = one.factors[lever], one.policy.family or one
+                if family in families:  # halving and doubling are equally strong, and the lower wins a tie
+                    low, high = (program(pick, factor, families[family]) for pick in ("min", "max"))
+                    factor = program("select", program("<=", low * high, 1.0), low, high)
+                families[family] = factor
+        return math.prod(families.values(), start=1.0)  # type: ignore[type-var]
+
+    def _overrides(self, interventions: list[Intervention]) -> dict[str, Override]:
+        """Of several policies that set a parameter, the one written last wins."""
+        found: dict[str, Override] = {}
+        for one in interventions:
+            for name, new in one.sets.items():
+                old = found.setdefault(name, new)
+                if old is not new:
+                    found[name] = Override(
+                        self._program("or", old.holds, new.holds), self._program("select", *new, old.value)
+                    )
+        return found
+
+    def _compile(self, one: Intervention, names: Names) -> None:
+        program, policy, days = self._program, one.policy, self._clock.row_length
+
+        def value_of(number: float | str, low: float = -math.inf, high: float = math.inf) -> Value:
+            value = program.compile(tree_of(number, self._clock.unit == "day"), names)
+            if stage_of(value) == AT_START:  # it varies within a batch, and is checked as a scenario would check it
+                program.bounded(value, low, high, lambda *_: f"{place_of(one.name)}: {quoted(number)} is out of range.")
+            return value
+
+        def in_force(key: str, number: float | str, value: Value, low: float) -> Override:
+            def message(wrong: float, when: str) -> str:
+                return (
+                    f"{place_of(one.name)}: {key} is {quoted(number)} = {wrong:g}{when or ' on day 0'}; "
+                    f"it must be finite{' and 0 or more' * (low == 0)}. Bound it with min or max."
+                )
+
+            if stage_of(value) <= AT_START:
+                return Override(one.active, value)
+            # Where nobody lives, a value such as I / N is missing. That is no error, and the policy does nothing.
+            known = program("or", program("<", 0.0, names["N"]), program("<", program("abs", value), math.inf))
+            holds = program("and", one.active, known)
+            return Override(holds, program.bounded(program("select", holds, value, 1.0), low, math.inf, message))
+
+        operands = program.register(value_of(policy.when)), program.register(float(one.lasts)), one.delay + 1
+        program.emit(ON_POLICIES, "spell", one.active.register, *operands)
+        for name, number in policy.set.items():
+            one.sets[name] = in_force(f"set {name}", number, value_of(number, *self._parameters.range(name)), -math.inf)
+        for lever, number in policy.scale.items():
+            holds, factor = in_force(f"scale {lever}", number, value_of(number, 0, 1e6), 0)
+            one.factors[lever] = factor if stage_of(factor) > AT_START else program("select", holds, factor, 1.0)
+        if move := policy.move:
+            amount: Value = 1.0
+            if move.count is not None:
+                amount = value_of(move.count, 0, 1e15) * days
+            elif move.share is not None:
+                amount = program("min", value_of(move.share, 0, 1), 1.0)
+                amount = amount if days == 1 else 1.0 - program("**", 1.0 - amount, days)
+            one.amount = program("select", one.active, amount, 0.0)
+
+
+def _setters_seen(policies: Sequence[Policy], parameters: Parameters) -> Flags:
+    """(policy, other): it uses a parameter that the other sets, and the other does not depend on it in turn."""
+    needs = np.zeros((len(policies), len(policies)), dtype=np.bool_)
+    for row, policy in zip(needs, policies, strict=True):
+        if used := parameters.used_in(policy.expressions):
+            row[:] = [not used.isdisjoint(other.set) for other in policies]
+    reaches = needs.copy()
+    for middle in np.flatnonzero(needs.any(axis=0) & needs.any(axis=1)):
+        reaches |= np.outer(reaches[:, middle], reaches[middle])
+    return np.asarray(needs & ~reaches.T)
