@@ -7,14 +7,13 @@ from .analysis.transmission import transmission as transmission
 from .errors import EpigridError as EpigridError
 from .errors import EpigridWarning as EpigridWarning
 from .errors import InputError as InputError
-from .examples.copies import examples as examples
-from .examples.copies import new as new
 from .inference.fit import fit as fit
 from .io.cases import cases as cases
 from .model.arrows import Arrow as Arrow
 from .model.arrows import Group as Group
 from .model.arrows import Law as Law
 from .model.arrows import State as State
+from .model.initial import Start as Start
 from .model.parameters import Parameter as Parameter
 from .model.policy import Move as Move
 from .model.policy import Policy as Policy
@@ -24,10 +23,12 @@ from .plotting.maps import plot_map as plot_map
 from .plotting.maps import plot_strip as plot_strip
 from .plotting.plot import plot as plot
 from .plotting.style import save_figure as save_figure
+from .running.copies import examples as examples
+from .running.copies import new as new
 from .running.ensemble import run as run
 from .running.own.rules import Rules as Rules
 from .running.result.core import Result as Result
-from .running.result.netcdf import open_result as open_result
+from .running.result.core import open_result as open_result
 from .running.scenario import Scenario as Scenario
 from .running.scenario import load as load
 from .running.scenario import loads as loads
@@ -35,7 +36,6 @@ from .running.simulation import Simulation as Simulation
 from .studio.launch import studio as studio
 from .worlds.cities.settings import Cities as Cities
 from .worlds.crowd.settings import Crowd as Crowd
-from .model.initial import Start as Start
 from .worlds.landscape.generator import generate_map as generate_map
 from .worlds.landscape.settings import Landscape as Landscape
 from .worlds.lattice.settings import Lattice as Lattice

@@ -31,6 +31,11 @@ def memory_limit(size: float | None) -> Iterator[None]:
         _LIMIT.reset(token)
 
 
+def zeros_named(dtype: Any = np.float64, /, **shapes: int | tuple[int, ...]) -> dict[str, Any]:
+    """An array of zeros for each name, as fields for a named tuple."""
+    return {name: np.zeros(shape, dtype) for name, shape in shapes.items()}
+
+
 def require_memory(size: float, what: str, fix: str) -> None:
     """Refuse, before allocating, something of `size` bytes that this machine cannot hold."""
     limit = _LIMIT.get()

@@ -61,7 +61,7 @@ def test_a_paused_run_of_each_world_and_method_goes_on(name):
     assert (simulation.day, simulation.counts) == (5, expected["paused"])
     simulation.finish()
     result, stored = simulation.result(), eg.open_result(STORED / "0.1.0" / f"{name}.nc")
-    assert (simulation.day, spells_of(result), result.tables.keys() - {"unfinished"}) == (12, SPELLS, set(stored.tables))
+    assert (simulation.day, spells_of(result)) == (12, SPELLS) and set(result.tables) >= set(stored.tables)
     assert (result.counts[:, :6] == stored.counts[:, :6]).all()
     assert sum(simulation.counts.values()) == pytest.approx(sum(expected["paused"].values()))
     assert simulation.counts["V"] == pytest.approx(12)

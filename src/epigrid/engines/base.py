@@ -2,32 +2,31 @@
 
 import contextlib
 import time
-from collections import Counter, defaultdict, namedtuple
+from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
 from epigrid.engines.loop import Hooks, run_loop, split_move
 from epigrid.engines.moves import Opening, move_tables
-from epigrid.engines.records import CURSOR, Batch, Loop, Record, Tables
+from epigrid.engines.records import CURSOR, Batch, Loop, Record
+from epigrid.engines.tables import TableInputs, arrows_of, with_stays
 from epigrid.errors import EpigridError, InputError, located
-from epigrid.kernels.random import key_of, purpose
+from epigrid.kernels.random import key_of
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.vectors import padded
 from epigrid.model.compiled import Model
 from epigrid.model.evaluator import CASES, COUNTS, FAULT, MOMENT, NEGLIGIBLE, evaluate
 from epigrid.model.initial import cells_of
 from epigrid.model.policy import place_of
-from epigrid.model.program import AT_START, ON_POLICIES, ON_TIME, Node, Value, stage_of, value_in
-from epigrid.model.resolved import Infection
+from epigrid.model.program import ON_POLICIES, ON_TIME, Value, value_in
 from epigrid.model.table import checked_clocks, clocks_of, states_of, survival_of
 
 _CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
 _HISTORY_BYTES = 2**26
-_MOST_STAYS = 1024
 
 
 class Job(NamedTuple):
@@ -76,51 +75,33 @@ class Engine:
         self._cursors = np.zeros(1, CURSOR)
         self.cursor = cursor = self._cursors[0]
         cursor["over"] = program.register(model.ending(job.integer_counts, self.ends_with_infection))
-        arrows, (moves, pairs) = _arrows_of(model), move_tables(model, job.opening)
+        arrows, (moves, pairs), self._table_inputs = (
+            arrows_of(model),
+            move_tables(model, job.opening),
+            TableInputs(model),
+        )
         self._splits = model.places > 1 or len(pairs) > len(moves)
         self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
-        inputs, self._stay_inputs = _table_inputs(model)
-        code, stages = program.assemble()
-        initial = program.initial()
         self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
-        side_by_side = (
-            int(np.clip(_HISTORY_BYTES // each // 8 * 8, 8, self.most_lanes)) if job.batch and self.batchable else 1
-        )
-        width = padded(side_by_side * model.places)
+        runs = min(max(_HISTORY_BYTES // each // 8 * 8, 8), self.most_lanes) if job.batch and self.batchable else 1
+        width = padded(runs * model.places)
         self.batchable &= each * width <= 4 * _HISTORY_BYTES
         require_memory(8 * program.registers * width, "the delays of these policies", "Shorten them, or lengthen step.")
-        cursor["side_by_side"], cursor["places"], cursor["lanes"] = side_by_side, model.places, model.places
-        cursor["per_row"], cursor["row_length"], cursor["step_length"] = (
-            self.clock.steps_per_row,
-            self.clock.row_length,
-            self.clock.step,
-        )
+        cursor["side_by_side"], cursor["places"], cursor["lanes"] = runs, model.places, model.places
+        cursor["per_row"], cursor["row_length"] = self.clock.steps_per_row, self.clock.row_length
         cursor["integer_counts"], cursor["initial_moves"] = job.integer_counts, len(job.opening.transfers)
-        cursor["kept_places"] = model.places if job.by_place else 1
-        cursor["tables_vary"] = any(stage_of(value) > AT_START for value in inputs)
-        self.memory = np.repeat(initial[:, None], width, axis=1)
-        self.counts = self.memory[COUNTS : COUNTS + states, : model.places]  # (state, place) of the first run
-        self.entries, self.cases = (
-            self.memory[COUNTS + states :][:states, : model.places],
-            self.memory[CASES, : model.places],
-        )
-        self._inputs, self._budget, self._history = inputs, 64, np.empty((0, self._fields, width))
-        urns = np.empty(
-            (2 * max(states * model.places, int(self.clocks.max())) + 64) * max(side_by_side, 8) + 64 * width
-        )
-        opening = np.ascontiguousarray(job.opening.counts, dtype=np.float64)
-        own = (
-            self.memory,
-            initial,
-            opening,
-            np.zeros((4, width), dtype=np.int64),
-            states_of(model.base, self.clocks, self.euler),
-        )
-        scratch = np.zeros((states + 1, width)), urns
-        self.loop = Loop(
-            self._cursors, code, stages, program.curves, *own, arrows, moves, pairs, *scratch, self._tables(), None
-        )  # type: ignore[arg-type]
+        cursor["kept_places"], cursor["step_length"] = model.places if job.by_place else 1, self.clock.step
+        cursor["tables_vary"] = self._table_inputs.vary
+        self.memory = np.repeat(program.initial()[:, None], width, axis=1)
+        # Those of the first run, as (state, place); and its cases, per place.
+        self.counts, self.entries = self.memory[COUNTS : COUNTS + 2 * states, : model.places].reshape(2, states, -1)
+        self.cases = self.memory[CASES, : model.places]
+        self._budget, self._history = 64, np.empty((0, self._fields, width))
+        own = zeros_named(np.int64, keys=(4, width)) | zeros_named(taken=(states + 1, width)) | self._by_slots()
+        own |= {"arrows": arrows, "moves": moves, "pairs": pairs, "batch": None, "initial": program.initial()}
+        own["opening"] = np.ascontiguousarray(job.opening.counts, dtype=np.float64)
+        self.loop = Loop(self._cursors, *program.assemble(), program.curves, self.memory, **own)
 
     def start(self, key: int) -> Record:
         """Begin the run that has this key, and give its day 0."""
@@ -344,32 +325,14 @@ class Engine:
             cells = cells_of(one.policy.move.cells or (), self.model.disease.parameters.values)
             self.loop.taken[:-1, : self.model.places] = self.paint(cells, becomes)
 
-    def _tables(self) -> Tables:
-        base, width, registers = (
-            self.model.base,
-            self.memory.shape[1],
-            list(map(self.model.program.register, self._inputs)),
-        )
-        shape = 2, int(self.clocks.sum()), max(1, *Counter(arrow.source for arrow in base.exits).values(), 1)
-        count = (width if any(isinstance(value, Node) for value in self._inputs) else 1) * self.by_table
-        stays, built = np.empty((0, self._stay_inputs)), np.full((count, len(registers)), np.nan)
-        self.cursor["stays"], self.cursor["tables_stale"] = 0, 1
-        scratch = np.zeros(width, dtype=np.int64), np.zeros((2, len(base.exits)))
-        return Tables(np.array(registers), stays, np.empty((0, *shape)), built, np.zeros((count, *shape)), *scratch)
-
     def _add_stays(self) -> None:
         """Put the stays of the lane that asks on the grid of steps, with more slots if they need them."""
         lane = self.memory[:, self.cursor["lane"]]
         resolved = self.model.resolved(lane)
         self.make_room(clocks_of(resolved, self.clock.step))
-        tables, survival = self.loop.tables, survival_of(resolved, self.clock.step, self.clocks)
-        full = self.cursor["stays"] >= max(min(_MOST_STAYS, _HISTORY_BYTES // survival.nbytes), self.cursor["lanes"])
-        known = 0 if full else int(self.cursor["stays"])
-        if known == len(tables.stays):
-            grown = (np.resize(each, (2 * known + 1, *each.shape[1:])) for each in (tables.stays, tables.survival))
-            tables = tables._replace(**dict(zip(("stays", "survival"), grown, strict=True)))
-        tables.stays[known], tables.survival[known] = lane[tables.inputs[: self._stay_inputs]], survival
-        self.loop, self.cursor["stays"] = self.loop._replace(tables=tables), known + 1
+        survival = survival_of(resolved, self.clock.step, self.clocks)
+        tables, self.cursor["stays"] = with_stays(self.loop.tables, int(self.cursor["stays"]), lane, survival)
+        self.loop = self.loop._replace(tables=tables)
 
     def make_room(self, clocks: Ints) -> None:
         """Give each state at least that many slots."""
@@ -380,35 +343,17 @@ class Engine:
     def _lay_slots(self, clocks: Ints, keep: bool) -> None:
         if not np.array_equal(clocks, self.clocks):
             old, self.clocks = self.clocks, clocks
-            urns = np.empty(self.loop.urns.size + 16 * int(clocks.max()))
-            self.loop = self.loop._replace(
-                states=states_of(self.model.base, clocks, self.euler), urns=urns, tables=self._tables()
-            )
+            self.loop = self.loop._replace(**self._by_slots())
             self.relaid(old, keep)
 
-
-def _arrows_of(model: Model) -> Ints:
-    """The `arrows` of the loop. Draws are salted by an arrow's names, so that other arrows do not change them."""
-    program, disease, earlier, rows = model.program, model.disease, Counter[tuple[str, int]](), []
-    for arrow in model.arrows:
-        base, name = (
-            arrow.base,
-            (arrow.base.where + " by" * bool(arrow.weights), arrow.base.source // len(disease.names)),
-        )
-        makes_case = base.makes_case if isinstance(base, Infection) else disease.makes_case(base.source, base.target)
-        opens = program("/", program("floor", program("/", arrow.opens, model.clock.step) * 1e9 + 0.5), 1e9)
-        salt = purpose(f"{name} {earlier[name]}") >> 1
-        rows.append(
-            (base.source, base.target, makes_case, program.register(arrow.strength), program.register(opens), salt)
-        )
-        earlier[name] += 1
-    return np.array(rows, dtype=np.int64).reshape(-1, 6)
-
-
-def _table_inputs(model: Model) -> tuple[list[Any], int]:
-    """What step tables depend on, and how many of the first decide their stays and slots. A constant comes first."""
-    timed = [arrow for arrow in model.exits if arrow.written.days is not None]
-    of_stays = [value for arrow in timed for value in (*arrow.law.values(), model.program("<", 0.0, arrow.strength))]
-    of_stays = [0.0, *dict.fromkeys(v for v in (*of_stays, *(a.opens for a in model.arrows)) if isinstance(v, Node))]
-    model.program.register(0.0)
-    return [*of_stays, *dict.fromkeys(a.strength for a in model.exits if isinstance(a.strength, Node))], len(of_stays)
+    def _by_slots(self) -> dict[str, Any]:
+        """The fields of the loop that depend on `clocks`."""
+        model, lanes, runs = self.model, self.memory.shape[1], max(int(self.cursor["side_by_side"]), 8)
+        self.cursor["stays"], self.cursor["tables_stale"] = 0, 1
+        return {
+            "states": states_of(model.base, self.clocks, self.euler),
+            "urns": np.empty(
+                (2 * max(self.clocks.size * model.places, int(self.clocks.max())) + 64) * runs + 64 * lanes
+            ),
+            "tables": self._table_inputs.empty(int(self.clocks.sum()), lanes, self.by_table),
+        }

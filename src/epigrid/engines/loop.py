@@ -239,8 +239,8 @@ def _choose(hooks: Hooks, engine: int, loop: Loop) -> int:
             counts = memory[COUNTS + loop.pairs[move[FIRST_PAIR] + row // span, SOURCE], row % span :]
             _copy(counts, span, urns[row * pools :], 1, pools)
         amounts, ranks = memory[move[AMOUNT]], memory[move[RANK]]
-        for lane in range(np.uint64(lanes)):
-            keys[MOVE_KEY, lane] = derive(keys[STEP_KEY, lane], move[PURPOSE] + int(ranks[lane]))
+        for each in range(np.uint64(lanes)):
+            keys[MOVE_KEY, each] = derive(keys[STEP_KEY, each], move[PURPOSE] + int(ranks[each]))
         for pool in range(pools):
             lane = np.uint64(pool * span)
             amount = (
@@ -334,8 +334,8 @@ def _finish(loop: Loop) -> int:
         for row in range(cursor.held if cursor.faulted else batch.lengths[cursor.run + run]):
             held = history[row]
             for field in range(held.shape[0] if cursor.kept_places < cursor.places else 0):
-                for lane in range(first + 1, first + cursor.places):
-                    held[field, first] += held[field, lane]
+                for other in range(first + 1, first + cursor.places):
+                    held[field, first] += held[field, other]
             for place in range(cursor.kept_places):
                 lane, line = np.uint64(first + place), cursor.used * cursor.kept_places + place
                 output.cases[np.uint64(line)] = _stored(held[0, lane], integers)

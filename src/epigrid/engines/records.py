@@ -61,6 +61,15 @@ class Record(NamedTuple):
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+ARRAYS = {  # the fields of a record as results name them, and their dimensions
+    "counts": ["place", "group", "state"],
+    "new": ["place", "group", "state"],
+    "infections": ["place"],
+    "active": ["place", "policy"],
+    "moved": ["place", "policy"],
+}
+
+
 class Batch(NamedTuple):
     """The runs of one call, and where their rows go."""
 

@@ -27,7 +27,8 @@ def from_toml(text: str) -> dict[str, Any]:
             r"=\s*(?!true|false)(?:[^\W\d]|[\d.]+\s*[*/])": "Put text and expressions in quotes.",
         }
         hint = next((f"\n{hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
-        if "overwrite" in str(error) and re.search("->|→", line):
+        keys = [each.partition("=")[0].strip() for each in text.split("\n")[: int(at[1])]] if at else [""]
+        if keys.count(keys[-1]) > 1 and re.search("->|→", keys[-1]):
             hint = "\nThis arrow is written twice. Give it a list: [{ ... }, { ... }]."
         raise InputError(f"this is not valid TOML: {error}" + (f"\n    {line}{hint}" if line else "")) from None
 

@@ -16,6 +16,7 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
+from epigrid.arrays import Ints
 from epigrid.kernels.lanes import I64, intrinsic
 
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
@@ -24,6 +25,9 @@ _WORDS = 6  # per field: a number or an address, then the shape of an array
 
 class Struct:
     """Its fields are C-contiguous arrays, numbers and further named tuples. It keeps them alive."""
+
+    address: int
+    _words: Ints
 
     def __init__(self, fields: Any, before: "Struct | None" = None) -> None:
         """What is unchanged since `before` is not laid out again."""
@@ -86,7 +90,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
         return kind.fields.get(name)
 
 
-@unbox(_StructType)
+@unbox(_StructType)  # type: ignore[untyped-decorator]
 def _unbox(kind: _StructType, struct: Any, unboxing: Any) -> Any:
     address = unboxing.pyapi.object_getattr_string(struct, "address")
     pointer = unboxing.builder.bitcast(unboxing.pyapi.long_as_voidptr(address), I64.as_pointer())
@@ -94,7 +98,7 @@ def _unbox(kind: _StructType, struct: Any, unboxing: Any) -> Any:
     return NativeValue(pointer)
 
 
-@lower_getattr_generic(_StructType)
+@lower_getattr_generic(_StructType)  # type: ignore[untyped-decorator]
 def _field(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) -> Any:
     field, first = kind.fields[name], list(kind.fields).index(name) * _WORDS
 

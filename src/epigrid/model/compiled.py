@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -113,7 +113,7 @@ class Model:
         """Slots per state that serve every stay which can be foreseen, whatever the shares. Others may need more."""
         clocks = clocks_of(self.base, self.clock.step)
         for arrow in self.arrows:
-            extremes = {}
+            extremes: dict[str, Any] = {}
             for name, value in {**arrow.law, "": arrow.opens}.items():
                 values = self.possible(value)
                 extremes[name] = values[[0, -1]] if values is not None and values.size else []
@@ -186,10 +186,10 @@ class Model:
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
         traits = disease.groups.at(self.parameters, program.read) if disease.groups else []
         own = []
-        for group in traits:
+        for trait in traits:
             changes = dict(overrides)
-            for name, value in group.overrides.items():
-                yields = name in overrides and group.yields(name, disease.parameters)
+            for name, value in trait.overrides.items():
+                yields = name in overrides and trait.yields(name, disease.parameters)
                 changes[name] = Override(1.0, program("select", *overrides[name], value) if yields else value)
             own.append(self.interventions.parameters(changes))
         own = own or [self.parameters]

@@ -41,7 +41,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "cos": (math.cos, np.cos),
     "floor": (lambda value: float(math.floor(value)), np.floor),
 }
-OPERATIONS = _FUNCTIONS | {
+OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = _FUNCTIONS | {
     "+": (operator.add, np.add),
     "-": (operator.sub, np.subtract),
     "*": (operator.mul, np.multiply),

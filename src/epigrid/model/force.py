@@ -45,13 +45,13 @@ def force_of(
 ) -> Force:
     """Each infection is its kind, its strength, its weight per state, and what tells its delay from others."""
     channels: dict[tuple[tuple[Value, ...], Hashable], int] = {}
-    terms, firsts = [], []
+    terms, firsts = list[tuple[int, ...]](), []
     for kind, strength, weights, delay in infections:
         firsts.append((len(terms), KINDS.index(kind)))
         for factor, own in _layers(program, strength, weights) if kind == "any" else [(strength, tuple(weights))]:
             channel = channels.setdefault((own, delay), len(channels))
             terms.append((program.register(factor), channel, channel))
-    listed, starts = [], []
+    listed, starts = list[tuple[int, ...]](), []
     for weights, delay in channels:
         starts.append((len(listed), delay is not None))
         for state, weight in enumerate(weights):

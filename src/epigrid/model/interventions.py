@@ -99,7 +99,7 @@ class Interventions:
                     low, high = (program(pick, factor, families[family]) for pick in ("min", "max"))
                     factor = program("select", program("<=", low * high, 1.0), low, high)
                 families[family] = factor
-        return math.prod(families.values(), start=1.0)  # type: ignore[type-var]
+        return math.prod(families.values(), start=1.0)
 
     def _overrides(self, interventions: list[Intervention]) -> dict[str, Override]:
         """Of several policies that set a parameter, the one written last wins."""

@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -75,6 +75,9 @@ class Program:
         if value not in self.constants:
             self.constants[value] = self.reserve()
         return self.constants[value]
+
+    def registers_of(self, values: Iterable[Value]) -> Ints:
+        return np.array([self.register(value) for value in values], dtype=np.int64)
 
     def emit(self, stage: int, operation: str, result: int, *operands: int) -> None:
         self._instructions.append((stage, NAMES.index(operation), result, *(*operands, 0, 0)[:3]))

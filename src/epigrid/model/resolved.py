@@ -44,7 +44,9 @@ class Infection:
 
     def slopes(self, contacts: float) -> Floats:
         """Per state, the hazard a day for each share of the people in it, among a mass and while they are few."""
-        return np.array(self.weights) * (self.strength * (1 if self.kind == "rate" else contacts))
+        return np.array(
+            [weight * (self.strength * (1 if self.kind == "rate" else contacts)) for weight in self.weights]
+        )
 
     def hazards(self, contacts: int, step: float) -> Floats:
         """Per state, the hazard in one step from one such contact out of a full `contacts`.

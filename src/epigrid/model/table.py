@@ -61,7 +61,7 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
 def clocks_of(resolved: ResolvedDisease, step: float) -> Ints:
     """Per state, how many steps of a stay have to be told apart."""
     clocks = np.ones(resolved.states, dtype=np.int64)
-    for arrow in (*resolved.exits, *resolved.infections):
+    for arrow in resolved.arrows:
         with located(arrow.where):
             if arrow.opens / step > MOST_STEPS:
                 raise InputError(f"after is {arrow.opens + 1:g}, more than {MOST_STEPS:,} steps. Lengthen step.")

@@ -44,7 +44,7 @@ def opening_of(
         for line, amount in zip(lines, start.amounts(people[place], integer_counts, lines, False), strict=True):
             if amount > room[place] * (1 + 1e-12):
                 raise InputError(
-                    f"{line.where}: it asks for {amount:,.10g} of the people of {label(place)}, which has only "
+                    f"{line.where}: it asks for {amount:,.10g} of the people of {label(place)}, and there are only "
                     f"{room[place]:,.10g} to place. Start with fewer."
                 )
             take(line, place, amount)
@@ -62,8 +62,9 @@ def opening_of(
         take(line, EVERYWHERE, amount)
     if (asked := amounts @ [line.state != start.rest for line in anywhere]) > room.sum() * (1 + 1e-12):
         raise InputError(
-            f"[start]: it places {asked - room.sum():,.10g} more people than there is room for: only {room.sum():,.10g} "
-            f"people are left in {setup.disease.names[start.rest]}, after those of a map, cells or a place. Start with fewer."
+            f"[start]: it places {asked - room.sum():,.10g} more people than there is room for. Only "
+            f"{room.sum():,.10g} people are left in {setup.disease.names[start.rest]}, after those of a map, of "
+            "cells or of a place. Start with fewer."
         )
     return Opening(counts, transfers + group_transfers(setup.disease, people.sum(), integer_counts))
 

@@ -91,9 +91,7 @@ def swept(
         if done:
             _log.warning(f"{journal.path} holds {done:,} of the {total:,} runs{'; going on' * (done < total)}.")
             if done < total and (began := (journal.header or {})["release"]) != RELEASE:
-                warn(
-                    f"The first {done:,} runs are from epigrid {began}. They follow the same law as new ones, but for results that were corrected since."
-                )
+                warn(f"The first {done:,} runs are from epigrid {began}, and lack any correction made since.")
         _require_room(journal.path, (total - done) * (len(scenario.states) + 5) * _BYTES_PER_NUMBER)
         try:
             checked = done

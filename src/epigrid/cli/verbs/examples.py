@@ -2,7 +2,7 @@
 
 from epigrid.cli.console import say, show_json, show_table
 from epigrid.cli.options import Json
-from epigrid.examples import copies
+from epigrid.running import copies
 
 
 def examples(json: Json = False) -> None:

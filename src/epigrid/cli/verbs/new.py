@@ -8,7 +8,7 @@ import typer
 
 from epigrid.cli.console import say, show_json
 from epigrid.cli.options import Json
-from epigrid.examples import copies
+from epigrid.running import copies
 
 
 def new(

@@ -26,7 +26,7 @@ def neighbours_of(geometry: Geometry) -> Neighbours:
 
 
 def new_board(cells: int, reach: int) -> Board:
-    """A board, without codes yet, for at least that many cells, whose neighbours lie at most `reach` away in the flat array."""
+    """A board without codes yet, for that many cells, whose neighbours lie at most `reach` away."""
     bands = -(-cells // BAND)
     return Board(
         codes=np.empty(0, np.uint8),

@@ -2,11 +2,11 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Array, Ints
+from epigrid.arrays import Array, Ints, zeros_named
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.cells.board import aligned, new_board, translate
 from epigrid.engines.cells.hooks import Cells, assist, change, relocate, start, take
@@ -44,8 +44,11 @@ class CellEngine(Engine):
         mixing = program("min", mixing * model.interventions.factor("mixing"), 1.0)
         chances = [own and mixing * own for own in model.mobility]
         chances = chances if step == 1 else [1.0 - program("**", 1.0 - chance, step) for chance in chances]
-        registers = (np.array(list(map(program.register, each))) for each in (chances, [*model.mobility, 0.0]))
-        self._registers = *registers, program.register(travel * model.interventions.factor("travel") * step)
+        self._movement: dict[str, Any] = {
+            "mixing": program.registers_of(chances),
+            "mobility": program.registers_of([*model.mobility, 0.0]),
+        }
+        self._movement["travel"] = program.register(travel * model.interventions.factor("travel") * step)
         self._mixes = any(chance != 0 for chance in chances)
         if not self._mixes and travel == 0:  # then it need not be compiled
             self.hooks = self.hooks._replace(relocate=None)
@@ -98,11 +101,8 @@ class CellEngine(Engine):
         self.counts[:], self.arrays.board.stale[:] = snapshot["counts"].T, -1
 
     def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
-        main, others = (
-            functools.partial(super()._run, arrays, loop, hooks),
-            [functools.partial(assist, each, loop) for each in self._others],
-        )
-        return assisted(main, others, self.arrays.queue)
+        others = [functools.partial(assist, each, loop) for each in self._others]  # type: ignore[arg-type]
+        return assisted(functools.partial(super()._run, arrays, loop, hooks), others, self.arrays.queue)
 
     def _recoding(self, clocks: Ints) -> Ints:
         return np.asarray(np.r_[slots_from(clocks, self.clocks), self.clocks.sum() + np.arange(2)])
@@ -111,29 +111,19 @@ class CellEngine(Engine):
         """Make the arrays of every thread. The pages of scratch cost memory only once they are used."""
         model, layout, (_, plots, routes, _) = self.model, self.layout, self._territory
         state, places = np.repeat(np.arange(self.clocks.size + 1), [*self.clocks, 2]), model.places
-        scratch = (
-            np.zeros(codes.size // LANES, np.int64),
-            np.zeros(codes.size * self._mixes, codes.dtype),
-            np.zeros(places, np.bool_),
-        )
-        ends = (np.zeros((trips, 2), dtype) for dtype in (np.int64, np.int64, codes.dtype))
-        transit = Transit(*scratch, np.zeros(places), *ends, np.zeros(2, np.int64))
-        shared = (
-            np.zeros(QUEUE_SIZE, np.int64),
-            np.zeros((len(self._boards), len(model.arrows) + 18), np.int64),
-        )  # rows a cache line apart
-        fixed = layout.places, np.argsort(-layout.places.sizes, kind="stable"), plots, self._sources
+        own = zeros_named(np.int64, leaving=codes.size // LANES, ends=(trips, 2), cells=(trips, 2), trips=2)
+        own |= zeros_named(codes.dtype, pool=codes.size * self._mixes, carried=(trips, 2))
+        transit = Transit(mixed=np.zeros(places, np.bool_), pace=np.zeros(places), **own)
+        # The rows of `taken` lie a cache line apart.
+        shared = zeros_named(np.int64, queue=QUEUE_SIZE, taken=(len(self._boards), len(model.arrows) + 18))
+        shared |= {"by_size": np.argsort(-layout.places.sizes, kind="stable"), "plots": plots, "routes": routes}
+        shared |= {"places": layout.places, "sources": self._sources, "transit": transit}
         threads = []
         for thread, board in enumerate(self._boards):
-            tables = (
-                np.r_[np.full(self.clocks.size, np.nan), 1.0],
-                padded(state * 0, state.size),
-                padded(state * 0, state.size),
+            own = self._movement | {name: padded(state * 0, state.size) for name in ("sure", "maybe")}
+            movement = Movement(
+                state=state, still=model.disease.still, chance=np.r_[np.full(self.clocks.size, -1), 1.0], **own
             )
-            movement = Movement(*self._registers, state, model.disease.still, *tables)
-            rules = rules_of(model, self._sources, self.clocks, layout.most_neighbours)
-            threads.append(
-                Cells(board._replace(codes=codes), *fixed, rules, routes, movement, transit, *shared, thread)
-            )
-            board.stale[:] = -1
+            rules, board.stale[:] = rules_of(model, self._sources, self.clocks, layout.most_neighbours), -1
+            threads.append(Cells(board._replace(codes=codes), rules=rules, movement=movement, thread=thread, **shared))
         self.arrays, self._others = threads[0], list(map(Struct, threads[1:]))

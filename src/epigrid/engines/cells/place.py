@@ -15,14 +15,14 @@ _EMPTY = purpose("empty")
 
 @routine
 def convert(codes: Array, first: int, end: int, new: int, count: int, eligible: int, key: int) -> None:
-    """Of the `eligible` cells with codes from `first` up to `end`, give `count` the `new` code, any as likely as another."""
+    """Of the `eligible` cells, those with codes from `first` up to `end`, give `count` at random the `new` code."""
     attempt = 0
     if float(count) * codes.size < float(eligible - count) * eligible + codes.size / LANES * (eligible - count):
         while count:
             cell = np.uint64(below(key, attempt, codes.size))
             hit = np.uint64(codes[cell] - first) < np.uint64(end - first)
             codes[cell] = new if hit else codes[cell]
-            count, attempt = count - hit, attempt + 1
+            count, attempt = count - int(hit), attempt + 1
     # Darts would mostly miss, so walk the eligible and take each with chance (still wanted) / (still to come).
     for block in range(0, codes.size, LANES):
         if not count:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints
+from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.cells.records import FIRST_FLOW, Rules, Sources
 from epigrid.engines.records import OPENS, STRENGTH, Loop
 from epigrid.errors import InputError
@@ -56,7 +56,7 @@ def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Rule
     first_exit, count = np.cumsum([0, *map(len, exits)])[state], np.array([*map(len, exits)])[state]
     exit_flow = (FIRST_FLOW + first_exit + np.arange(ways)[:, None]) * (np.arange(ways)[:, None] < count)
     shift = next(bits for bits in range(40) if offsets <= 255 << bits)
-    levels = -(-offsets >> shift) + 1
+    levels, width = -(-offsets >> shift) + 1, -(-codes // 64) * 64
     by_count = marks <= 2 and not shift and arrows == 1
     return Rules(
         codes=codes,
@@ -77,10 +77,9 @@ def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Rule
         lands=padded(first[[0, 0, *(arrow.base.target for arrow in model.arrows)]], len(model.arrows) + 2, dtype),
         flows=len(model.arrows) + FIRST_FLOW,
         built_for=np.full(2 + len(model.infections) * (2 + marks), np.nan),
-        **{name: padded(state * 0, codes) for name in ("restless", "exposure")},
-        **{name: padded(exit_flow * 0, codes) for name in ("exit_sure", "exit_maybe")},
-        **{name: np.zeros((exposures, 256), np.uint8) for name in ("catch_sure", "catch_maybe")},
-        **{name: np.zeros((exposures, arrows, marks)) for name in ("hazard", "escape")},
+        **zeros_named(np.uint8, restless=width, exposure=width, exit_sure=(ways, width), exit_maybe=(ways, width)),
+        **zeros_named(np.uint8, catch_sure=(exposures, 256), catch_maybe=(exposures, 256)),
+        **zeros_named(hazard=(exposures, arrows, marks), escape=(exposures, arrows, marks)),
     )
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853, ODEintWarning, odeint
 
-from epigrid.arrays import Array, Floats, Ints
+from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.base import Engine, Job, OneByOneError
 from epigrid.engines.counts.patch import force_in
 from epigrid.engines.loop import Hooks, run_stages
@@ -53,7 +53,7 @@ class Solver(NamedTuple):
 def find_slopes(
     force: Force, arrows: Ints, memory: Floats, levels: Floats, slopes: Floats, flows: Floats, weight: float, lanes: int
 ) -> None:
-    """The equations: slopes[state] from the counts in `memory`. Each arrow's flow, times `weight`, is added to `flows`."""
+    """The equations: slopes[state] from the counts in `memory`. Each arrow adds `weight` times its flow to `flows`."""
     counts, exits = memory[COUNTS : COUNTS + slopes.shape[0]], arrows.shape[0] + 1 - force.infections.shape[0]
     for at in range(0, lanes, WIDTH):
         mix_as_one(force, memory, counts, levels, at)
@@ -242,10 +242,9 @@ class Ode(Continuous):
     def __init__(self, job: Job, contacts: Value) -> None:
         super().__init__(job, contacts)
         states, arrows, width = job.model.disease.size, len(self.loop.arrows), self.memory.shape[1]
-        shapes = [len(self.force.channels)], [_STAGES, states], [2, arrows], [2, states], [_LENGTH + 1]
-        self.arrays = Solver(
-            self.force, *(np.zeros((*shape, width)) for shape in shapes), self._switch, float(self._scans)
-        )
+        scratch = zeros_named(levels=(len(self.force.channels), width), slopes=(_STAGES, states, width))
+        scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_LENGTH + 1, width))
+        self.arrays = Solver(self.force, switch=self._switch, scans=float(self._scans), **scratch)
 
     def help(self) -> None:
         """Take a stiff step by LSODA."""

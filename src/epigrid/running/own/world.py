@@ -122,7 +122,7 @@ class OwnEngine(ScriptedEngine):
         self.counts[:, 0] = self._counted(self.rules.grid)
 
     def _counted(self, cells: Array) -> Array:
-        return np.bincount(cells[cells != EMPTY], minlength=self._column.size)[self._column]
+        return np.bincount(cells[cells != EMPTY], minlength=self._column.size).take(self._column)
 
     def _check(self, method: str, shape: tuple[int, ...] | None = None) -> None:
         grid, where = getattr(self.rules, "grid", None), f"{self._class.__name__}.{method}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
-from epigrid.engines.records import Record
+from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, unknown
 from epigrid.model.clock import Clock
 from epigrid.release import RELEASE
@@ -220,10 +220,8 @@ class Result:
         return values, [dim for dim in dims if dim not in dropped]
 
 
-ARRAYS = {  # in the order of Record
-    "counts": ["place", "group", "state"],
-    "new": ["place", "group", "state"],
-    "infections": ["place"],
-    "active": ["place", "policy"],
-    "moved": ["place", "policy"],
-}
+def open_result(path: "PathLike") -> Result:
+    """Read back a result that was saved as .nc."""
+    from epigrid.running.result.netcdf import read_netcdf
+
+    return Result(**read_netcdf(path))

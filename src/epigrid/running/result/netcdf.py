@@ -2,22 +2,25 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike, whole_file
 from epigrid.model.clock import Clock
-from epigrid.running.result.core import ARRAYS, Record, Result
 from epigrid.running.scenario import loads
+
+if TYPE_CHECKING:
+    from epigrid.running.result.core import Result
 
 FORMAT = 1
 
 
-def write_netcdf(result: Result, path: PathLike) -> None:
+def write_netcdf(result: "Result", path: PathLike) -> None:
     places, groups = result.record.counts.shape[1:3]
     variables = {}
     for name, dims in ARRAYS.items():
@@ -75,8 +78,8 @@ def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset({name: ("row", v.astype(str) if v.dtype == object else v) for name, v in columns.items()})
 
 
-def open_result(path: PathLike) -> Result:
-    """Read back a result that was saved as .nc."""
+def read_netcdf(path: PathLike) -> dict[str, Any]:
+    """The fields of a saved `Result`."""
 
     def part(group: str | None = None) -> xr.Dataset:
         return xr.load_dataset(path, group=group, engine="h5netcdf", decode_times=False, decode_timedelta=False)
@@ -95,7 +98,7 @@ def open_result(path: PathLike) -> Result:
         raise InputError(f"{path} is not a result saved by epigrid, or it is damaged.") from None
 
 
-def _result(data: xr.Dataset, layout: dict[str, Any], part: Any) -> Result:
+def _result(data: xr.Dataset, layout: dict[str, Any], part: Any) -> dict[str, Any]:
     files = {name: part(f"files/{index}")["content"].values.tobytes() for index, name in enumerate(layout["files"])}
     clock, lengths = Clock(**layout["clock"]), data["rows"].values
     recorded = np.arange(lengths.max()) < lengths[:, None]
@@ -109,7 +112,7 @@ def _result(data: xr.Dataset, layout: dict[str, Any], part: Any) -> Result:
             arrays.append(np.zeros((*arrays[0].shape[:2], 0), dtype=bool if name == "active" else arrays[0].dtype))
     measures = [str(name) for name in data.data_vars if str(name).startswith("measure_")]
     tables = {name: (part(f"tables/{name}"), columns) for name, columns in layout["tables"].items()}
-    return Result(
+    return dict(  # noqa: C408
         scenario=loads(data.attrs["scenario"], files),
         seed=int(data.attrs["seed"]),
         runs=data["run"].values,

@@ -13,6 +13,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from pickle import UnpicklingError
 from typing import Any
 
 from epigrid.errors import EpigridError, InputError, missing_extra, quoted
@@ -90,7 +91,12 @@ class Remote(Workers):
         except Exception as error:
             if isinstance(error, CancelledError | CommClosedError) or self._client.status != "running":
                 raise EpigridError("the connection to the scheduler was lost.") from None
-            if isinstance(error, ModuleNotFoundError) or "deserialization" in str(error):
+            unread = (
+                isinstance(error, RuntimeError) and error.__cause__
+            )  # as the scheduler says that it cannot unpickle
+            if isinstance(error, ModuleNotFoundError) or isinstance(
+                unread, ImportError | AttributeError | UnpicklingError
+            ):
                 raise EpigridError(
                     f"the cluster cannot load the work. Install epigrid {RELEASE} and any module of your own "
                     f"for the scheduler and every worker. It said: {error}"

@@ -73,7 +73,7 @@ class CitiesWorld(CellWorld):
         return found[found >= 0]
 
     def _cells_of(self, line: Placed, pairs: Ints, cells: Ints) -> Iterator[tuple[list[int], int, int]]:
-        """Each listed cell, where it lies and its town. Cells are those of the place if one is named, or the mosaic's."""
+        """Each listed cell, where it lies, and its town. Cells are those of a named place, or else of the mosaic."""
         layout, place = self.layout, None if line.place is None else self.towns.find(line.place)
         if place is None:
             found = self._mosaic.locate(pairs)

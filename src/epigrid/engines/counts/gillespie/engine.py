@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.gillespie import events
 from epigrid.engines.counts.gillespie.persons import NOBODY, persons_of, queues_of, retimed, stays_of
@@ -88,21 +88,20 @@ class Gillespie(Engine):
             for index, stay in enumerate(timing.laws):
                 law[phases.arrows_of(state, stay)] = index
         pieces = math.ceil(self.clock.step * _PIECES_A_DAY - 1e-9) if self.model.disease.varies_with_day else 1
-        scratch = np.zeros((len(self.force.channels), WIDTH)), np.zeros((law.size, WIDTH))
-        progress = (
-            self._laws.registers,
-            self._followed,
-            pieces,
-            self._progress,
-            self._time,
+        own = zeros_named(
+            levels=(len(self.force.channels), WIDTH), per_person=(law.size, WIDTH), rates=phases.arrow.size
         )
-        queued = stays_of(phases), queues_of(phases, people, persons, room)
-        self.arrays = events.Race(
-            self.force, *scratch, *progress, *queued, law, phases.arrow, phases.source, np.zeros(phases.arrow.size)
-        )
+        own |= {
+            "registers": self._laws.registers,
+            "followed": self._followed,
+            "progress": self._progress,
+            "time": self._time,
+        }
+        own |= {"stays": stays_of(phases), "queues": queues_of(phases, people, persons, room)}
+        self.arrays = events.Race(self.force, pieces=pieces, law=law, arrow=phases.arrow, phase=phases.source, **own)
 
     def _follow(self) -> None:
-        """Take up the laws in force. Where a stay has changed, everyone keeps their clock and goes on by the new law."""
+        """Take up the laws in force. Where one has changed, everyone keeps their clock and goes on by the new one."""
         was, queues, time = self._phases, self.arrays.queues, self.clock.time(self.step)
         resolved, old_persons = self.model.resolved(self.memory[:, 0]), persons_of(queues)
         phases, people, persons = Phases(resolved, self._laws.timings(resolved)), list[int](), list[Floats]()

@@ -1,10 +1,10 @@
-"""One step of the disease in every cell where anything can happen. Cells are gathered into blocks of the step on counts."""
+"""One step in every cell where anything can happen. Those cells are gathered into blocks for the step on counts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Flags, Floats, Ints
+from epigrid.arrays import Array, Flags, Floats, Ints
 from epigrid.engines.counts.raster.records import Habits, Mesh, People, Plane
 from epigrid.engines.counts.step import AGE_SALT, Block, step_block
 from epigrid.engines.records import OPENS, SALT, SOURCE, STEP_KEY, Loop
@@ -169,7 +169,7 @@ def _find_hazards(raster: Raster, loop: Loop, at: int) -> None:
 
 @inline
 def _add_up(
-    values: Floats, sign: float, by_place: Floats, listed: Ints, places: Ints, lanes: int, one_place: bool
+    values: Floats, sign: float, by_place: Floats, listed: Array, places: Ints, lanes: int, one_place: bool
 ) -> None:
     total = splat(0.0)
     for at in range(0, lanes if one_place else 0, WIDTH):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.patch import force_in
@@ -45,11 +45,9 @@ class RasterEngine(Engine):
         model, program, factor = job.model, job.model.program, job.model.interventions.factor
         visits = program("min", visits * factor("visits"), 1.0)
         trips = program("and", program("<", 0.0, visits), program("<", 1e-9, reach))
-        lists = [program("min", own * factor("leave"), 1.0) for own in leave], model.mobility
-        self._habits = Habits(
-            *(np.array(list(map(program.register, each))) for each in lists),
-            *(program.register(each * trips) for each in (visits, reach)),
-        )  # type: ignore[call-arg, arg-type]
+        leaves = program.registers_of(program("min", own * factor("leave"), 1.0) for own in leave)
+        on_trips = program.register(visits * trips), program.register(reach * trips)
+        self._habits = Habits(leaves, program.registers_of(model.mobility), *on_trips)
         self._country, self.force = country, force_in(model, contacts, by_mobility=True)
         self.force.terms[:, LEVEL] = np.arange(len(self.force.terms))
         super().__init__(job)
@@ -96,78 +94,36 @@ class RasterEngine(Engine):
         return moved
 
     def relaid(self, old: Ints, keep: bool) -> None:
-        model, cells, force, state = (
-            self.model,
-            self._country.cells,
-            self.force,
-            np.repeat(np.arange(self.clocks.size), self.clocks),
-        )
+        model, cells, force, clocks = self.model, self._country.cells, self.force, self.clocks.tolist()
         size, tiles, channels, places = cells.row.size, cells.tiles.size - 1, len(force.channels) - 1, model.places
-        require_memory(16 * size * state.size, "these stays, in every cell,", "Shorten them, or set coarsen.")
-        slots, flags = (
-            np.zeros((size, state.size)),
-            (np.zeros(each, np.bool_) for each in (state.size, size, tiles, tiles)),
-        )
+        states, slots, infections = len(clocks), sum(clocks), len(model.infections)
+        require_memory(16 * size * slots, "these stays, in every cell,", "Shorten them, or set coarsen.")
+        own = zeros_named(slots=(size, slots), movers=(size, slots), away=(size, channels))
+        own |= zeros_named(np.bool_, restless=slots, busy=size, busy_tiles=tiles, visited_tiles=tiles)
+        people = People(state=np.repeat(np.arange(states), clocks), version=self._version, **own)
         if keep:
-            slots[:, slots_from(old, self.clocks)] = self.people.slots
-        people = People(slots, state, *flags, np.zeros((size, channels)), np.zeros(slots.shape), self._version)  # type: ignore[call-arg, arg-type]
-        rows = (
-            state.size,
-            self.clocks.size,
-            self.clocks.size,
-            1,
-            len(model.infections),
-            len(self.memory),
-            channels,
-            len(force.terms),
+            people.slots[:, slots_from(old, self.clocks)] = self.people.slots
+        own = zeros_named(people=(slots, BATCH), counts=(states, BATCH), entries=(states, BATCH), cases=BATCH)
+        own |= zeros_named(hazards=(infections, BATCH), values=(len(self.memory), BATCH))
+        own |= zeros_named(np.int64, keys=BATCH, table=BATCH)
+        block = Block(scratch=scratch_for(states, BATCH), method=DRAWS if self.job.integer_counts else MEANS, **own)
+        read = np.r_[force.terms[:, FACTOR], force.weights[:, WEIGHT:].ravel(), self.loop.arrows[:, records.OPENS]]
+        local = np.setdiff1d(
+            np.r_[read, self._habits.mobility, self._habits.visits], [*model.program.constants.values()]
         )
-        by_slot, counts, entries, cases, hazards, values, *scratch = (np.zeros((each, BATCH)) for each in rows)
-        keys, table, listed = np.zeros((3, BATCH), np.int64)
-        block = Block(
-            by_slot,
-            counts,
-            entries,
-            cases[0],
-            hazards,
-            values,
-            keys,
-            table,
-            scratch_for(len(counts), BATCH),
-            DRAWS if self.job.integer_counts else MEANS,
-        )
-        read = np.r_[
-            force.terms[:, FACTOR],
-            force.weights[:, WEIGHT:].ravel(),
-            self.loop.arrows[:, records.OPENS],
-            self._habits.mobility,
-            self._habits.visits,
+        # Draws are keyed by a state's name, its group and the clock, whatever else the table holds.
+        named = [
+            (purpose(name) >> 1) + (group << 20)
+            for group in range(model.disease.copies)
+            for name in model.disease.names
         ]
-        local = np.setdiff1d(read, list(model.program.constants.values()))[
-            : None if any(one.local for one in model.interventions.each) else 0
-        ]
-        by_place = (
-            np.zeros((places, channels)),
-            np.zeros(places),
-            np.zeros(places, np.bool_),
-            np.zeros(len(hazards)),
-            np.zeros(2),
-        )
-        names = model.disease.names  # draws are keyed by a state's name and the clock, whatever else the table holds
-        salts = np.array(
-            [
-                (purpose(names[each % len(names)]) >> 1) + (each // len(names) << 20) + age
-                for each, own in enumerate(self.clocks.tolist())
-                for age in range(own)
-            ]
-        )
-        members = (
-            self._members,
-            np.searchsorted(cells.place[self._members], np.arange(places + 1)),
-            np.empty(2 * size + 64),
-        )
-        self.arrays = Raster(
-            cells, people, self._habits, _NO_MESH, force, block, local, listed, *scratch, *by_place, salts, *members
-        )
+        own = zeros_named(away=(channels, BATCH), levels=(len(force.terms), BATCH), ceiling=(places, channels))
+        own |= zeros_named(trips=places, exposure=infections, asks=2, urns=2 * size + 64)
+        own |= zeros_named(np.int64, listed=BATCH) | zeros_named(np.bool_, met=places)
+        own["local"] = local if any(one.local for one in model.interventions.each) else local[:0]
+        own["salts"] = np.concatenate([salt + np.arange(ages) for salt, ages in zip(named, clocks, strict=True)])
+        own["firsts"] = np.searchsorted(cells.place[self._members], np.arange(places + 1))
+        self.arrays = Raster(cells, people, self._habits, _NO_MESH, force, block, members=self._members, **own)
         self._edited()
 
     def snapshot(self) -> dict[str, Array]:

@@ -58,7 +58,9 @@ class Cohorts:
         if when.size:
             for index, (law, weight, _) in enumerate(self.ways):
                 if law.sharp:
-                    due[index] = spared * weight * people @ (law.remaining(time - when) - law.remaining(end - when))
+                    due[index] = (
+                        spared * weight * float(people @ (law.remaining(time - when) - law.remaining(end - when)))
+                    )
         if int(time / _TIDY) < int(end / _TIDY):
             still = people * self.survival(end - when)
             self.pulses = self.pulses.compress(still > _NEGLIGIBLE * (still.sum() + abs(left.sum())), axis=1)

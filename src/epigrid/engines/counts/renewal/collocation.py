@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints
+from epigrid.arrays import Flags, Floats, Ints, zeros_named
 from epigrid.engines.counts.renewal.occupancy import Occupancy
 from epigrid.engines.counts.renewal.panels import DIFFERENTIATE, INTEGRATE, ORDER, TO_SERIES
 from epigrid.engines.counts.renewal.quadrature import HERE, NOW, ROWS
@@ -49,7 +49,7 @@ class Equations(NamedTuple):
 
 
 def equations_of(
-    now: Occupancy, force: Force, memory: Floats, arrows: Ints, infected: Ints, population: float
+    now: Occupancy, force: Force, memory: Floats, arrows: Ints, infected: Flags, population: float
 ) -> Equations:
     phases, timed, every = now.phases, list(now.cohorts), now.phases.resolved.arrows
     ways = [(phase, way) for phase, each in now.cohorts.items() for way in each.ways]
@@ -58,17 +58,18 @@ def equations_of(
         for arrow, phase in zip(phases.arrow, phases.source, strict=True)
     ]
     for index, (phase, way) in enumerate(ways):
-        own = [] if way.stay is None else phases.arrows_of(phases.state[phase], way.stay)
-        links += [(phase, phases.first[every[a].target], a, index) for a in own] or [
+        along = [] if way.stay is None else phases.arrows_of(phases.state[phase], way.stay)
+        links += [(phase, phases.first[every[a].target], a, index) for a in along] or [
             (phase, phase + 1, len(every), index)
         ]
     holder = np.where(phases.timed, phases.timed.cumsum() - 1, -1)
     whole = np.r_[[way.weight * way.law.whole for _, way in ways], np.ones(len(force.channels))]
-    tables = np.column_stack([phases.state, holder, infected[phases.state]]), np.array(links, np.int64).reshape(-1, 4)
-    rows = [holder.size + len(timed)] * 2 + [len(links), len(timed), infected.size + holder.size + len(force.channels)]
-    work = *np.zeros((2, whole.size, ROWS, ORDER)), *(np.zeros((each, ORDER)) for each in rows)
-    holders = holder[[phase for phase, _ in ways]]
-    return Equations(force, memory, arrows[:, STRENGTH].copy(), *tables, holders, whole, *work, population)
+    unknowns, scratch = (holder.size + len(timed), ORDER), (infected.size + holder.size + len(force.channels), ORDER)
+    own = zeros_named(outlooks=(whole.size, ROWS, ORDER), passing=(whole.size, ROWS, ORDER), scratch=scratch)
+    own |= zeros_named(unknown=unknowns, better=unknowns, flows=(len(links), ORDER), spared=(len(timed), ORDER))
+    own |= {"phases": np.column_stack([phases.state, holder, infected[phases.state]]), "whole": whole}
+    own |= {"links": np.array(links, np.int64).reshape(-1, 4), "holders": holder[[phase for phase, _ in ways]]}
+    return Equations(force, memory, arrows[:, STRENGTH].copy(), population=population, **own)
 
 
 def solve(equations: Equations, people: Floats, step: float, held: float, passed: Floats) -> float:

@@ -195,7 +195,7 @@ class Renewal(Continuous):
             self._length = max(2.0**shorter, _SHORTEST)
 
     def _look_ahead(self, time: float, step: float) -> tuple[list[Floats], float]:
-        """Fill in the strengths and outlooks. Gives what `Cohorts.outlook` does, and a part of what delays hold back."""
+        """Fill in the strengths and outlooks. Gives what `Cohorts.outlook` does, and what delays hold back."""
         if self.varies:  # a strength may jump at the end
             self.at(time + step * NODES.clip(max=max(1 - HAIR / step, 0.5)), ORDER)
         outlooks, left, held = self._equations.outlooks, [], 0.0
