@@ -5,6 +5,8 @@ from pathlib import Path
 
 from public_api import described
 
+import epigrid as eg
+
 RELEASED = json.loads((Path(__file__).parents[1] / "stored" / "0.1.0" / "api.json").read_text("utf-8"))
 
 
@@ -14,7 +16,7 @@ def test_every_released_name_is_still_there():
 
 def test_released_calls_still_fit():
     """Positional parameters keep their order, all keep their defaults, and any new one is optional."""
-    now = described()
+    now = json.loads(json.dumps(described()).replace(eg.__version__, "0.1.0"))  # a default of `Result.release`
     for name, before in RELEASED.items():
         if before is not None:
             positional = [each for each in before if each[1].startswith("POSITIONAL")]

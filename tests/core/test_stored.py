@@ -1,6 +1,7 @@
 """Files written by released formats. They are never made again: each later release must open them as they are."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,22 @@ def test_a_paused_run_of_each_world_and_method_goes_on(name):
     assert simulation.counts["V"] == pytest.approx(12)
     if not result.random and result.clock.step == 1:  # with shorter steps, 0.1.0 moved people before the day's end
         assert simulation.counts == pytest.approx(expected["final"], rel=1e-6)
+
+
+def test_a_half_done_sweep_goes_on(tmp_path, caplog):
+    shutil.copy(STORED / "0.1.0" / "half.csv.sweep", tmp_path)
+    arguments = STORED / "0.1.0" / "sweep.toml", {"stay": [2, 3, 4, 5]}, 4, 1
+    with pytest.warns(eg.EpigridWarning, match="first 8 runs are from epigrid 0.1.0"):
+        resumed = eg.sweep(*arguments, out=tmp_path / "half.csv").attack
+    fresh = eg.sweep(*arguments).attack
+    assert "8 of the 16 runs; going on" in caplog.text and len((tmp_path / "half.csv").read_text().splitlines()) == 17
+    assert (resumed[2:] == fresh[2:]).all() and (resumed[:2] > 0).all()
+    assert (eg.sweep(*arguments, out=tmp_path / "half.csv").attack == resumed).all()
+
+
+def test_a_switched_run_of_format_2_goes_on_with_its_first_scale():
+    simulation = eg.Simulation.restore(STORED / "0.2.0" / "switched.sim")
+    assert (simulation.day, simulation.scenario.values["school"]) == (20, 6)
+    simulation.finish()
+    by_policy = simulation.scenario.set(school=12).replace(policy={"when": "day >= 20", "set": {"school": 6}})
+    assert simulation.counts["R"] == pytest.approx(eg.run(by_policy).summary().R[0], rel=1e-7)

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.errors import InputError, located
+from epigrid.errors import InputError, located, warn
 from epigrid.model import evaluator
 from epigrid.model.arrows import Arrow
 from epigrid.model.clock import MINUTES_A_DAY, Clock
 from epigrid.model.disease import Disease, strength_of
 from epigrid.model.expression import evaluate, tree_of
-from epigrid.model.importation import Calendar, imports_cases
+from epigrid.model.foresight import Calendar, imports_cases
 from epigrid.model.interventions import Interventions, Override
-from epigrid.model.policy import Policy
+from epigrid.model.policy import Policy, place_of
 from epigrid.model.program import (
     AT_START,
     ON_COUNTS,
@@ -71,6 +71,14 @@ class Model:
         for index, one in enumerate(self.interventions.each):
             recorded = evaluator.COUNTS + 2 * disease.size + len(policies) + index
             program.emit(ON_POLICIES, "max", recorded, recorded, one.active.register)
+            if (
+                clock.step > 1
+                and (day := Calendar(disease, clock, self.interventions.each).missed_day(one)) is not None
+            ):
+                warn(
+                    f"{place_of(one.name)}: it is judged once in a step of {clock.step:g} days, and so misses day {day}. "
+                    "Shorten step, or let when hold for a whole step."
+                )
         self.base = disease.resolve()
         self.exits, self.infections, self.mobility = self._compile_arrows()
         self.arrows = [*self.exits, *self.infections]

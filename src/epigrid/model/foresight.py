@@ -1,4 +1,4 @@
-"""Until when cases may still be imported, by a policy's move or by an arrow. A run without `days` waits for them.
+"""What the calendar alone tells: above all, until when cases may be imported. A run without `days` waits for them.
 
 Expressions are read for every day of the run at once, with nobody infected and NaN for whatever is not known.
 """
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.model.clock import Clock
+from epigrid.model.clock import LONGEST_RUN, Clock
 from epigrid.model.disease import Disease, strength_of
 from epigrid.model.expression import OPERATIONS, Tree, Values, tree_of
 from epigrid.model.interventions import Intervention
@@ -40,6 +40,17 @@ class Calendar:
     def last_move(self, one: Intervention) -> float:
         """The last time at which its move would take anyone, were it active."""
         return self._last(self._amount(one, self._values(self._rows, one.sees)))
+
+    def missed_day(self, one: Intervention) -> int | None:
+        """Under steps of several days, the first day of a spell of its trigger in which no step begins."""
+        days = np.arange(min(self._clock.end, LONGEST_RUN))
+        anyone = {**self._values(days, one.sees), **dict.fromkeys(self._disease.columns, np.nan)}
+        edges = np.diff(
+            np.broadcast_to(self._read(one.policy.when, anyone), days.shape) != 0, prepend=False, append=False
+        )
+        first, end = np.flatnonzero(edges).reshape(-1, 2).T
+        missed = first[np.ceil(first / self._clock.step - 1e-9) * self._clock.step >= end]
+        return int(missed[0]) if missed.size else None
 
     def last_open(self, source: str, target: str) -> float:
         """The last time at which an arrow without contact may take anyone."""

@@ -1,0 +1,108 @@
+"""What must hold for any policy, and for any batch."""
+
+import numpy as np
+import pytest
+from helpers import assert_mean
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import epigrid as eg
+from epigrid.running.runner import Runner, batch_parameters
+
+WHAT_IF = eg.load("what-if").set(days=40, **{"world.population": 3000})
+GAMMA = WHAT_IF.written()["disease"] | {"I -> R": {"days": {"law": "gamma", "mean": 10, "sd": 4}}}
+SCENARIOS = {
+    **{method: WHAT_IF.set(**{"world.method": method}) for method in ("ode", "daily", "stochastic", "gillespie")},
+    "ode with a stay": WHAT_IF.set(**{"world.method": "ode"}).replace(disease=GAMMA),
+    "stochastic with a stay": WHAT_IF.replace(disease=GAMMA, step=0.5),
+    "gillespie with a stay": WHAT_IF.set(**{"world.method": "gillespie"}).replace(disease=GAMMA),
+    "lattice": WHAT_IF.replace(world={"kind": "lattice", "shape": [40, 40], "mixing": 0.5}),
+    "cities": WHAT_IF.replace(world={"kind": "cities", "sides": [30, 20, 9], "mixing": 0.5, "travel": 0.02}),
+    "landscape": WHAT_IF.replace(world={"kind": "landscape", "map": ["T.", ".^"], "visits": 0.2, "reach": 2}),
+}
+GROUPS = {name: {"share": 0.5, "contacts": {"young": 1, "old": 1, name: 4}} for name in ("young", "old")}
+every_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
+TRIGGERS = st.sampled_from([1, "day >= 7", "I / N > 0.04", "day % 5 == 0", "S < R or day < 3"])
+SPELLS = st.fixed_dictionaries({"when": TRIGGERS}, optional={"lasts": st.integers(1, 30), "delay": st.integers(0, 6)})
+
+
+def test_what_if_has_its_known_answers():
+    end = eg.run("what-if", 20_000, seed=1).summary()
+    for state, mean, sd in [("S", 27_016, 1_230), ("I", 1_120, 395), ("R", 23_864, 914)]:
+        assert_mean(end[state], mean, np.hypot(sd / np.sqrt(100_000), 0.5))
+        assert_mean((end[state] - mean) ** 2, sd**2, sd)
+    assert (end.V == 48_000).all()
+
+
+@given(
+    st.sampled_from(["ode", "daily"]),
+    st.floats(0.5, 5),
+    st.sampled_from(["scale", "behaviour", "rate", "contacts"]),
+    st.floats(0, 1),
+)
+def test_less_transmission_throughout_never_raises_the_attack(method, r0, how, factor):
+    groups = {"young": {"share": 0.3, "contacts": {"young": "school", "old": 2}}, "old": GROUPS["old"] | {"share": 0.7}}
+    disease, world = (
+        {"S -> I": {"by": "I", "r0": "r0"}, "I -> R": {"rate": 0.25}},
+        {"population": 1e4, "method": method},
+    )
+    scenario = eg.Scenario(
+        disease=disease, parameters={"r0": r0, "school": 9}, groups=groups, world=eg.Mixed(**world), start={"I": 20}
+    )
+    policy = {
+        "scale": {"scale": {"transmission": factor}},
+        "behaviour": {"scale": {"transmission": f"1 / (1 + {50 * factor} * I / N)"}},
+        "rate": {"set": {"r0": r0 * factor}},
+        "contacts": {"set": {"school": 9 * factor}},
+    }[how]
+    free, governed = (eg.run(each).summary().attack[0] for each in (scenario, scenario.replace(policy=policy)))
+    assert governed <= free + 1e-7
+
+
+@every_scenario
+@settings(max_examples=6)
+@given(
+    SPELLS,
+    st.sampled_from(
+        [
+            {"scale": {"transmission": 1, "mixing": "1 + 0 * I", "visits": 1}},
+            {"set": {"swing": "swing"}},
+            {"move": {"from": "S", "to": "V", "count": "0 * N"}},
+            {"move": {"from": ["S", "I"], "to": "R", "share": 0}},
+            {"when": "day < 0", "scale": {"transmission": 0}, "move": {"from": "S", "to": "I", "count": 9}},
+        ]
+    ),
+    st.sampled_from(["all", "each"]),
+)
+def test_a_policy_that_does_nothing_changes_nothing(scenario, spell, idle, where):
+    more = scenario.replace(policy=[spell | idle | {"where": where}, *scenario.policy])
+    np.testing.assert_array_equal(eg.run(more, seed=3).counts, eg.run(scenario, seed=3).counts)
+
+
+@every_scenario
+@pytest.mark.parametrize("groups", [None, GROUPS], ids=["alike", "groups"])
+def test_a_run_is_the_same_in_a_batch_alone_and_day_by_day(scenario, groups):
+    scenario = scenario.replace(groups=groups)
+    points = [{"trigger": trigger, "doses": doses, "swing": 0.1} for trigger in (0.01, 0.09) for doses in (0, 0.0123)]
+    parts = [part for part, _ in Runner(scenario, 5).results([(point, range(2, 5)) for point in points])]
+    assert len(parts) == (12 if scenario.disease == SCENARIOS["ode with a stay"].disease and not parts[0].random else 1)
+    for point, batch in zip(points, np.split(eg.Result.joined(parts).counts.values, 4), strict=True):
+        simulation = eg.Simulation(scenario.set(**point), 5, run=4)
+        while not simulation.finished:
+            simulation.advance(1)
+            simulation = simulation.copy() if simulation.day == 33 else simulation
+        np.testing.assert_array_equal(batch[-1], simulation.result().counts[0])
+
+
+def test_only_what_the_program_reads_differs_within_a_batch():
+    assert batch_parameters(WHAT_IF) == {"trigger", "cut", "doses", "swing"}
+    parameters = WHAT_IF.values | {"stay": 5, "longer": 8, "people": 100, "first": 3, "spell": 4}
+    policy = [*WHAT_IF.policy, {"set": {"stay": "longer"}, "lasts": "spell"}]
+    keys = {"disease": GAMMA | {"I -> R": {"days": "stay"}}, "world": {"kind": "mixed", "population": "people"}}
+    other = WHAT_IF.replace(parameters=parameters, policy=policy, start={"I": "first"}, **keys)
+    assert batch_parameters(other) == batch_parameters(WHAT_IF)
+
+
+def test_a_bad_value_in_a_batch_is_named():
+    with pytest.raises(eg.InputError, match=r"with swing = 1.3: .*day 14\d.*rate"):
+        eg.sweep(WHAT_IF.set(days=365).replace(parameters=WHAT_IF.values), {"swing": [0.1, 0.2, 0.3, 1.3, 0.4]}, 2, 1)
