@@ -7,7 +7,7 @@ from helpers import assert_share, lattice
 from scipy import stats
 
 import epigrid as eg
-from epigrid.analysis.compare.comparison import interval
+from epigrid.analysis.compare.differences import interval
 
 SIRD = {"S -> I": {"by": "I", "chance": "p"}, "I -> R": {"chance": 0.2}, "I -> D": {"chance": 0.05}}
 LOCKDOWN = {"name": "lockdown", "family": "curbs", "when": "day >= 5", "scale": {"transmission": 0.3}}
@@ -104,7 +104,7 @@ def test_the_twin_of_a_mixed_world_follows_a_policy_on_contacts():
 
 
 def test_a_slow_ode_twin_is_left_out(monkeypatch):
-    monkeypatch.setattr("epigrid.analysis.compare.contest._PATIENCE", -1)
+    monkeypatch.setattr("epigrid.analysis.compare.comparison._PATIENCE", -1)
     with pytest.warns(eg.EpigridWarning, match="is left out: it takes over"):
         both = eg.compare(town(days=3), runs=1, seed=1, threads=1)
     assert both.twins == ("mixed, daily",)

@@ -15,7 +15,7 @@ from epigrid.inference.fit.optimum import covariance, minimise
 from epigrid.inference.fit.posterior import sample
 from epigrid.inference.fit.problem import Problem
 from epigrid.inference.fit.profile import Profile
-from epigrid.inference.fit.simulated import simulate
+from epigrid.inference.fit.sequential_abc import simulate
 from epigrid.running.workers import workers
 
 X = np.arange(10.0)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from epigrid.analysis.compare import Comparison
-from epigrid.analysis.compare.comparison import people_in
+from epigrid.analysis.compare.differences import people_in
 from epigrid.arrays import Array
 from epigrid.errors import unknown
 from epigrid.plotting.curves import BAND

@@ -1,163 +1,199 @@
-"""Results side by side: the gaps between their curves, and their measures with intervals."""
+"""`compare`: choose what is set side by side, and run it all with one seed."""
 
+import contextlib
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from epigrid.arrays import Array, Floats
-from epigrid.running.observations import Observed
+from epigrid.analysis.compare.differences import Comparison
+from epigrid.analysis.compare.variants import Entry, lacking, named, unused
+from epigrid.analysis.compare.matching import closest
+from epigrid.analysis.explain import explain
+from epigrid.errors import EpigridError, InputError, located, warn
+from epigrid.io.cases.file import Reading
+from epigrid.model.clock import Clock
+from epigrid.running.ensemble import run
+from epigrid.running.observations import Match, Observed, observed
+from epigrid.running.pacing import Progress, seed_for, whole_number
 from epigrid.running.result.core import Result
+from epigrid.running.scenario import Scenario
+from epigrid.running.workers import Cluster
 
-LEVEL = 0.95
-_INTERVAL = ["mean", "low", "high"]
+_METHODS = ("daily", "ode")
+_FEWEST, _MOST, _IN_A_VENUE = 5, 100, 20  # runs, where they are not given
+_WORK = 1e9  # person-steps that those may take
+_LIKELY_DAYS = 200  # of a run without `days`
+_PATIENCE = 30  # seconds of processor time for the `ode` twin, and as many for its β
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """The outcome of `compare`. Intervals hold the true mean 95 times in 100; they are not the spread of runs."""
+def compare(
+    *scenarios: Entry,
+    runs: int | None = None,
+    seed: int | None = None,
+    without: str | Sequence[str] = (),
+    match_curve: bool = False,
+    data: Any = None,
+    match: Match | None = None,
+    days: float | None = None,
+    threads: int | None = None,
+    cluster: Cluster = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Comparison:
+    """Set scenarios side by side; or one beside its mixed twin, itself `without` some policies, or `data`.
 
-    results: dict[str, Result]
-    baseline: str  # the result that the others are measured against
-    twins: tuple[str, ...] = ()  # the results that are mixed twins of the baseline
-    beta: dict[str, float] = field(default_factory=dict)  # by method: the β that comes closest to the baseline
-    data: Sequence[Observed] = ()
+    The baseline is the first of those that have the fewest policies. A dict gives the scenarios names.
+    `match` is {output: column}, and further keywords are those of `cases`.
 
-    view = "compare"
+    >>> both = compare("torus-sir", runs=50, seed=1)
+    >>> list(both.results)
+    ['torus-sir', 'mixed, daily', 'mixed, ode']
+    >>> list(both.gaps.columns)
+    ['scenario', 'state', 'mean', 'largest', 'day']
+    """
+    entrants = {name: s if days is None else s.replace(days=days) for name, s in named(scenarios).items()}
+    first = next(iter(entrants.values()))
+    if without:
+        name, plain = lacking(first, [without] if isinstance(without, str) else without)
+        entrants = {unused(name, entrants): plain} | entrants
+    baseline = min(entrants, key=lambda name: len(entrants[name].policy))
+    series = _data(entrants, data, match, reading)
+    if series:
+        end = math.ceil(max(each.days[-1] for each in series))
+        entrants = {name: s.replace(days=end) if _open_in_days(s) else s for name, s in entrants.items()}
+    _require_alike(entrants)
+    alone = len(entrants) == 1 and not series
+    twins = _twins(entrants[baseline], match_curve) if alone or match_curve else {}
 
-    def __repr__(self) -> str:
-        return f"<Comparison of {', '.join(map(repr, self.results))}>"
+    seed = seed_for(first, seed)
+    affordable = {name: _affordable(scenario) for name, scenario in entrants.items()}
+    runs = min(filter(None, affordable.values()), default=1) if runs is None else whole_number(runs, "runs", 1, 10**9)
+    results: dict[str, Result] = {}
 
-    @property
-    def seed(self) -> int:
-        return self.results[self.baseline].seed
+    def report(done: float, _: float | None) -> None:
+        if progress:
+            progress(len(results) * runs + done * (runs > 1), len(entrants) * runs)
 
-    @property
-    def runs(self) -> int:
-        return max(result.runs.size for result in self.results.values())
+    for name, scenario in entrants.items():
+        several = runs if affordable[name] else 1
+        results[name] = run(scenario, several, seed, threads=threads, cluster=cluster, progress=report)
 
-    @cached_property
-    def times(self) -> Array:
-        """The days that all results cover. A run that is over keeps its last counts."""
-        results = self.results.values()
-        ends = [result.times[-1] for result in results if not result.clock.open_ended]
-        end = min(ends) if ends else max(result.times[-1] for result in results)
-        length = max(result.clock.row_length for result in results)
-        return np.arange(math.floor(end / length + 1e-9) + 1) * (int(length) if length % 1 == 0 else length)
+    def keeping_time(method: str) -> Progress:
+        """Only the first method is waited for, however long it takes: the other is an extra."""
+        deadline = time.thread_time() + (math.inf if method == next(iter(twins)) else _PATIENCE)
 
-    def curves(self) -> pd.DataFrame:
-        """The mean count of each state: a row per scenario and day."""
-        tables = [
-            pd.DataFrame(mean_counts(result, self.times), columns=list(result.scenario.states)).set_axis(
-                pd.Index(self.times, name=result.clock.unit)
+        def tick(*_: float | None) -> None:
+            if time.thread_time() > deadline:
+                raise EpigridError(f'it takes over {_PATIENCE} s. For it, run a mixed world with method = "{method}".')
+            if progress:
+                progress(0, None)
+
+        return tick
+
+    twins, beta = _ending(twins, results[baseline]), {}
+    mixed = {f"mixed, {method}": (method, twin) for method, twin in twins.items() if alone and not _is(first, method)}
+    for method, twin in twins.items() if match_curve else ():
+        with _left_out_on_failure(f'The closest β by "{method}"'):
+            beta[method], matched = closest(twin, results[baseline], keeping_time(method))
+            if len(beta) == 1:
+                name = f"mixed, {method}, β = {beta[method]:.4g}"
+                mixed[name] = method, _ending({method: matched}, results[baseline])[method]
+    for name, (method, twin) in mixed.items():
+        with _left_out_on_failure(f'"{name}"'):
+            results[unused(name, results)] = run(twin, 1, seed, threads=1, progress=keeping_time(method))
+    if alone and not mixed:
+        warn("This scenario has no mixed twin to set beside it. Name another scenario, or add --without POLICY.")
+    return Comparison(results, baseline, tuple(results)[len(entrants) :], beta, series)
+
+
+@contextlib.contextmanager
+def _left_out_on_failure(what: str) -> Iterator[None]:
+    """The runs so far are worth keeping."""
+    try:
+        yield
+    except EpigridError as error:
+        warn(f"{what} is left out: {error}")
+
+
+def _clock(scenario: Scenario) -> Clock:
+    with located(scenario.origin):
+        return scenario.world.clock(scenario.setup())
+
+
+def _open_in_days(scenario: Scenario) -> bool:
+    return scenario.days is None and _clock(scenario).unit == "day"
+
+
+def _ending(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]:
+    """Runs can die out by luck where equations never do; such twins stop when the last run did."""
+    for first in list(twins.values())[:1]:
+        if first.days is None and explain(first).endless:
+            return {method: twin.replace(days=float(result.times[-1])) for method, twin in twins.items()}
+    return twins
+
+
+def _is(scenario: Scenario, method: str) -> bool:
+    """Whether it is its own twin."""
+    return not scenario.world.spatial and getattr(scenario.world, "method", None) == method
+
+
+def _data(entrants: dict[str, Scenario], data: Any, match: Match | None, reading: dict[str, Any]) -> list[Observed]:
+    if data is None and not match:
+        Reading(**reading)
+        for key in filter(reading.get, reading):
+            raise InputError(f"{key} says how to read data, and there are none. Add --data FILE.")
+        return []
+    first, *others = entrants.values()
+    for other in others:
+        if (other.states, other.start_date) != (first.states, first.start_date):
+            raise InputError("scenarios that are laid over the same data need the same states and start_date.")
+    return observed(min(entrants.values(), key=lambda scenario: _clock(scenario).end), data, match or {}, **reading)
+
+
+def _require_alike(entrants: dict[str, Scenario]) -> None:
+    clocks = {name: _clock(scenario) for name, scenario in entrants.items()}
+    (first, clock), *others = clocks.items()
+    for name, other in others:
+        if other.unit != clock.unit:
+            raise InputError(
+                f"{first} runs in {clock.unit}s and {name} in {other.unit}s. Compare venues with venues only."
             )
-            for result in self.results.values()
-        ]
-        heading = "scenario" + "_" * any("scenario" in table for table in tables)
-        return pd.concat(tables, keys=list(self.results), names=[heading]).reset_index()
-
-    @cached_property
-    def gaps(self) -> pd.DataFrame:
-        """How far each state's mean curve lies from the baseline's, as a share of the people."""
-        base = self.results[self.baseline]
-        reference = dict(zip(base.scenario.states, mean_shares(base, self.times).T, strict=True))
-        return _gaps(
-            (name, state, self.times, shares - reference[state])
-            for name, result in self.results.items()
-            for state, shares in zip(result.scenario.states, mean_shares(result, self.times).T, strict=True)
-            if name != self.baseline and state in reference
+        if set(entrants[name].states).isdisjoint(entrants[first].states):
+            warn(f"{first} and {name} have no state of the same name, so there are no gaps between their curves.")
+    ends = {clock.end for clock in clocks.values() if not clock.open_ended}
+    if len(ends) > 1 or (ends and any(clock.open_ended for clock in clocks.values())):
+        warn(
+            f"The scenarios differ in length. Gaps, infections and deaths are up to {clock.unit} {min(ends):g}; "
+            "the other measures cover each one's own run. Set --days to make them alike."
         )
 
-    @cached_property
-    def gaps_to_data(self) -> pd.DataFrame:
-        """The same for each series of data, on the days that it has."""
-        return _gaps(
-            (name, series.output, series.days, (series.of(result).mean(axis=0) - series.values) / people_in(result))
-            for name, result in self.results.items()
-            for series in self.data
-        )
 
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """The mean of each measure over the runs, with its interval: a row per measure and scenario."""
-        rows = [
-            (measure, name, *interval(values[measure], self.results[name].random))
-            for measure in dict.fromkeys(measure for values in self._measures.values() for measure in values)
-            for name, values in self._measures.items()
-            if measure in values
-        ]
-        return pd.DataFrame(rows, columns=["measure", "scenario", *_INTERVAL])
-
-    @cached_property
-    def differences(self) -> pd.DataFrame:
-        """Each measure less the baseline's. Run k is set against run k, which has the same random numbers."""
-        random = {name: result.random or self.results[self.baseline].random for name, result in self.results.items()}
-        rows = [
-            (measure, name, *interval(values[measure] - base, random[name]))
-            for measure, base in self._measures[self.baseline].items()
-            for name, values in self._measures.items()
-            if measure in values and name != self.baseline
-        ]
-        return pd.DataFrame(rows, columns=["measure", "scenario", *_INTERVAL])
-
-    @property
-    def averted(self) -> pd.DataFrame:
-        """The infections and deaths that each scenario spares, against a baseline that starts with as many people."""
-        people = {name: result.record.counts[0].sum() for name, result in self.results.items()}
-        rivals = [name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])]
-        table = self.differences
-        table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(rivals)]
-        return table.assign(mean=0 - table["mean"], low=0 - table.high, high=0 - table.low).reset_index(drop=True)
-
-    @cached_property
-    def _measures(self) -> dict[str, dict[str, Array]]:
-        return {name: self._measures_of(result) for name, result in self.results.items()}
-
-    def _measures_of(self, result: Result) -> dict[str, Array]:
-        """Infections and deaths are counted over the days that all results cover."""
-        columns, disease = result.summary_columns(), result.scenario.compiled
-        found = {name: columns[name] for name in ("attack", "peak", "peak_day") if disease.infected.any()}
-        rows = int(np.count_nonzero(result.times <= self.times[-1] + 1e-9))
-        if disease.infected.any() and len(self.results) > 1 + len(self.twins):
-            found["infections"] = result.array("infections").values[:, 1:rows].sum(axis=1)
-        if disease.dead.any():
-            dead = result.counts.values[:, [0, rows - 1]][..., np.unique(disease.column_of[disease.dead])].sum(axis=2)
-            found["deaths"] = dead[:, 1] - dead[:, 0]
-        return found | result.measures  # a world that counts infections for itself knows best
+def _twins(scenario: Scenario, matching: bool) -> dict[str, Scenario]:
+    """By each method that can follow the disease. A visit to a venue has none."""
+    twins = {}
+    if scenario.compiled.links and _clock(scenario).unit == "day":
+        told = explain(scenario)
+        for method in _METHODS:
+            with contextlib.suppress(InputError):
+                twin = told.twin(method)
+                twin.world.build(twin.setup())
+                twins[method] = twin
+    if matching and not (twins and told.beta):
+        raise InputError("--match-curve needs an infection under way on day 0, in a world that runs in days.")
+    return twins
 
 
-def _gaps(curves: Iterable[tuple[str, str, Array, Floats]]) -> pd.DataFrame:
-    rows = [
-        (name, state, abs(gap).mean(), abs(gap).max(), days[abs(gap).argmax()]) for name, state, days, gap in curves
-    ]
-    return pd.DataFrame(rows, columns=["scenario", "state", "mean", "largest", "day"])
-
-
-def people_in(result: Result) -> float:
-    """At the end, on average: in a venue they go on arriving."""
-    return float(result.counts.values[:, -1].sum(axis=1).mean()) or 1.0
-
-
-def mean_counts(result: Result, times: Array) -> Floats:
-    """(time, state)."""
-    return np.column_stack([np.interp(times, result.times, curve) for curve in result.counts.values.mean(axis=0).T])
-
-
-def mean_shares(result: Result, times: Array) -> Floats:
-    return mean_counts(result, times) / people_in(result)
-
-
-def interval(values: Array, random: bool) -> tuple[float, float, float]:
-    """The mean, and Student's interval for it. A measure that some run lacks has neither."""
-    from scipy.special import stdtrit
-
-    mean = float(values.mean())
-    if not random:
-        return mean, mean, mean
-    if values.size < 2:
-        return mean, math.nan, math.nan
-    half = float(stdtrit(values.size - 1, (1 + LEVEL) / 2) * values.std(ddof=1) / math.sqrt(values.size))
-    return mean, mean - half, mean + half
+def _affordable(scenario: Scenario) -> int | None:
+    """How many runs to make if none are asked for; None if all are alike. Its errors come before any run."""
+    with located(scenario.origin):
+        world = scenario.world.build(scenario.setup())
+        if not world.integer_counts:
+            return None
+        if world.clock.unit != "day":
+            return _IN_A_VENUE
+        people = world.initial_counts().sum()
+    steps = (_LIKELY_DAYS if world.clock.open_ended else world.clock.end) / world.clock.step
+    by_person = scenario.world.spatial or world.continuous  # whole people in continuous time are taken event by event
+    work = people * steps if by_person else steps
+    return int(min(max(_WORK / max(work, 1), _FEWEST), _MOST))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.analysis.compare.comparison import mean_shares
+from epigrid.analysis.compare.differences import mean_shares
 from epigrid.analysis.explain import explain
 from epigrid.errors import warn
 from epigrid.running.pacing import Progress

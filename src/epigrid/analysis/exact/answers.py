@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epigrid.analysis.exact import absorbing
-from epigrid.analysis.exact.board import board_of
+from epigrid.analysis.exact.lattice import board_of
 from epigrid.analysis.exact.chain import Chain, chain_of
 from epigrid.arrays import Flags, Floats, require_memory
 from epigrid.errors import InputError, located

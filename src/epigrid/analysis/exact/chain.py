@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epigrid.analysis.exact.board import Board
+from epigrid.analysis.exact.lattice import Board
 from epigrid.arrays import Floats, Ints
 from epigrid.running.pacing import Progress
 

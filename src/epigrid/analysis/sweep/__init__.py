@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epigrid.analysis.sweep.batches import Summaries
-from epigrid.analysis.sweep.claim import DATA, claimed
+from epigrid.analysis.sweep.lock import DATA, claimed
 from epigrid.analysis.sweep.grid import Axis, Grid
 from epigrid.analysis.sweep.identity import digest
 from epigrid.analysis.sweep.table import Table

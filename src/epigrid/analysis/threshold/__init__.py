@@ -10,7 +10,7 @@ from epigrid.analysis.sweep.batches import Summaries
 from epigrid.analysis.sweep.grid import Axis, Grid, check_name, finite
 from epigrid.analysis.threshold.criteria import Columns, Criterion, MeanAttack, Outbreak
 from epigrid.analysis.threshold.critical import Critical, Spreading
-from epigrid.analysis.threshold.found import Frontier, Threshold
+from epigrid.analysis.threshold.results import Frontier, Threshold
 from epigrid.analysis.threshold.levels import Level
 from epigrid.analysis.threshold.search import Ask, Crossing, Outside, Search, Stage
 from epigrid.errors import InputError, located, warn

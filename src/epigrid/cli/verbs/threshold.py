@@ -13,7 +13,7 @@ from epigrid.errors import InputError
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
-    from epigrid.analysis.threshold.found import Frontier
+    from epigrid.analysis.threshold.results import Frontier
 
 _Share = float | None
 
@@ -46,7 +46,7 @@ def threshold(
     json: options.Json = False,
 ) -> None:
     """Find where an epidemic takes off. Without a share: the critical point of the infinite lattice."""
-    from epigrid.analysis.threshold.found import Frontier
+    from epigrid.analysis.threshold.results import Frontier
 
     loaded = options.scenario_from(scenario, changes, days)
     options.check_outputs([(path, (".csv", ".png", ".svg", ".pdf")) for path in out or ()], loaded)

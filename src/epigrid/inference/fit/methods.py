@@ -26,7 +26,7 @@ from epigrid.inference.fit.outcome import Estimate
 from epigrid.inference.fit.posterior import sample
 from epigrid.inference.fit.problem import LEVEL, Problem
 from epigrid.inference.fit.profile import Profile, cut_off
-from epigrid.inference.fit.simulated import simulate
+from epigrid.inference.fit.sequential_abc import simulate
 from epigrid.running.workers import Workers
 
 _TAILS = [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2]

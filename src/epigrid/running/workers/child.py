@@ -20,7 +20,7 @@ def _serve_parent(orders: "queue.SimpleQueue[Any]") -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a task prints must not pass for an answer
     import epigrid.running.simulation  # noqa: F401 (so that "ready" is true)
-    from epigrid.running.workers.parcel import carry_out, keep_warnings
+    from epigrid.running.workers.payload import carry_out, keep_warnings
 
     keep_warnings()
     function, outcome = b"", b"ready"

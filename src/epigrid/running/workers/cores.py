@@ -15,7 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
 from epigrid.running.workers.base import R, T, Workers, still_wanted, this_thread
-from epigrid.running.workers.parcel import end_child, start_child, unwrap, wrap
+from epigrid.running.workers.payload import end_child, start_child, unwrap, wrap
 
 LOST_SECONDS = 0.5  # of waiting by one thread, which is about what a process costs to start
 LOST_SHARE = 0.25

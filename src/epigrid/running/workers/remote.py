@@ -19,7 +19,7 @@ from typing import Any
 from epigrid.errors import EpigridError, InputError, missing_extra, quoted
 from epigrid.release import RELEASE
 from epigrid.running.workers.base import Workers
-from epigrid.running.workers.parcel import carry_out, end_child, keep_warnings, start_child, unwrap, wrap
+from epigrid.running.workers.payload import carry_out, end_child, keep_warnings, start_child, unwrap, wrap
 
 try:
     import distributed

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from epigrid.arrays import Flags, Floats, Ints
-from epigrid.inference.fit.nearness import Nearness, adjusted
+from epigrid.inference.fit.abc_distance import Nearness, adjusted
 from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 

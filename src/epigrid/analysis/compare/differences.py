@@ -1,0 +1,163 @@
+"""Results side by side: the gaps between their curves, and their measures with intervals."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epigrid.arrays import Array, Floats
+from epigrid.running.observations import Observed
+from epigrid.running.result.core import Result
+
+LEVEL = 0.95
+_INTERVAL = ["mean", "low", "high"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The outcome of `compare`. Intervals hold the true mean 95 times in 100; they are not the spread of runs."""
+
+    results: dict[str, Result]
+    baseline: str  # the result that the others are measured against
+    twins: tuple[str, ...] = ()  # the results that are mixed twins of the baseline
+    beta: dict[str, float] = field(default_factory=dict)  # by method: the β that comes closest to the baseline
+    data: Sequence[Observed] = ()
+
+    view = "compare"
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(map(repr, self.results))}>"
+
+    @property
+    def seed(self) -> int:
+        return self.results[self.baseline].seed
+
+    @property
+    def runs(self) -> int:
+        return max(result.runs.size for result in self.results.values())
+
+    @cached_property
+    def times(self) -> Array:
+        """The days that all results cover. A run that is over keeps its last counts."""
+        results = self.results.values()
+        ends = [result.times[-1] for result in results if not result.clock.open_ended]
+        end = min(ends) if ends else max(result.times[-1] for result in results)
+        length = max(result.clock.row_length for result in results)
+        return np.arange(math.floor(end / length + 1e-9) + 1) * (int(length) if length % 1 == 0 else length)
+
+    def curves(self) -> pd.DataFrame:
+        """The mean count of each state: a row per scenario and day."""
+        tables = [
+            pd.DataFrame(mean_counts(result, self.times), columns=list(result.scenario.states)).set_axis(
+                pd.Index(self.times, name=result.clock.unit)
+            )
+            for result in self.results.values()
+        ]
+        heading = "scenario" + "_" * any("scenario" in table for table in tables)
+        return pd.concat(tables, keys=list(self.results), names=[heading]).reset_index()
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """How far each state's mean curve lies from the baseline's, as a share of the people."""
+        base = self.results[self.baseline]
+        reference = dict(zip(base.scenario.states, mean_shares(base, self.times).T, strict=True))
+        return _gaps(
+            (name, state, self.times, shares - reference[state])
+            for name, result in self.results.items()
+            for state, shares in zip(result.scenario.states, mean_shares(result, self.times).T, strict=True)
+            if name != self.baseline and state in reference
+        )
+
+    @cached_property
+    def gaps_to_data(self) -> pd.DataFrame:
+        """The same for each series of data, on the days that it has."""
+        return _gaps(
+            (name, series.output, series.days, (series.of(result).mean(axis=0) - series.values) / people_in(result))
+            for name, result in self.results.items()
+            for series in self.data
+        )
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The mean of each measure over the runs, with its interval: a row per measure and scenario."""
+        rows = [
+            (measure, name, *interval(values[measure], self.results[name].random))
+            for measure in dict.fromkeys(measure for values in self._measures.values() for measure in values)
+            for name, values in self._measures.items()
+            if measure in values
+        ]
+        return pd.DataFrame(rows, columns=["measure", "scenario", *_INTERVAL])
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each measure less the baseline's. Run k is set against run k, which has the same random numbers."""
+        random = {name: result.random or self.results[self.baseline].random for name, result in self.results.items()}
+        rows = [
+            (measure, name, *interval(values[measure] - base, random[name]))
+            for measure, base in self._measures[self.baseline].items()
+            for name, values in self._measures.items()
+            if measure in values and name != self.baseline
+        ]
+        return pd.DataFrame(rows, columns=["measure", "scenario", *_INTERVAL])
+
+    @property
+    def averted(self) -> pd.DataFrame:
+        """The infections and deaths that each scenario spares, against a baseline that starts with as many people."""
+        people = {name: result.record.counts[0].sum() for name, result in self.results.items()}
+        rivals = [name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])]
+        table = self.differences
+        table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(rivals)]
+        return table.assign(mean=0 - table["mean"], low=0 - table.high, high=0 - table.low).reset_index(drop=True)
+
+    @cached_property
+    def _measures(self) -> dict[str, dict[str, Array]]:
+        return {name: self._measures_of(result) for name, result in self.results.items()}
+
+    def _measures_of(self, result: Result) -> dict[str, Array]:
+        """Infections and deaths are counted over the days that all results cover."""
+        columns, disease = result.summary_columns(), result.scenario.compiled
+        found = {name: columns[name] for name in ("attack", "peak", "peak_day") if disease.infected.any()}
+        rows = int(np.count_nonzero(result.times <= self.times[-1] + 1e-9))
+        if disease.infected.any() and len(self.results) > 1 + len(self.twins):
+            found["infections"] = result.array("infections").values[:, 1:rows].sum(axis=1)
+        if disease.dead.any():
+            dead = result.counts.values[:, [0, rows - 1]][..., np.unique(disease.column_of[disease.dead])].sum(axis=2)
+            found["deaths"] = dead[:, 1] - dead[:, 0]
+        return found | result.measures  # a world that counts infections for itself knows best
+
+
+def _gaps(curves: Iterable[tuple[str, str, Array, Floats]]) -> pd.DataFrame:
+    rows = [
+        (name, state, abs(gap).mean(), abs(gap).max(), days[abs(gap).argmax()]) for name, state, days, gap in curves
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "state", "mean", "largest", "day"])
+
+
+def people_in(result: Result) -> float:
+    """At the end, on average: in a venue they go on arriving."""
+    return float(result.counts.values[:, -1].sum(axis=1).mean()) or 1.0
+
+
+def mean_counts(result: Result, times: Array) -> Floats:
+    """(time, state)."""
+    return np.column_stack([np.interp(times, result.times, curve) for curve in result.counts.values.mean(axis=0).T])
+
+
+def mean_shares(result: Result, times: Array) -> Floats:
+    return mean_counts(result, times) / people_in(result)
+
+
+def interval(values: Array, random: bool) -> tuple[float, float, float]:
+    """The mean, and Student's interval for it. A measure that some run lacks has neither."""
+    from scipy.special import stdtrit
+
+    mean = float(values.mean())
+    if not random:
+        return mean, mean, mean
+    if values.size < 2:
+        return mean, math.nan, math.nan
+    half = float(stdtrit(values.size - 1, (1 + LEVEL) / 2) * values.std(ddof=1) / math.sqrt(values.size))
+    return mean, mean - half, mean + half
