@@ -104,7 +104,7 @@ def test_the_twin_of_a_mixed_world_follows_a_policy_on_contacts():
 
 
 def test_a_slow_ode_twin_is_left_out(monkeypatch):
-    monkeypatch.setattr("epigrid.analysis.compare.comparison._PATIENCE", -1)
+    monkeypatch.setattr("epigrid.analysis.compare.comparison._TIMEOUT", -1)
     with pytest.warns(eg.EpigridWarning, match="is left out: it takes over"):
         both = eg.compare(town(days=3), runs=1, seed=1, threads=1)
     assert both.twins == ("mixed, daily",)

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_mean, assert_share
 from scipy import stats
 
-from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.noise import NOISES
 from epigrid.inference.fit.optimum import covariance, minimise
 from epigrid.inference.fit.posterior import sample
@@ -19,7 +19,7 @@ from epigrid.inference.fit.sequential_abc import simulate
 from epigrid.running.workers import workers
 
 X = np.arange(10.0)
-FREES = [Free("a", 0, 100, "a"), Free("b", 0, 10, "b")]
+FREES = [FreeParameter("a", 0, 100, "a"), FreeParameter("b", 0, 10, "b")]
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,7 +80,7 @@ def test_however_it_is_saved_it_reads_the_same(way):
     towns = table(SAVED[way])
     assert towns.text("code") == ["01004", "2A004", "NA"]
     assert towns.text("name") == ["Ambérieu", "Ajaccio", "Somme"]
-    assert towns.numbers("people", whole=True).tolist() == [14854, 73822, 950]
+    assert towns.numbers("people", integer=True).tolist() == [14854, 73822, 950]
     assert towns.numbers("area").tolist() == [24.6, 82.03, 1234.5]
 
 
@@ -93,9 +93,9 @@ def test_blanks_are_missing_and_hidden_counts_are_reported():
 def test_a_number_that_reads_two_ways_is_never_guessed_in_silence():
     doubtful = table("id;n\na;987\nb;1.234\n")
     with pytest.warns(EpigridWarning, match='"1.234" was read as 1234'):
-        assert doubtful.numbers("n", whole=True)[1] == 1234
+        assert doubtful.numbers("n", integer=True)[1] == 1234
     assert doubtful.numbers("n", decimal=".")[1] == 1.234
-    assert table(workbook(A=[["id", "n"], ["a", 987], ["b", 1.234]])).numbers("n", whole=True)[1] == 1.234
+    assert table(workbook(A=[["id", "n"], ["a", 987], ["b", 1.234]])).numbers("n", integer=True)[1] == 1.234
 
 
 def test_spaces_within_names_do_not_separate():

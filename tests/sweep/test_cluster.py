@@ -15,7 +15,7 @@ from PIL import Image
 
 import epigrid as eg
 from epigrid.errors import warn
-from epigrid.running.workers import still_wanted, workers
+from epigrid.running.workers import check_cancelled, workers
 
 distributed = pytest.importorskip("distributed")
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -131,7 +131,7 @@ def test_a_malformed_address_is_refused(address):
 def test_cores_draw_tasks_lazily_and_long_ones_stop_with_the_block():
     def work(task):
         while task > 2:
-            still_wanted()
+            check_cancelled()
             time.sleep(0.001)
         return task
 

@@ -14,8 +14,8 @@ import xarray as xr
 
 import epigrid as eg
 from epigrid.analysis.sweep import batches, table
-from epigrid.analysis.sweep.grid import Grid
-from epigrid.analysis.sweep.journal import Journal
+from epigrid.analysis.sweep.grid import ParameterGrid
+from epigrid.analysis.sweep.journal import SweepJournal
 
 STORED = Path(__file__).parents[1] / "stored"
 VARY = {"p1": "0.1:0.3:0.1", "p2": [0.4, 0.6]}
@@ -45,7 +45,7 @@ def contents(folder):
     ],
 )
 def test_values_are_those_one_would_type_and_include_high(text, values):
-    assert Grid(eg.load("torus-sir"), {"p1": text}).axes["p1"].tolist() == values
+    assert ParameterGrid(eg.load("torus-sir"), {"p1": text}).axes["p1"].tolist() == values
 
 
 def test_a_point_holds_the_summary_of_run_in_every_form(tmp_path, monkeypatch):
@@ -224,7 +224,7 @@ def test_a_file_edited_since_its_sweep_is_left(cli, tmp_path, edit):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs flock")
 def test_two_sweeps_cannot_share_a_file(cli):
-    other = Journal(Path("x.csv.sweep"))
+    other = SweepJournal(Path("x.csv.sweep"))
     assert "another sweep is writing" in cli(*COMMAND, code=2).stderr
     other.close()
 
@@ -269,7 +269,7 @@ def test_figures_show_the_means():
 
 def test_stored_files_of_format_1_still_open(tmp_path):
     data = xr.load_dataset(STORED / "sweep-1.nc")
-    journal = Journal(Path(shutil.copy(STORED / "sweep-1.nc.sweep", tmp_path)))
+    journal = SweepJournal(Path(shutil.copy(STORED / "sweep-1.nc.sweep", tmp_path)))
     assert journal.finished
     assert (
         journal.read(0, journal.rows)[:, journal.names.index("attack")].tolist() == data.attack.values.ravel().tolist()

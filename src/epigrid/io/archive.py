@@ -11,7 +11,7 @@ import numpy as np
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 
 Folders = dict[str, dict[str, Array]]
 
@@ -19,7 +19,7 @@ Folders = dict[str, dict[str, Array]]
 def write_archive(path: PathLike, kind: str, version: int, header: Mapping[str, Any], folders: Folders) -> None:
     """Arrays are stored by number, so their names may be any text."""
     names = {folder: list(arrays) for folder, arrays in folders.items()}
-    with whole_file(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with write_atomically(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("header.json", json.dumps({"kind": kind, "format": version, "arrays": names, **header}))
         for folder, arrays in folders.items():
             for number, array in enumerate(arrays.values()):

@@ -45,7 +45,7 @@ def _draft(path: PathLike) -> Path:
 
 
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[Path]:
+def write_atomically(path: PathLike) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only if all goes well."""
     draft = _draft(path)
     try:
@@ -57,7 +57,7 @@ def whole_file(path: PathLike) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def inert(text: object) -> object:
+def escape_formula(text: object) -> object:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     risky = isinstance(text, str) and (text.lstrip().startswith(tuple("=+-@")) or text.startswith(("\t", "\r")))
     return f"'{text}" if risky else text
@@ -65,12 +65,12 @@ def inert(text: object) -> object:
 
 def csv_text(table: "pd.DataFrame", header: bool = True) -> str:
     words = table.select_dtypes(exclude=["number", "bool", "datetime"]).columns
-    safe = table.assign(**{str(name): table[name].map(inert) for name in words}).rename(columns=inert)
+    safe = table.assign(**{str(name): table[name].map(escape_formula) for name in words}).rename(columns=escape_formula)
     return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
 
 
 def write_csv(path: PathLike, tables: Iterable["pd.DataFrame"]) -> None:
     """Write tables with the same columns one below the other."""
-    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with write_atomically(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         for index, table in enumerate(tables):
             file.write(csv_text(table, header=index == 0))

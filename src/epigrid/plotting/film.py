@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 from epigrid.plotting.curves import draw_curves, label_axes, panels_for
 from epigrid.plotting.encoders import encoder_for
 from epigrid.plotting.replay import frames_of, moment
@@ -35,7 +35,7 @@ def film(
         raise InputError(f"fps is {fps:g}; it must lie in 0.1..50.")
     frames = whole_number(frames, "frames", 2)
     colours = [style.rgb for style in result.scenario.compiled.styles]
-    with whole_file(path) as draft:
+    with write_atomically(path) as draft:
         encode(draft, _frames(result, frames, state, progress), fps, colours)
 
 

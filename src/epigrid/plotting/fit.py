@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epigrid.inference.fit.outcome import Curve, Fit
+from epigrid.inference.fit.outcome import Fit, FittedCurve
 from epigrid.plotting.style import FAINT, INK, SERIES, new_figure, people_axis, printable, styled
 
 _COLOUR, _AHEAD = SERIES[0], "#f3f3f3"
@@ -43,7 +43,7 @@ def _caption(fit: Fit) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _draw(axes: Axes, fit: Fit, curve: Curve, log: bool) -> None:
+def _draw(axes: Axes, fit: Fit, curve: FittedCurve, log: bool) -> None:
     observed = curve.observed
     scale, per = np.ones(curve.days.size), ""
     if observed.kind == "new":  # intervals of other lengths are drawn as if they had the usual one

@@ -17,7 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from epigrid.errors import warn
-from epigrid.io.output import PathLike, suffix_of, whole_file
+from epigrid.io.output import PathLike, suffix_of, write_atomically
 from epigrid.model.colours import Style
 
 P = ParamSpec("P")
@@ -116,5 +116,5 @@ def people_axis(axes: Axes) -> None:
 def save_figure(figure: Figure, path: PathLike) -> None:
     suffix = suffix_of(path, FIGURES)
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(suffix)
-    with whole_file(path) as draft:
+    with write_atomically(path) as draft:
         figure.savefig(draft, dpi=160, metadata=undated)

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from epigrid.analysis.threshold.results import Frontier, Threshold
 from epigrid.analysis.threshold.levels import Level
+from epigrid.analysis.threshold.results import Frontier, Threshold
 from epigrid.analysis.threshold.search import NORMAL_95
 from epigrid.plotting.style import FAINT, INK, SERIES, new_figure, styled
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from epigrid.errors import InputError
 from epigrid.examples import example_names, example_path
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 
 _GUIDE = """\
 # Edit this file, then run it with: epigrid run FILE --out curves.png
@@ -37,6 +37,6 @@ def new(name: str, file: PathLike | None = None) -> Path:
     path = Path(file or f"{name}.toml")
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and was left as it is. Give another file name.")
-    with whole_file(path) as draft:
+    with write_atomically(path) as draft:
         draft.write_text(f"{_GUIDE}format = 1\n{text}", encoding="utf-8")
     return path

@@ -83,7 +83,7 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
         else:
             series = file.series(column, differences=kind == "new")
         one = Observed(output, kind, states, series, *_span(series, kind, scenario, clock))
-        found.append(_placed(one, scenario, clock))
+        found.append(_within_run(one, scenario, clock))
     return found
 
 
@@ -110,26 +110,26 @@ def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[F
     if kind == "stock":
         since = until = series.times
     elif series.previous is not None:
-        since, until = _closing(series, series.previous), _closing(series, series.times)
+        since, until = _period_end(series, series.previous), _period_end(series, series.times)
     elif series.opening:
-        since, until = series.times - 1, _closing(series, series.times)
+        since, until = series.times - 1, _period_end(series, series.times)
     else:
         since, until = series.times - (_lengths(series) if kind == "new" else 0), series.times
     unit = 1440 if series.dated and clock.unit == "minute" else 1
     return (until + shift) * unit, (since + shift) * unit, series.values
 
 
-def _usual(gaps: Floats) -> float:
+def _modal_gap(gaps: Floats) -> float:
     lengths, counts = np.unique(gaps.round(9), return_counts=True)
     return float(lengths[counts.argmax()]) if gaps.size else 1.0
 
 
-def _closing(series: Cases, times: Floats) -> Floats:
+def _period_end(series: Cases, times: Floats) -> Floats:
     """The last day of the period that each time stands for."""
     if series.period == "month":
         months = times.astype(np.int64).astype("M8[D]").astype("M8[M]")
         return np.asarray((months + 1).astype("M8[D]").astype(float) - 1)
-    length = 7 if series.period else _usual(np.diff(series.times))
+    length = 7 if series.period else _modal_gap(np.diff(series.times))
     return times + length - 1 if series.opening else times
 
 
@@ -137,7 +137,7 @@ def _lengths(series: Cases) -> Floats:
     """How long each count of new cases was gathered for: since the date before, unless rows are plainly missing."""
     listed = np.union1d(series.times, series.blank)
     gaps = np.diff(listed)
-    usual = _usual(gaps)
+    usual = _modal_gap(gaps)
     lengths: Floats = np.r_[usual, gaps][np.searchsorted(listed, series.times)]
     long = lengths > 1.5 * usual
     if not long.any() or (gaps % usual).any() or np.mean(gaps == usual) < 0.7 or long.all():
@@ -156,7 +156,7 @@ def _lengths(series: Cases) -> Floats:
     return np.where(long, usual, lengths) if alone < gathered else lengths
 
 
-def _placed(found: Observed, scenario: Scenario, clock: Clock) -> Observed:
+def _within_run(found: Observed, scenario: Scenario, clock: Clock) -> Observed:
     series, days = found.cases, found.days
     early, late = days < 0, days > clock.end + 1e-9
     count = early.sum() or late.sum()

@@ -17,7 +17,7 @@ from epigrid.running.pacing import threads_for
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation, build_world
-from epigrid.running.workers import Cluster, Workers, still_wanted, workers
+from epigrid.running.workers import Cluster, Workers, check_cancelled, workers
 from epigrid.worlds.base import World
 
 Values = Mapping[str, float]
@@ -71,13 +71,13 @@ class Batcher(Simulation):
         runs = np.concatenate([np.arange(runs.start, runs.stop) for _, runs in pieces])
         values = np.array([[values[name] for name in inputs] for values, _ in pieces], dtype=np.float64)
         values = values.repeat([len(runs) for _, runs in pieces], axis=0)
-        record, lengths = world.engine.run_batch(run_keys(self.seed, runs), values, still_wanted)
+        record, lengths = world.engine.run_batch(run_keys(self.seed, runs), values, check_cancelled)
         about = world.clock, world.places, self._history.policies, world.integer_counts, world.engine.negligible
         return Result(self.scenario, self.seed, runs[: lengths.size], lengths, record, *about)
 
     def run_one(self, run: int) -> Result:
         self.reset(run)
-        self.finish(still_wanted)
+        self.finish(check_cancelled)
         return self.result() if run == self._first_run else replace(self.result(), fields=None)
 
     def _built(self, scenario: Scenario, earlier: Disease | None = None) -> World:
@@ -126,14 +126,14 @@ class Runner:
             left = list(alike)
             with contextlib.suppress(EpigridError), self._lent(left[0][0], self._inputs) as batcher:
                 while left and batcher.batchable:
-                    still_wanted()
+                    check_cancelled()
                     part = batcher.run_batch(left)
                     left = split(left, part.runs.size)[1]
                     yield part, batcher
             for values, runs in left:
                 with at(values), self._lent(values, frozenset()) as batcher:
                     for run in runs:
-                        still_wanted()
+                        check_cancelled()
                         yield batcher.run_one(run), batcher
 
     @contextlib.contextmanager

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, Strict
 
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.examples import example_names, example_path
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 from epigrid.io.source import Files, read_bytes
 from epigrid.io.text import decode
 from epigrid.io.toml import from_toml, to_toml
@@ -219,7 +219,7 @@ class Scenario(Table):
         folder = Path(path).resolve().parent
         moved = {name: self._place_for(name, Path(path).stem, folder) for name in self._file_names()}
         data = self.written()
-        with whole_file(path) as draft:
+        with write_atomically(path) as draft:
             draft.write_text(_text(data | {"world": _renamed(data["world"], moved)}), encoding="utf-8")
 
     def _file_names(self) -> list[str]:
@@ -229,7 +229,7 @@ class Scenario(Table):
         path = self._files.path(name)
         if path is None:
             path = folder / f"{stem}-{Path(name.replace(chr(92), '/')).name}"
-            with whole_file(path) as draft:
+            with write_atomically(path) as draft:
                 draft.write_bytes(self._files.read(name))
         path = path.resolve()
         return Path(os.path.relpath(path, folder)).as_posix() if path.anchor == folder.anchor else str(path)

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from epigrid.analysis.compare.differences import Comparison
-from epigrid.analysis.compare.variants import Entry, lacking, named, unused
-from epigrid.analysis.compare.matching import closest
+from epigrid.analysis.compare.matching import closest_beta
+from epigrid.analysis.compare.variants import Entry, named_scenarios, unique_name, without_policies
 from epigrid.analysis.explain import explain
 from epigrid.errors import EpigridError, InputError, located, warn
 from epigrid.io.cases.file import Reading
@@ -24,7 +24,7 @@ _METHODS = ("daily", "ode")
 _FEWEST, _MOST, _IN_A_VENUE = 5, 100, 20  # runs, where they are not given
 _WORK = 1e9  # person-steps that those may take
 _LIKELY_DAYS = 200  # of a run without `days`
-_PATIENCE = 30  # seconds of processor time for the `ode` twin, and as many for its β
+_TIMEOUT = 30  # seconds of processor time for the `ode` twin, and as many for its β
 
 
 def compare(
@@ -52,59 +52,65 @@ def compare(
     >>> list(both.gaps.columns)
     ['scenario', 'state', 'mean', 'largest', 'day']
     """
-    entrants = {name: s if days is None else s.replace(days=days) for name, s in named(scenarios).items()}
-    first = next(iter(entrants.values()))
+    variants = {name: s if days is None else s.replace(days=days) for name, s in named_scenarios(scenarios).items()}
+    first = next(iter(variants.values()))
     if without:
-        name, plain = lacking(first, [without] if isinstance(without, str) else without)
-        entrants = {unused(name, entrants): plain} | entrants
-    baseline = min(entrants, key=lambda name: len(entrants[name].policy))
-    series = _data(entrants, data, match, reading)
+        name, plain = without_policies(first, [without] if isinstance(without, str) else without)
+        variants = {unique_name(name, variants): plain} | variants
+    baseline = min(variants, key=lambda name: len(variants[name].policy))
+    series = _data(variants, data, match, reading)
     if series:
         end = math.ceil(max(each.days[-1] for each in series))
-        entrants = {name: s.replace(days=end) if _open_in_days(s) else s for name, s in entrants.items()}
-    _require_alike(entrants)
-    alone = len(entrants) == 1 and not series
-    twins = _twins(entrants[baseline], match_curve) if alone or match_curve else {}
+        variants = {name: s.replace(days=end) if _open_in_days(s) else s for name, s in variants.items()}
+    _require_alike(variants)
+    alone = len(variants) == 1 and not series
+    twins = _twins(variants[baseline], match_curve) if alone or match_curve else {}
 
     seed = seed_for(first, seed)
-    affordable = {name: _affordable(scenario) for name, scenario in entrants.items()}
+    affordable = {name: _default_runs(scenario) for name, scenario in variants.items()}
     runs = min(filter(None, affordable.values()), default=1) if runs is None else whole_number(runs, "runs", 1, 10**9)
     results: dict[str, Result] = {}
 
     def report(done: float, _: float | None) -> None:
         if progress:
-            progress(len(results) * runs + done * (runs > 1), len(entrants) * runs)
+            progress(len(results) * runs + done * (runs > 1), len(variants) * runs)
 
-    for name, scenario in entrants.items():
+    for name, scenario in variants.items():
         several = runs if affordable[name] else 1
         results[name] = run(scenario, several, seed, threads=threads, cluster=cluster, progress=report)
 
-    def keeping_time(method: str) -> Progress:
+    def with_deadline(method: str) -> Progress:
         """Only the first method is waited for, however long it takes: the other is an extra."""
-        deadline = time.thread_time() + (math.inf if method == next(iter(twins)) else _PATIENCE)
+        deadline = time.thread_time() + (math.inf if method == next(iter(twins)) else _TIMEOUT)
 
         def tick(*_: float | None) -> None:
             if time.thread_time() > deadline:
-                raise EpigridError(f'it takes over {_PATIENCE} s. For it, run a mixed world with method = "{method}".')
+                raise EpigridError(
+                    f'it takes over {_TIMEOUT} s. For it, run a mixed world with method = "{method}".'
+                )
             if progress:
                 progress(0, None)
 
         return tick
 
-    twins, beta = _ending(twins, results[baseline]), {}
-    mixed = {f"mixed, {method}": (method, twin) for method, twin in twins.items() if alone and not _is(first, method)}
+    twins, beta = _with_end(twins, results[baseline]), {}
+    mixed = {
+        f"mixed, {method}": (method, twin)
+        for method, twin in twins.items()
+        if alone and not _is_own_twin(first, method)
+    }
     for method, twin in twins.items() if match_curve else ():
         with _left_out_on_failure(f'The closest β by "{method}"'):
-            beta[method], matched = closest(twin, results[baseline], keeping_time(method))
+            beta[method], matched = closest_beta(twin, results[baseline], with_deadline(method))
             if len(beta) == 1:
                 name = f"mixed, {method}, β = {beta[method]:.4g}"
-                mixed[name] = method, _ending({method: matched}, results[baseline])[method]
+                mixed[name] = method, _with_end({method: matched}, results[baseline])[method]
     for name, (method, twin) in mixed.items():
         with _left_out_on_failure(f'"{name}"'):
-            results[unused(name, results)] = run(twin, 1, seed, threads=1, progress=keeping_time(method))
+            results[unique_name(name, results)] = run(twin, 1, seed, threads=1, progress=with_deadline(method))
     if alone and not mixed:
         warn("This scenario has no mixed twin to set beside it. Name another scenario, or add --without POLICY.")
-    return Comparison(results, baseline, tuple(results)[len(entrants) :], beta, series)
+    return Comparison(results, baseline, tuple(results)[len(variants) :], beta, series)
 
 
 @contextlib.contextmanager
@@ -125,7 +131,7 @@ def _open_in_days(scenario: Scenario) -> bool:
     return scenario.days is None and _clock(scenario).unit == "day"
 
 
-def _ending(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]:
+def _with_end(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]:
     """Runs can die out by luck where equations never do; such twins stop when the last run did."""
     for first in list(twins.values())[:1]:
         if first.days is None and explain(first).endless:
@@ -133,33 +139,33 @@ def _ending(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]:
     return twins
 
 
-def _is(scenario: Scenario, method: str) -> bool:
+def _is_own_twin(scenario: Scenario, method: str) -> bool:
     """Whether it is its own twin."""
     return not scenario.world.spatial and getattr(scenario.world, "method", None) == method
 
 
-def _data(entrants: dict[str, Scenario], data: Any, match: Match | None, reading: dict[str, Any]) -> list[Observed]:
+def _data(variants: dict[str, Scenario], data: Any, match: Match | None, reading: dict[str, Any]) -> list[Observed]:
     if data is None and not match:
         Reading(**reading)
         for key in filter(reading.get, reading):
             raise InputError(f"{key} says how to read data, and there are none. Add --data FILE.")
         return []
-    first, *others = entrants.values()
+    first, *others = variants.values()
     for other in others:
         if (other.states, other.start_date) != (first.states, first.start_date):
             raise InputError("scenarios that are laid over the same data need the same states and start_date.")
-    return observed(min(entrants.values(), key=lambda scenario: _clock(scenario).end), data, match or {}, **reading)
+    return observed(min(variants.values(), key=lambda scenario: _clock(scenario).end), data, match or {}, **reading)
 
 
-def _require_alike(entrants: dict[str, Scenario]) -> None:
-    clocks = {name: _clock(scenario) for name, scenario in entrants.items()}
+def _require_alike(variants: dict[str, Scenario]) -> None:
+    clocks = {name: _clock(scenario) for name, scenario in variants.items()}
     (first, clock), *others = clocks.items()
     for name, other in others:
         if other.unit != clock.unit:
             raise InputError(
                 f"{first} runs in {clock.unit}s and {name} in {other.unit}s. Compare venues with venues only."
             )
-        if set(entrants[name].states).isdisjoint(entrants[first].states):
+        if set(variants[name].states).isdisjoint(variants[first].states):
             warn(f"{first} and {name} have no state of the same name, so there are no gaps between their curves.")
     ends = {clock.end for clock in clocks.values() if not clock.open_ended}
     if len(ends) > 1 or (ends and any(clock.open_ended for clock in clocks.values())):
@@ -173,18 +179,18 @@ def _twins(scenario: Scenario, matching: bool) -> dict[str, Scenario]:
     """By each method that can follow the disease. A visit to a venue has none."""
     twins = {}
     if scenario.compiled.links and _clock(scenario).unit == "day":
-        told = explain(scenario)
+        explanation = explain(scenario)
         for method in _METHODS:
             with contextlib.suppress(InputError):
-                twin = told.twin(method)
+                twin = explanation.twin(method)
                 twin.world.build(twin.setup())
                 twins[method] = twin
-    if matching and not (twins and told.beta):
+    if matching and not (twins and explanation.beta):
         raise InputError("--match-curve needs an infection under way on day 0, in a world that runs in days.")
     return twins
 
 
-def _affordable(scenario: Scenario) -> int | None:
+def _default_runs(scenario: Scenario) -> int | None:
     """How many runs to make if none are asked for; None if all are alike. Its errors come before any run."""
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())

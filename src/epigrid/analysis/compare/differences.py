@@ -107,9 +107,11 @@ class Comparison:
     def averted(self) -> pd.DataFrame:
         """The infections and deaths that each scenario spares, against a baseline that starts with as many people."""
         people = {name: result.record.counts[0].sum() for name, result in self.results.items()}
-        rivals = [name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])]
+        others = [
+            name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])
+        ]
         table = self.differences
-        table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(rivals)]
+        table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(others)]
         return table.assign(mean=0 - table["mean"], low=0 - table.high, high=0 - table.low).reset_index(drop=True)
 
     @cached_property

@@ -15,7 +15,7 @@ from epigrid.running.simulation import Simulation
 _DOUBLINGS = np.arange(-10, 4.1, 0.5)  # of the twin's own strength, scanned before the best is refined
 
 
-def closest(twin: Scenario, target: Result, progress: Progress) -> tuple[float, Scenario]:
+def closest_beta(twin: Scenario, target: Result, progress: Progress) -> tuple[float, Scenario]:
     """β, and the twin that has it: least squares over the mean share of every state on every day."""
     from scipy.optimize import minimize_scalar
 

@@ -13,7 +13,7 @@ Source: TypeAlias = Scenario | PathLike
 Entry: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
-def named(entries: Iterable[Entry]) -> dict[str, Scenario]:
+def named_scenarios(entries: Iterable[Entry]) -> dict[str, Scenario]:
     """By the names given; or else by file, title or parameter values, whichever first tells them apart."""
     given: list[tuple[str | None, Source]] = []
     for entry in entries:
@@ -42,11 +42,11 @@ def named(entries: Iterable[Entry]) -> dict[str, Scenario]:
     raise InputError(f"two scenarios have the same name, among {', '.join(choices[-1])}. Rename one.")
 
 
-def unused(name: str, taken: Iterable[str]) -> str:
-    return unused(name + "′", taken) if name in taken else name
+def unique_name(name: str, taken: Iterable[str]) -> str:
+    return unique_name(name + "′", taken) if name in taken else name
 
 
-def lacking(scenario: Scenario, without: Sequence[str]) -> tuple[str, Scenario]:
+def without_policies(scenario: Scenario, without: Sequence[str]) -> tuple[str, Scenario]:
     """The scenario less the policies that have these names or families, or less "all"; and a name for that."""
     with located(scenario.origin):
         if not scenario.policy:

@@ -27,7 +27,7 @@ def leading_to(matrix: Matrix, goal: Flags) -> Flags:
     return goal
 
 
-def trapped(matrix: Matrix, leaves: Floats) -> Flags:
+def recurrent(matrix: Matrix, leaves: Floats) -> Flags:
     """The classes of every set that the chain goes round for ever, once it is there."""
     if leading_to(matrix, leaves > 0).all():
         return np.zeros(leaves.size, dtype=np.bool_)
@@ -72,7 +72,7 @@ def _eliminated(matrix: Floats, leaves: Floats, gains: Floats) -> Floats:
     return np.vstack([first[:, width + 1 :] + first[:, :width] @ rest, rest])
 
 
-def ended_by(matrix: Matrix, leaves: Floats, starts: Floats, rows: int, per_row: int) -> Floats:
+def absorption_cdf(matrix: Matrix, leaves: Floats, starts: Floats, rows: int, per_row: int) -> Floats:
     """(row, start): the chance that the chain has ended after 0, 1, .. `rows` rows of `per_row` steps."""
     steps = rows * per_row
     require_memory(16.0 * steps * len(starts), f"extinction over {steps:,} steps", "Ask for fewer days.")

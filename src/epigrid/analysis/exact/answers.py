@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epigrid.analysis.exact import absorbing
-from epigrid.analysis.exact.lattice import board_of
 from epigrid.analysis.exact.chain import Chain, chain_of
+from epigrid.analysis.exact.lattice import lattice_of
 from epigrid.arrays import Flags, Floats, require_memory
 from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike
@@ -20,7 +20,7 @@ from epigrid.worlds.base import Graph, World
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALL_BUT = 1e-6  # without `days`, curves go on until the chance of extinction is this near to its limit
+_TOLERANCE = 1e-6  # without `days`, curves go on until the chance of extinction is this near to its limit
 
 
 def exact(
@@ -42,7 +42,7 @@ def exact(
     threads = threads_for(threads)
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())
-        return Exact(scenario, world, chain_of(board_of(scenario, world), threads, progress))
+        return Exact(scenario, world, chain_of(lattice_of(scenario, world), threads, progress))
 
 
 class Exact:
@@ -56,16 +56,16 @@ class Exact:
 
     def __init__(self, scenario: Scenario, world: World, chain: Chain) -> None:
         self.scenario, self._chain, self._clock = scenario, chain, world.clock
-        board = chain.board
-        self.people: int = board.cells - board.vacancies
-        self.states: int = board.symbols**board.cells
+        lattice = chain.lattice
+        self.people: int = lattice.cells - lattice.vacancies
+        self.states: int = lattice.symbols**lattice.cells
         self.classes: int = len(chain.patterns)
         assert isinstance(world, Graph)
-        self._sure, self._people = world.first_states(), world.initial_counts().astype(np.int64)
-        self._start = chain.law_of(board.arrangements(self._sure, self._people))
-        self._gone = gone = int(np.count_nonzero(chain.infected == 0))
-        self._living = chain.matrix[gone:, gone:]
-        self._leaves: Floats = chain.matrix[gone:, :gone].sum(axis=1)
+        self._placed, self._people = world.first_states(), world.initial_counts().astype(np.int64)
+        self._start = chain.law_of(lattice.arrangements(self._placed, self._people))
+        self._extinct = extinct = int(np.count_nonzero(chain.infected == 0))
+        self._q = chain.matrix[extinct:, extinct:]
+        self._leaves: Floats = chain.matrix[extinct:, :extinct].sum(axis=1)
 
     def __repr__(self) -> str:
         return f"<Exact chain of {self.scenario.title!r}: {self.states:,} states in {self.classes:,} classes>"
@@ -75,7 +75,7 @@ class Exact:
         scenario = self.scenario.replace(start=dict(start))
         with located(scenario.origin):
             world = scenario.world.build(scenario.setup())
-            if (board_of(scenario, world).used != self._chain.board.used).any():
+            if (lattice_of(scenario, world).used != self._chain.lattice.used).any():
                 raise InputError("[start] fills a cell that the map leaves empty. Call exact on the new scenario.")
         return Exact(scenario, world, self._chain)
 
@@ -113,12 +113,12 @@ class Exact:
         """The chance of each number of people ever infected. None where the last pattern does not tell it."""
         import pandas as pd
 
-        touched = self._touched
+        touched = self._ever_infected
         if touched is None:
             return None
-        chain, start, ended = self._chain, self._start, ~self._passing
-        sizes = chain.board.per_symbol(touched)[chain.patterns].sum(axis=1)
-        sizes -= self._people[touched & ~chain.board.disease.infected].sum()
+        chain, start, ended = self._chain, self._start, ~self._transient
+        sizes = chain.lattice.per_symbol(touched)[chain.patterns].sum(axis=1)
+        sizes -= self._people[touched & ~chain.lattice.disease.infected].sum()
         ends = 1.0 * (sizes[:, None] == np.arange(self.people + 1)) * ended[:, None]
         law = start @ (ends + self._summed(chain.matrix @ ends))
         return pd.Series(law, pd.RangeIndex(self.people + 1, name="infected"), name="chance")
@@ -128,19 +128,19 @@ class Exact:
         """Per class, its chance after a long time, given no extinction. None if no run can last that long."""
         import pandas as pd
 
-        index = pd.Index(self._labels[self._gone :], name="pattern")
-        return None if self._lasting is None else pd.Series(self._lasting, index, name="chance")
+        index = pd.Index(self._labels[self._extinct :], name="pattern")
+        return None if self._qsd is None else pd.Series(self._qsd, index, name="chance")
 
     @property
     def quasi_stationary_infected(self) -> "pd.Series | None":
         """`quasi_stationary`, as the chance of each number infected."""
         law = self.quasi_stationary
-        return None if law is None else law.groupby(self._chain.infected[self._gone :]).sum().rename_axis("infected")
+        return None if law is None else law.groupby(self._chain.infected[self._extinct :]).sum().rename_axis("infected")
 
     @property
     def decay_rate(self) -> float:
         """In the long run, the chance of no extinction falls as exp(−decay_rate · days)."""
-        ending = 1.0 if self._lasting is None else float(self._lasting @ self._leaves)
+        ending = 1.0 if self._qsd is None else float(self._qsd @ self._leaves)
         return -math.log1p(-ending) / self._clock.step if ending < 1 else math.inf
 
     @property
@@ -163,18 +163,20 @@ class Exact:
 
     @cached_property
     def _labels(self) -> list[str]:
-        return self._chain.board.labels(self._chain.patterns)
+        return self._chain.lattice.labels(self._chain.patterns)
 
     @cached_property
-    def _passing(self) -> Flags:
+    def _transient(self) -> Flags:
         """The classes with infection that the chain leaves for good, sooner or later."""
-        return np.pad(~absorbing.trapped(self._living, self._leaves), (self._gone, 0))
+        return np.pad(~absorbing.recurrent(self._q, self._leaves), (self._extinct, 0))
 
     def _summed(self, gains: Floats) -> Floats:
         """From each class, the sums of gains (class, column) for as long as the chain is in passing classes."""
-        passing, sums = self._passing, np.zeros(gains.shape)
-        leaves = (self._chain.matrix @ (1.0 - passing))[passing]
-        sums[passing] = absorbing.totals(absorbing.among(self._living, passing[self._gone :]), leaves, gains[passing])
+        transient, sums = self._transient, np.zeros(gains.shape)
+        leaves = (self._chain.matrix @ (1.0 - transient))[transient]
+        sums[transient] = absorbing.totals(
+            absorbing.among(self._q, transient[self._extinct :]), leaves, gains[transient]
+        )
         return sums
 
     @cached_property
@@ -183,14 +185,14 @@ class Exact:
         gains = np.column_stack([np.ones(self.classes), self._chain.cases])
         totals = self._summed(gains)
         for total, gain in zip(totals.T, gains.T, strict=True):
-            endless = ((gain > 0) & ~self._passing)[self._gone :]
+            endless = ((gain > 0) & ~self._transient)[self._extinct :]
             if endless.any():
-                total[self._gone :][absorbing.leading_to(self._living, endless)] = np.inf
+                total[self._extinct :][absorbing.leading_to(self._q, endless)] = np.inf
         return totals
 
     @cached_property
-    def _lasting(self) -> Floats | None:
-        return absorbing.quasi_stationary(self._living, self._leaves, self._start[self._gone :])
+    def _qsd(self) -> Floats | None:
+        return absorbing.quasi_stationary(self._q, self._leaves, self._start[self._extinct :])
 
     @cached_property
     def _extinction(self) -> "pd.DataFrame":
@@ -198,34 +200,34 @@ class Exact:
 
         others, clock = self._by_first_cases(), self._clock
         starts = np.array([self._start, *others.values()])
-        curves = starts[:, : self._gone].sum(axis=1) + absorbing.ended_by(
-            self._living, self._leaves, starts[:, self._gone :], clock.rows_in(clock.end), clock.steps_per_row
+        curves = starts[:, : self._extinct].sum(axis=1) + absorbing.absorption_cdf(
+            self._q, self._leaves, starts[:, self._extinct :], clock.rows_in(clock.end), clock.steps_per_row
         )
         if clock.open_ended:
-            curves = curves[: 1 + np.argmax((curves[-1] - curves).max(axis=1) <= _ALL_BUT * curves[-1].max())]
+            curves = curves[: 1 + np.argmax((curves[-1] - curves).max(axis=1) <= _TOLERANCE * curves[-1].max())]
         days = np.arange(len(curves)) * clock.row_length
         index = pd.Index(days.astype(int) if clock.row_length % 1 == 0 else days, name="day")
         return pd.DataFrame(curves.clip(max=1), index, [0, *others])
 
     def _by_first_cases(self) -> dict[int, Floats]:
         """The scenario's start, with its own cases replaced by each possible number at random cells."""
-        board, rest = self._chain.board, self.scenario.setup().start.rest
-        infected, people = board.disease.infected, self._people
-        first = np.argmax(infected * (people + 1) + 0.5 * board.disease.infectious)
+        lattice, rest = self._chain.lattice, self.scenario.setup().start.rest
+        infected, people = lattice.disease.infected, self._people
+        first = np.argmax(infected * (people + 1) + 0.5 * lattice.disease.infectious)
         if infected[rest]:
             rest = int(np.argmin(infected))
         cleared = np.where(infected, 0, people)
         cleared[rest] += people[infected].sum()
-        sure = np.where(np.isin(self._sure, [rest, *np.flatnonzero(infected)]), -2, self._sure)
+        placed = np.where(np.isin(self._placed, [rest, *np.flatnonzero(infected)]), -2, self._placed)
         change = np.zeros_like(people)
         change[first], change[rest] = 1, -1
         counts = range(1, cleared[rest] + 1)
-        return {count: self._chain.law_of(board.arrangements(sure, cleared + count * change)) for count in counts}
+        return {count: self._chain.law_of(lattice.arrangements(placed, cleared + count * change)) for count in counts}
 
     @property
-    def _touched(self) -> Flags | None:
+    def _ever_infected(self) -> Flags | None:
         """The states of those who are or were infected, if one infection is the only way into them."""
-        disease, table = self._chain.board.disease, self._chain.board.table
+        disease, table = self._chain.lattice.disease, self._chain.lattice.table
         plain = np.add.reduceat(table.chances, table.first) > 0
         caught = np.zeros_like(plain)
         for arrow in table.infections:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epigrid.analysis.exact.lattice import Board
+from epigrid.analysis.exact.lattice import SmallLattice
 from epigrid.arrays import Floats, Ints
 from epigrid.running.pacing import Progress
 
@@ -20,7 +20,7 @@ _AT_ONCE = 2**20  # transitions that are listed together
 class Chain:
     """Classes are in order of the number infected, so those in which the infection is gone come first."""
 
-    board: Board
+    lattice: SmallLattice
     class_of: Ints  # per code
     patterns: Ints  # (class, cell): one member of each
     infected: Ints  # per class
@@ -32,22 +32,22 @@ class Chain:
         return np.bincount(self.class_of[codes], minlength=len(self.patterns)) / codes.size
 
 
-def chain_of(board: Board, threads: int, progress: Progress | None) -> Chain:
-    least = functools.reduce(np.minimum, (_codes_under(board, image) for image in board.group))
+def chain_of(lattice: SmallLattice, threads: int, progress: Progress | None) -> Chain:
+    least = functools.reduce(np.minimum, (_codes_under(lattice, image) for image in lattice.group))
     codes = np.flatnonzero(least == np.arange(least.size))
-    patterns = board.patterns(codes)
-    infected = board.per_symbol(board.disease.infected)[patterns].sum(axis=1).astype(np.int64)
+    patterns = lattice.patterns(codes)
+    infected = lattice.per_symbol(lattice.disease.infected)[patterns].sum(axis=1).astype(np.int64)
     order = np.argsort(infected, kind="stable")
     number = np.zeros(least.size, dtype=np.int32)
     number[codes[order]] = np.arange(codes.size)
     class_of, patterns = number[least], patterns[order]
 
-    writer = (_Dense if board.dense else _Sparse)(board, class_of)
+    writer = (_Dense if lattice.dense else _Sparse)(lattice, class_of)
     cases = np.empty(codes.size)
 
     def work(first: int) -> int:
         rows = slice(first, first + writer.rows)
-        chances, cases[rows] = board.next_symbols(patterns[rows])
+        chances, cases[rows] = lattice.next_symbols(patterns[rows])
         writer.write(first, chances)
         return first + len(chances)
 
@@ -58,32 +58,32 @@ def chain_of(board: Board, threads: int, progress: Progress | None) -> Chain:
                 progress(done, codes.size)
     finally:
         pool.shutdown(cancel_futures=True)
-    return Chain(board, class_of, patterns, infected[order], writer.matrix(), cases)
+    return Chain(lattice, class_of, patterns, infected[order], writer.matrix(), cases)
 
 
-def _codes_under(board: Board, image: Ints) -> Ints:
+def _codes_under(lattice: SmallLattice, image: Ints) -> Ints:
     """Per code, the code of that pattern once a symmetry has moved its cells."""
-    digits = [(np.arange(board.symbols) * place).astype(np.int32) for place in board.places[image][::-1]]
+    digits = [(np.arange(lattice.symbols) * place).astype(np.int32) for place in lattice.places[image][::-1]]
     return functools.reduce(lambda codes, digit: np.add.outer(digit, codes).ravel(), digits)
 
 
 class _Sparse:
     """Lists the patterns that can follow, one cell after another."""
 
-    def __init__(self, board: Board, class_of: Ints) -> None:
-        self._board, self._class_of = board, class_of
-        each = max(board.branches / board.class_count, board.cells * board.symbols)
+    def __init__(self, lattice: SmallLattice, class_of: Ints) -> None:
+        self._lattice, self._class_of = lattice, class_of
+        each = max(lattice.branches / lattice.class_count, lattice.cells * lattice.symbols)
         self.rows = max(1, int(_AT_ONCE / each))
         self._blocks: dict[int, Matrix] = {}
 
     def write(self, first: int, chances: Floats) -> None:
         source, code, chance = np.arange(len(chances)), np.zeros(len(chances), dtype=np.int64), np.ones(len(chances))
-        for cell, place in enumerate(self._board.places):
+        for cell, place in enumerate(self._lattice.places):
             branch, symbol = np.nonzero((chances[:, cell] > 0)[source])
             source = source[branch]
             code, chance = code[branch] + symbol * place, chance[branch] * chances[source, cell, symbol]
         entries = chance, (source.astype(np.int32), self._class_of[code])
-        self._blocks[first] = sparse.csr_array(entries, shape=(len(chances), self._board.class_count))
+        self._blocks[first] = sparse.csr_array(entries, shape=(len(chances), self._lattice.class_count))
 
     def matrix(self) -> Matrix:
         return sparse.vstack([self._blocks[first] for first in sorted(self._blocks)], format="csr")
@@ -94,14 +94,13 @@ class _Dense:
 
     rows = 32  # side by side, so that the kernel's innermost loop is a few vector operations
 
-    def __init__(self, board: Board, class_of: Ints) -> None:
-        self._half = board.cells // 2
+    def __init__(self, lattice: SmallLattice, class_of: Ints) -> None:
+        self._half = lattice.cells // 2
         members = np.argsort(class_of, kind="stable")
-        self._halves = np.column_stack(np.divmod(members, board.symbols ** (board.cells - self._half))).astype(
-            np.uint32
-        )
+        lower_patterns = lattice.symbols ** (lattice.cells - self._half)
+        self._halves = np.column_stack(np.divmod(members, lower_patterns)).astype(np.uint32)
         self._ends = np.cumsum(np.bincount(class_of))
-        self._matrix = np.empty((board.class_count, board.class_count))
+        self._matrix = np.empty((lattice.class_count, lattice.class_count))
 
     def write(self, first: int, chances: Floats) -> None:
         from epigrid.analysis.exact.lumping import lump

@@ -24,7 +24,7 @@ _SAMPLE = "Use a smaller lattice, or sample this one with run --runs."
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
+class SmallLattice:
     disease: Disease
     table: StepTable
     contacts: int  # the n of a full neighbourhood
@@ -78,14 +78,14 @@ class Board:
         chances[np.arange(table.slots), table.onward] += table.stays
         return chances
 
-    def arrangements(self, sure: Ints, people: Ints) -> Ints:
-        """The code of every way to start `people` (per state) so that the cells are as `sure` says."""
-        sure = sure[self.used.ravel()]
+    def arrangements(self, placed: Ints, people: Ints) -> Ints:
+        """The code of every way to start `people` (per state) so that the cells are as `placed` says."""
+        placed = placed[self.used.ravel()]
         symbols = np.append(self.table.first, self.table.slots)
-        spare = people - np.bincount(sure[sure >= 0], minlength=people.size)
+        spare = people - np.bincount(placed[placed >= 0], minlength=people.size)
         left = np.append(spare, self.vacancies)[None]
-        codes = np.array([symbols[sure[sure >= 0]] @ self.places[sure >= 0]])
-        for place in self.places[sure < 0]:
+        codes = np.array([symbols[placed[placed >= 0]] @ self.places[placed >= 0]])
+        for place in self.places[placed < 0]:
             way, state = np.nonzero(left)
             codes, left = codes[way] + symbols[state] * place, left[way]
             left[np.arange(way.size), state] -= 1
@@ -124,7 +124,7 @@ class Board:
         return bool(self.branches > 0.25 * self.class_count * self.symbols**self.cells)
 
 
-def board_of(scenario: Scenario, world: World) -> Board:
+def lattice_of(scenario: Scenario, world: World) -> SmallLattice:
     """Refuses a chain that is too large before anything of its size is made."""
     _require_plain(scenario)
     contacts = world.contacts
@@ -137,8 +137,8 @@ def board_of(scenario: Scenario, world: World) -> Board:
     if people > _MOST_CELLS or math.prod(world.shape) > _MOST_CELLS**2:
         states = people * math.log10(max(table.slots, 2))
         raise _too_large(people, table.slots, states, states + math.log10(4), "more than")
-    graph, sure = world.graph(), world.first_states()
-    used = sure != EMPTY
+    graph, placed = world.graph(), world.first_states()
+    used = placed != EMPTY
     adjacent = np.zeros((len(graph), len(graph)), dtype=np.bool_)
     for row, neighbours in zip(adjacent, graph, strict=True):
         row[neighbours] = True
@@ -146,9 +146,11 @@ def board_of(scenario: Scenario, world: World) -> Board:
     images = [number[image[used]] for image in world.symmetries() if used[image[used]].all()]
     group = _generated([image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()], len(adjacent))
     shaped = used.reshape(world.shape)
-    board = Board(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, len(adjacent) - people)
-    _require_room(board)
-    return board
+    lattice = SmallLattice(
+        world.disease, table, int(contacts.full or 0), shaped, adjacent, group, len(adjacent) - people
+    )
+    _require_room(lattice)
+    return lattice
 
 
 def _require_plain(scenario: Scenario) -> None:
@@ -176,20 +178,20 @@ def _generated(images: list[Ints], cells: int) -> Ints:
     return np.array(sorted(found), dtype=np.int64)
 
 
-def _require_room(board: Board) -> None:
-    states = board.cells * math.log10(board.symbols)
-    if board.symbols > _MOST_SYMBOLS:
+def _require_room(lattice: SmallLattice) -> None:
+    states = lattice.cells * math.log10(lattice.symbols)
+    if lattice.symbols > _MOST_SYMBOLS:
         raise InputError(
-            f"[disease]: with its stays, a cell can be in {board.symbols:,} states, and exact takes "
+            f"[disease]: with its stays, a cell can be in {lattice.symbols:,} states, and exact takes "
             f"{_MOST_SYMBOLS}. Write chance or rate in place of days, or lengthen step."
         )
     if states > 15:
-        raise _too_large(board.cells, board.symbols, states, states + math.log10(4), "more than")
-    matrix = 8.0 * board.class_count**2 if board.dense else 24 * min(board.branches, board.class_count**2)
-    size = matrix + 24 * 10**states + 8 * (board.cells + 100) * board.class_count
+        raise _too_large(lattice.cells, lattice.symbols, states, states + math.log10(4), "more than")
+    matrix = 8.0 * lattice.class_count**2 if lattice.dense else 24 * min(lattice.branches, lattice.class_count**2)
+    size = matrix + 24 * 10**states + 8 * (lattice.cells + 100) * lattice.class_count
     if size > MOST_BYTES:
-        raise _too_large(board.cells, board.symbols, states, math.log10(size), "about", board.class_count)
-    require_memory(size, f"the chain of {board.cells} cells and {board.symbols**board.cells:,} states", _SAMPLE)
+        raise _too_large(lattice.cells, lattice.symbols, states, math.log10(size), "about", lattice.class_count)
+    require_memory(size, f"the chain of {lattice.cells} cells and {lattice.symbols**lattice.cells:,} states", _SAMPLE)
 
 
 def _too_large(cells: int, symbols: int, states: float, size: float, about: str, classes: int = 0) -> InputError:

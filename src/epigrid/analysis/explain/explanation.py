@@ -19,7 +19,7 @@ from epigrid.theory import equilibrium, growth
 from epigrid.theory.passage import Passage, Passages
 
 _CONTACTS = 8  # where a world does not say
-_FEW = 1e-6  # of the people: fewer do not make a disease endemic, and so many seed one that starts with none
+_TINY_SHARE = 1e-6  # of the people: fewer do not make a disease endemic, and so many seed one that starts with none
 
 
 def explain(scenario: Scenario | PathLike) -> "Explanation":
@@ -58,7 +58,7 @@ class Explanation:
     @cached_property
     def arrows(self) -> list[wording.Meaning]:
         """What each arrow becomes in this world, before any group's factors."""
-        return wording.meanings(self._disease, self._plain, self._setting)
+        return wording.meanings(self._disease, self._ungrouped, self._setting)
 
     @property
     def infection_chance(self) -> float | None:
@@ -120,12 +120,14 @@ class Explanation:
     @property
     def endemic(self) -> bool:
         """Whether the infection stays, in the mean field."""
-        return self._level is not None or bool(self._cut and self._outlook.last @ self._disease.infected > _FEW)
+        return self._endemic_level is not None or bool(
+            self._truncated and self._outlook.last @ self._disease.infected > _TINY_SHARE
+        )
 
     @property
     def endless(self) -> bool:
         """Whether the mixed twin, without `days`, would run to the limit."""
-        return self._level is not None or self._cut
+        return self._endemic_level is not None or self._truncated
 
     @property
     def final_size(self) -> float | None:
@@ -135,8 +137,8 @@ class Explanation:
     @cached_property
     def equilibrium(self) -> dict[str, float]:
         """Each state's share in the end: the endemic level in the mean field, or else the mixed world's last."""
-        if self._level is not None:
-            return self._by_state(self._level)
+        if self._endemic_level is not None:
+            return self._by_state(self._endemic_level)
         if not (self._transmits or self._varies):
             return self._by_state(equilibrium.long_run(self._passage, self._start))
         last, settles = self._outlook.last, self._outlook.over and not self._varies
@@ -158,8 +160,8 @@ class Explanation:
         """What is probably not as its author meant."""
         if self._passages.step is None:
             return []
-        stays = Passages(self._plain, self._passages.step).under().days.tolist()
-        return wording.stretched(self._disease, self._plain, stays, self._passages.step)
+        stays = Passages(self._ungrouped, self._passages.step).under().days.tolist()
+        return wording.stretched(self._disease, self._ungrouped, stays, self._passages.step)
 
     @property
     def notes(self) -> list[str]:
@@ -171,7 +173,7 @@ class Explanation:
             "Find it with epigrid threshold.": cells,
             f"The equilibrium is the mean field of {self._near:.4g} neighbouring cells, {contacts.filled:.0%} of them "
             "filled. Runs settle lower, the less people are reshuffled, as cases cluster.": cells
-            and self._level is not None,
+            and self._endemic_level is not None,
             f"R0 is that of days spent among {self._near:g} fixed neighbours. A visit to a venue is far shorter: run "
             "it for the infections to expect there.": self._transmits and not timed,
             "Nobody starts infected, so the peak and the end are for one first case in a million.": self._unseeded,
@@ -181,7 +183,7 @@ class Explanation:
             "Arrows are shown before the groups' factors, and stays are means over the groups.": bool(scenario.groups),
             "Policies are left out. For their effect, use epigrid compare --without all.": bool(scenario.policy),
         }
-        if self._level is None and self._cut:
+        if self._endemic_level is None and self._truncated:
             notes[f"The infection is not gone by day {self._outlook.days:,.0f}; the end shown is that day."] = True
         return [note for note, holds in notes.items() if holds]
 
@@ -190,7 +192,7 @@ class Explanation:
         return bool(self._resolved.infections)
 
     @property
-    def _cut(self) -> bool:
+    def _truncated(self) -> bool:
         return self._transmits and self._deterministic.days is None and not self._outlook.over
 
     @property
@@ -198,7 +200,7 @@ class Explanation:
         return self._disease.varies_with_day
 
     @cached_property
-    def _plain(self) -> ResolvedDisease:
+    def _ungrouped(self) -> ResolvedDisease:
         disease = copy.copy(self._disease)
         disease.groups = None
         return disease.resolve()
@@ -206,7 +208,9 @@ class Explanation:
     @property
     def _main(self) -> Infection | None:
         return min(
-            self._plain.infections, key=lambda a: (not a.makes_case, a.source != self._setup.start.rest), default=None
+            self._ungrouped.infections,
+            key=lambda a: (not a.makes_case, a.source != self._setup.start.rest),
+            default=None,
         )
 
     @cached_property
@@ -230,10 +234,8 @@ class Explanation:
     @property
     def _unseeded(self) -> bool:
         roles = self._disease.roles
-        return (
-            self._transmits
-            and not self._people[self._disease.flags(roles.infected | roles.passing)[: self._people.size]].any()
-        )
+        cases = self._disease.flags(roles.infected | roles.passing)
+        return self._transmits and not self._people[cases[: self._people.size]].any()
 
     @cached_property
     def _seeded(self) -> Floats:
@@ -241,8 +243,8 @@ class Explanation:
         people = self._people.copy()
         people[self._setup.start.rest] += not people.any()
         if self._main and self._unseeded:
-            people *= 1 - _FEW
-            people[np.argmax(self._main.weights)] = people.sum() * _FEW / (1 - _FEW)
+            people *= 1 - _TINY_SHARE
+            people[np.argmax(self._main.weights)] = people.sum() * _TINY_SHARE / (1 - _TINY_SHARE)
         return people
 
     @property
@@ -258,11 +260,10 @@ class Explanation:
         """
         names, main, shares = self._disease.names, self._main, np.zeros(len(self._disease.names))
         if main is not None:
-            arrows = [a for a in self._plain.infections if a.makes_case]
+            arrows = [a for a in self._ungrouped.infections if a.makes_case]
             moves = {(name, p.move.to) for p in self.scenario.policy if p.move for name in p.move.from_ or ()}
-            links = {(a.source, a.target) for a in self._plain.arrows} | {
-                (names.index(a), names.index(b)) for a, b in moves
-            }
+            links = {(a.source, a.target) for a in self._ungrouped.arrows}
+            links |= {(names.index(a), names.index(b)) for a, b in moves}
             caught, after = {a.target for a in arrows if a.source == main.source}, reached([main.source], links)
             hosts = [
                 a.source
@@ -278,7 +279,7 @@ class Explanation:
         return np.kron(self._groups, shares / max(shares.sum(), 1e-300))
 
     @cached_property
-    def _level(self) -> Floats | None:
+    def _endemic_level(self) -> Floats | None:
         if self._varies or not self._transmits:
             return None
         model = self.mixed if self._world.continuous else self
@@ -293,7 +294,7 @@ class Explanation:
 
     @cached_property
     def _outlook(self) -> Outlook:
-        level = self.mixed._level
+        level = self.mixed._endemic_level
         return outlook_of(self._deterministic, None if level is None else level[self._disease.infectious].sum())
 
     def _twin(self, people: Floats, method: str) -> Scenario:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epigrid.analysis.sweep.batches import Summaries
-from epigrid.analysis.sweep.lock import DATA, claimed
-from epigrid.analysis.sweep.grid import Axis, Grid
+from epigrid.analysis.sweep.grid import Axis, ParameterGrid
 from epigrid.analysis.sweep.identity import digest
-from epigrid.analysis.sweep.table import Table
+from epigrid.analysis.sweep.lock import DATA, lock_outputs
+from epigrid.analysis.sweep.table import SweepTable
 from epigrid.errors import InputError, unknown, warn
 from epigrid.io.output import PathLike, check_writable
 from epigrid.release import RELEASE
@@ -75,28 +75,28 @@ def swept(
     overwrite: bool,
     progress: Progress | None,
     measure: str = "attack",
-) -> Iterator[Table]:
+) -> Iterator[SweepTable]:
     """Do the runs that are missing and write the data files. Figures of `measure` are the caller's to draw."""
-    grid = Grid(scenario, vary, RUNS if runs is None else whole_number(runs, "runs", 1))
-    random = _tried(scenario, grid)
+    grid = ParameterGrid(scenario, vary, RUNS if runs is None else whole_number(runs, "runs", 1))
+    random = _probe(scenario, grid)
     runs = int(runs or (RUNS if random else 1))
     identity: dict[str, Any] = {"release": RELEASE, "scenario": digest(scenario.set(**grid[0])), "runs": runs}
     identity["vary"] = [[name, axis.tolist()] for name, axis in grid.axes.items()]
     if seed is not None or scenario.seed is not None:
         identity["seed"] = seed_for(scenario, seed)
-    with claimed(outputs, identity, overwrite) as claim:
-        journal, total = claim.journal, grid.size * runs
-        done = journal.rows if claim.resumed else 0
-        identity["seed"] = (journal.header or {})["seed"] if claim.resumed else seed_for(scenario, seed)
+    with lock_outputs(outputs, identity, overwrite) as lock:
+        journal, total = lock.journal, grid.size * runs
+        done = journal.rows if lock.resumed else 0
+        identity["seed"] = (journal.header or {})["seed"] if lock.resumed else seed_for(scenario, seed)
         if done:
             _log.warning(f"{journal.path} holds {done:,} of the {total:,} runs{'; going on' * (done < total)}.")
             if done < total and (began := (journal.header or {})["release"]) != RELEASE:
                 warn(f"The first {done:,} runs are from epigrid {began}, and lack any correction made since.")
-        _require_room(journal.path, (total - done) * (len(scenario.states) + 5) * _BYTES_PER_NUMBER)
+        _require_disk(journal.path, (total - done) * (len(scenario.states) + 5) * _BYTES_PER_NUMBER)
         try:
             checked = done
             if done:
-                claim.require_agreement(Table(scenario, grid, journal, random))
+                lock.require_agreement(SweepTable(scenario, grid, journal, random))
             if done < total:
                 work = Summaries(scenario, identity["seed"])
                 with work.workers(cluster, threads, grid[done // runs]) as pool:
@@ -108,13 +108,13 @@ def swept(
                         journal.add(rows.columns, rows.size)
                         done = journal.rows
                         if done > 2 * checked or done == total:  # early, so that little is spent on a refusal
-                            claim.require_agreement(Table(scenario, grid, journal, random))
+                            lock.require_agreement(SweepTable(scenario, grid, journal, random))
                             checked = done
                         if progress:
                             progress(done, total)
                 work.warn_of_limit()
-            table = Table(scenario, grid, journal, random)
-            for receipt in claim.receipts:
+            table = SweepTable(scenario, grid, journal, random)
+            for receipt in lock.receipts:
                 receipt.begin(journal.header or {})
             for path in outputs:
                 if path.suffix.lower() in DATA:
@@ -127,7 +127,7 @@ def swept(
         journal.finish()
 
 
-def _tried(scenario: Scenario, grid: Grid) -> bool:
+def _probe(scenario: Scenario, grid: ParameterGrid) -> bool:
     """Build the world where it is likeliest to be refused, before any work. Gives whether its runs differ."""
     random = False
     for point in sorted({0, min(1, grid.size - 1), grid.size - 1}):
@@ -136,12 +136,12 @@ def _tried(scenario: Scenario, grid: Grid) -> bool:
     return random
 
 
-def _require_room(path: Path | None, size: int) -> None:
+def _require_disk(path: Path | None, size: int) -> None:
     free = shutil.disk_usage(path or tempfile.gettempdir()).free
     if size > free:
         raise InputError(f"this sweep needs about {size / 1e9:,.1f} GB of disk, and {free / 1e9:,.1f} GB is free.")
 
 
-def _pieces(grid: Grid, runs: int, done: int) -> Iterator[Piece]:
+def _pieces(grid: ParameterGrid, runs: int, done: int) -> Iterator[Piece]:
     for point in range(done // runs, grid.size):
         yield grid[point], range(max(done - point * runs, 0), runs)

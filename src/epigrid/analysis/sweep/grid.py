@@ -10,6 +10,7 @@ import numpy as np
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.io.cases.series import tidy
 from epigrid.running.runner import Values, at, batch_parameters
 from epigrid.running.scenario import Scenario
 
@@ -71,7 +72,7 @@ class _Listed:
         return self._values
 
 
-class Grid:
+class ParameterGrid:
     """Every combination of the values, numbered with the last parameter changing fastest."""
 
     def __init__(self, scenario: Scenario, vary: Mapping[str, Axis], runs: int = 1) -> None:
@@ -91,8 +92,8 @@ class Grid:
                 f"this grid has {sides}{_count(self.size)} points, which makes {_count(self.size * runs)} runs. "
                 f"The limits are {MOST_POINTS:,} points and {MOST_RUNS:,} runs. Take longer steps, or fewer runs."
             )
-        self.axes = {name: _array(axis.values()) for name, axis in axes.items()}
-        for values in self._likely_faults(batch_parameters(scenario)):
+        self.axes = {name: tidy(np.array(axis.values())) for name, axis in axes.items()}
+        for values in self._points_to_check(batch_parameters(scenario)):
             with at(values):
                 scenario.set(**values)
 
@@ -104,18 +105,13 @@ class Grid:
         indices = np.unravel_index(points, self.shape)
         return [axis[index] for axis, index in zip(self.axes.values(), indices, strict=True)]
 
-    def _likely_faults(self, inputs: frozenset[str]) -> Iterator[Values]:
+    def _points_to_check(self, inputs: frozenset[str]) -> Iterator[Values]:
         """A batch checks its own `inputs` far faster, so only their ends are tried."""
         ends = [sorted({axis.min().item(), axis.max().item()}) for axis in self.axes.values()]
         for corner in itertools.islice(itertools.product(*ends), _CHECKED):
             yield dict(zip(self.axes, corner, strict=True))
         for name, axis in self.axes.items():
             yield from ({**self[0], name: value} for value in axis[: 2 if name in inputs else _CHECKED].tolist())
-
-
-def _array(values: list[float]) -> Array:
-    whole = all(value.is_integer() and abs(value) < 2**53 for value in values)
-    return np.array(values, dtype=np.int64 if whole else np.float64)
 
 
 def _count(number: int) -> str:

@@ -11,12 +11,12 @@ import numpy as np
 from epigrid.running.scenario import Scenario
 from epigrid.schema import Table
 
-_WORDS_ONLY = ("title", "description", "format", "seed")
+_IGNORED_KEYS = ("title", "description", "format", "seed")
 _DATA = (bool, int, float, str, tuple, list, dict, np.ndarray, np.generic)
 
 
 def digest(scenario: Scenario) -> str:
-    written = {key: value for key, value in scenario.written().items() if key not in _WORDS_ONLY}
+    written = {key: value for key, value in scenario.written().items() if key not in _IGNORED_KEYS}
     files = [hashlib.sha256(scenario.files.read(name)).hexdigest() for name in scenario.world.named_files()]
     return hashlib.sha256(json.dumps(_plain([written, files], set())).encode()).hexdigest()
 

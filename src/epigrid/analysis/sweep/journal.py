@@ -23,7 +23,7 @@ _CHUNK = 2**15  # rows in memory at a time
 _FINISHED = b"\n"
 
 
-class Journal:
+class SweepJournal:
     def __init__(self, path: Path | None) -> None:
         """Take up the journal at `path`, changing nothing in it. With no path, it lasts until it is closed."""
         self.path, self.rows, self.finished = path, 0, False
@@ -58,7 +58,7 @@ class Journal:
         table = np.full((size, len(self.names) + 1), np.nan, dtype="<f8")
         for index, name in enumerate(self.names):
             table[:, index] = columns.get(name, np.nan)
-        table.view("<u8")[:, -1] = _checks(table, self.rows)
+        table.view("<u8")[:, -1] = _checksums(table, self.rows)
         self._write(self._offset(self.rows), table.tobytes())
         self.rows += size
 
@@ -89,12 +89,12 @@ class Journal:
 
     def _count_rows(self) -> None:
         size = self._file.seek(0, os.SEEK_END)
-        whole, over = divmod(size - self._start, self._offset(1) - self._start)
-        while self.rows < whole:
-            table = self._table(self.rows, min(self.rows + _CHUNK, whole))
-            sound = table.view("<u8")[:, -1] == _checks(table, self.rows)
-            if not sound.all():
-                self.rows += int(sound.argmin())
+        complete, over = divmod(size - self._start, self._offset(1) - self._start)
+        while self.rows < complete:
+            table = self._table(self.rows, min(self.rows + _CHUNK, complete))
+            valid = table.view("<u8")[:, -1] == _checksums(table, self.rows)
+            if not valid.all():
+                self.rows += int(valid.argmin())
                 return
             self.rows += len(table)
         self.finished = over == len(_FINISHED)
@@ -118,7 +118,7 @@ class Journal:
             raise EpigridError(f"cannot write {place}: {error.strerror}. Make room, then try again.") from None
 
 
-def _checks(table: Array, first: int) -> Array:
+def _checksums(table: Array, first: int) -> Array:
     """Per row, a sum of its words and its number. The factors are odd, so any one change shows."""
     words = table.view("<u8")[:, :-1]
     factors = (2 * np.arange(words.shape[1] + 1, dtype=np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)

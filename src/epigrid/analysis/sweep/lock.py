@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from epigrid.analysis.sweep.journal import FORMAT, Journal
-from epigrid.analysis.sweep.table import Table
+from epigrid.analysis.sweep.journal import FORMAT, SweepJournal
+from epigrid.analysis.sweep.table import SweepTable
 from epigrid.errors import InputError
 from epigrid.release import EARLIER_RELEASES
 
 DATA = (".csv", ".nc")
-_LEFT = "It is left as it is. Choose another name, or add --overwrite."
+_ADVICE = "It is left as it is. Choose another name, or add --overwrite."
 _DIFFERENCES = {
     "release": "another release of epigrid ({})",
     "vary": "a sweep over other values",
@@ -21,46 +21,48 @@ _DIFFERENCES = {
 }
 
 
-class Claim(NamedTuple):
-    journal: Journal
+class OutputLock(NamedTuple):
+    journal: SweepJournal
     resumed: bool
-    receipts: list[Journal]  # beside the other data files: a header, and no rows
+    receipts: list[SweepJournal]  # beside the other data files: a header, and no rows
     existing: list[Path]  # data files that may be replaced only by the same rows
 
-    def require_agreement(self, table: Table) -> None:
+    def require_agreement(self, table: SweepTable) -> None:
         """A journal cannot vouch for a file, which may have been edited or replaced since. Only the rows can."""
         for path in self.existing:
             if not table.agrees_with(path):
                 if not self.resumed:
                     self.journal.discard()
-                raise InputError(f"{path} holds something other than the runs of this sweep and seed. {_LEFT}")
+                raise InputError(
+                    f"{path} holds something other than the runs of this sweep and seed. {_ADVICE}"
+                )
 
 
 @contextmanager
-def claimed(outputs: Sequence[Path], identity: Mapping[str, Any], overwrite: bool) -> Iterator[Claim]:
+def lock_outputs(outputs: Sequence[Path], identity: Mapping[str, Any], overwrite: bool) -> Iterator[OutputLock]:
     """Each data file NAME has NAME.sweep beside it. A sweep that only draws has one until it is done."""
     data = [path for path in outputs if path.suffix.lower() in DATA]
     with ExitStack() as stack:
         journals, ours = [], []
         for path in data or outputs[:1]:
-            journal = Journal(path.with_name(f"{path.name}.sweep"))
+            journal = SweepJournal(path.with_name(f"{path.name}.sweep"))
             stack.callback(journal.close, lasting=bool(data))
             journals.append(journal)
-            if objection := _objection(path, journal, identity):
+            if conflict := _conflict(path, journal, identity):
                 if not overwrite:
-                    raise InputError(f"{objection} {_LEFT}")
+                    raise InputError(f"{conflict} {_ADVICE}")
             elif journal.header and _is_live(path, journal) and not (overwrite and _is_spent(journal)):
                 ours.append(journal)
                 identity = {"seed": journal.header["seed"], **identity}
         if not journals:
-            journals.append(Journal(None))
+            journals.append(SweepJournal(None))
             stack.callback(journals[0].close)
         main = max(ours, key=lambda journal: journal.rows, default=journals[0])
         receipts = [journal for journal in journals if journal is not main and journal not in ours]
-        yield Claim(main, bool(ours), receipts, [path for path in data if _exists(path) and not overwrite])
+        yield OutputLock(main, bool(ours), receipts, [path for path in data if _exists(path) and not overwrite])
 
 
-def _objection(path: Path, journal: Journal, identity: Mapping[str, Any]) -> str | None:
+def _conflict(path: Path, journal: SweepJournal, identity: Mapping[str, Any]) -> str | None:
     """What would be lost if this sweep wrote there."""
     header = journal.header
     if journal.foreign:
@@ -81,10 +83,10 @@ def _exists(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
-def _is_spent(journal: Journal) -> bool:
+def _is_spent(journal: SweepJournal) -> bool:
     return journal.finished or not journal.rows
 
 
-def _is_live(path: Path, journal: Journal) -> bool:
+def _is_live(path: Path, journal: SweepJournal) -> bool:
     """To remove the file of a finished sweep is to give that sweep up."""
     return _exists(path) or not _is_spent(journal)

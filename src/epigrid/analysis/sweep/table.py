@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epigrid.analysis.sweep.grid import Grid
-from epigrid.analysis.sweep.journal import Journal
+from epigrid.analysis.sweep.grid import ParameterGrid
+from epigrid.analysis.sweep.journal import SweepJournal
 from epigrid.arrays import Array, require_memory
 from epigrid.errors import InputError, unknown
-from epigrid.io.output import whole_file, write_csv
+from epigrid.io.output import write_atomically, write_csv
 from epigrid.release import RELEASE
 from epigrid.running.scenario import Scenario
 
@@ -24,15 +24,15 @@ FORMAT = 1  # of the NetCDF file
 _SLAB = 2**16  # rows
 
 
-class Table:
-    def __init__(self, scenario: Scenario, grid: Grid, journal: Journal, random: bool) -> None:
+class SweepTable:
+    def __init__(self, scenario: Scenario, grid: ParameterGrid, journal: SweepJournal, random: bool) -> None:
         self.scenario, self.grid, self.random, self._journal = scenario, grid, random, journal
         header = journal.header or {}
         self.seed: int = header["seed"]
         self.runs: int = header["runs"]
         self.varied = [name + "_" * (name == "days") for name in grid.axes]  # the summary has its own days
         self.measures = [name + "_" * (name in self.varied) for name in journal.names]
-        self._whole = np.array(list(header["columns"].values()))
+        self._integer = np.array(list(header["columns"].values()))
 
     def means(self) -> dict[str, Array]:
         """Per point: the parameters, then the mean of each measure."""
@@ -62,7 +62,7 @@ class Table:
         if path.suffix.lower() == ".csv":
             write_csv(path, self._frames())
         else:
-            with whole_file(path) as draft:
+            with write_atomically(path) as draft:
                 self._write_netcdf(draft)
 
     def agrees_with(self, path: Path) -> bool:
@@ -109,10 +109,10 @@ class Table:
     @cached_property
     def _types(self) -> dict[str, Any]:
         """Integers for a measure that the world counts in whole numbers at every point."""
-        whole = self._whole.copy()
+        integer = self._integer.copy()
         for _, rows in self._journal.chunks():
-            whole &= ((rows == np.round(rows)) & (abs(rows) < 2**63)).all(axis=0)
-        return {name: np.int64 if flag else np.float64 for name, flag in zip(self.measures, whole, strict=True)}
+            integer &= ((rows == np.round(rows)) & (abs(rows) < 2**63)).all(axis=0)
+        return {name: np.int64 if flag else np.float64 for name, flag in zip(self.measures, integer, strict=True)}
 
     def _frames(self) -> Iterator["pd.DataFrame"]:
         import pandas as pd

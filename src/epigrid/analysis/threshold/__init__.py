@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epigrid.analysis.sweep.batches import Summaries
-from epigrid.analysis.sweep.grid import Axis, Grid, check_name, finite
+from epigrid.analysis.sweep.grid import Axis, ParameterGrid, check_name, finite
 from epigrid.analysis.threshold.criteria import Columns, Criterion, MeanAttack, Outbreak
 from epigrid.analysis.threshold.critical import Critical, Spreading
-from epigrid.analysis.threshold.results import Frontier, Threshold
 from epigrid.analysis.threshold.levels import Level
-from epigrid.analysis.threshold.search import Ask, Crossing, Outside, Search, Stage
+from epigrid.analysis.threshold.results import Frontier, Threshold
+from epigrid.analysis.threshold.search import Crossing, NotBracketed, Request, Search, SearchStage
 from epigrid.errors import InputError, located, warn
 from epigrid.io.output import PathLike
 from epigrid.running.pacing import Progress, seed_for, whole_number
@@ -59,29 +59,29 @@ def threshold(
     work: Summaries
     if share is None:
         criterion, work = Critical(scenario, len(points)), Spreading(scenario, seed)
-        random, whole = _tried(work, name, low, high, points)
+        random, integer = _probe(work, name, low, high, points)
     else:
         work = Summaries(scenario, seed)
-        random, whole = _tried(work, name, low, high, points)
+        random, integer = _probe(work, name, low, high, points)
         criterion = (MeanAttack if outbreak is None else Outbreak)(share, scenario, random)
 
-    def plan(point: Values, value: float) -> list[Stage]:
+    def plan(point: Values, value: float) -> list[SearchStage]:
         return criterion.stages(runs, work, {**point, name: value})
 
-    hunts = []
+    jobs = []
     for index, point in enumerate(points):
-        search = Search(low, high, functools.partial(plan, point), criterion.tolerance, whole)
-        hunts.append(_Hunt(name, point, criterion, search, random, index * _RUNS_APART))
+        search = Search(low, high, functools.partial(plan, point), criterion.tolerance, integer)
+        jobs.append(_SearchJob(name, point, criterion, search, random, index * _RUNS_APART))
     with work.workers(cluster, threads, {**points[0], name: low}) as pool:
-        _together(hunts, work, pool, progress)
+        _run_searches(jobs, work, pool, progress)
     work.warn_of_limit()
 
-    found = [hunt.result(scenario.title, seed) for hunt in hunts]
-    misses = [hunt.miss() for hunt, one in zip(hunts, found, strict=True) if one is None]
-    if len(misses) == len(hunts):
-        raise InputError("\n".join(dict.fromkeys([misses[0], misses[-1]])))
-    for miss in misses:
-        warn(f"{miss[0].upper()}{miss[1:]}")
+    found = [job.result(scenario.title, seed) for job in jobs]
+    failures = [job.failure() for job, one in zip(jobs, found, strict=True) if one is None]
+    if len(failures) == len(jobs):
+        raise InputError("\n".join(dict.fromkeys([failures[0], failures[-1]])))
+    for failure in failures:
+        warn(f"{failure[0].upper()}{failure[1:]}")
     if along is None and found[0]:
         return found[0]
     (second,) = points[0]
@@ -109,13 +109,13 @@ def _points(scenario: Scenario, name: str, along: Mapping[str, Axis] | None) -> 
         return [{}]
     if not isinstance(along, Mapping) or len(along) != 1 or name in along:
         raise InputError(f"along takes one parameter other than {name}, as NAME=LOW:HIGH:STEP.")
-    grid = Grid(scenario, along)
+    grid = ParameterGrid(scenario, along)
     if grid.size > _MOST_POINTS:
         raise InputError(f"this frontier has {grid.size:,} points, and {_MOST_POINTS:,} is the limit.")
     return [grid[point] for point in range(grid.size)]
 
 
-def _tried(work: Summaries, name: str, low: float, high: float, points: list[Values]) -> tuple[bool, bool]:
+def _probe(work: Summaries, name: str, low: float, high: float, points: list[Values]) -> tuple[bool, bool]:
     """Build the world at the ends. Gives whether its runs differ, and whether the parameter must be whole."""
     random = False
     for point in points[:: max(len(points) - 1, 1)]:
@@ -131,7 +131,7 @@ def _tried(work: Summaries, name: str, low: float, high: float, points: list[Val
 
 
 @dataclass
-class _Hunt:
+class _SearchJob:
     """One search, and the runs that it asks for."""
 
     name: str
@@ -141,7 +141,7 @@ class _Hunt:
     random: bool
     next_run: int
     runs: int = 0
-    outcome: Crossing | Outside | None = None
+    outcome: Crossing | NotBracketed | None = None
     _known: dict[float, Columns] = field(default_factory=dict)  # where runs do not differ, a value is run once
 
     def rounds(self) -> Generator[list[Piece], list[Columns], None]:
@@ -152,10 +152,10 @@ class _Hunt:
                 ask = asking.send((yield from self._levels(ask)))
         except StopIteration as stop:
             self.outcome = self.criterion.concluded(stop.value, self.search)
-        except Outside as outside:
+        except NotBracketed as outside:
             self.outcome = outside
 
-    def _levels(self, ask: Ask) -> Generator[list[Piece], list[Columns], list[Level]]:
+    def _levels(self, ask: Request) -> Generator[list[Piece], list[Columns], list[Level]]:
         fresh, size, pieces = [value for value in ask.values if value not in self._known], ask.stage.runs, []
         for index, value in enumerate(fresh):
             first = self.next_run + index * size * (not ask.paired)
@@ -172,13 +172,13 @@ class _Hunt:
             return None
         if search.crossings > 1:
             warn(f"{self._where}{self.name} has more than one threshold in this range. This is the lowest.")
-        if self.random and not search.whole and (found.low <= search.low or found.high >= search.high):
+        if self.random and not search.integer and (found.low <= search.low or found.high >= search.high):
             warn(f"{self._where}The interval reaches an end of the range of {self.name}, and may go on. Widen it.")
         about = search.sign > 0, self.runs, seed, title, self.random, self.criterion, search.rounds
         return Threshold(self.name, found.value, found.low, found.high, *about)
 
-    def miss(self) -> str:
-        assert isinstance(self.outcome, Outside)
+    def failure(self) -> str:
+        assert isinstance(self.outcome, NotBracketed)
         side, level, search = self.outcome.side, self.outcome.level, self.search
         lead = f"{self._where}the range {self.name}={search.low:g}:{search.high:g} does not bracket the threshold"
         seen = f"At {self.name} = {level.value:g}, {self.criterion.seen(level)}"
@@ -192,9 +192,9 @@ class _Hunt:
         return "".join(f"With {name} = {value:g}: " for name, value in self.point.items())
 
 
-def _together(hunts: list[_Hunt], work: Summaries, pool: Workers, progress: Progress | None) -> None:
+def _run_searches(jobs: list[_SearchJob], work: Summaries, pool: Workers, progress: Progress | None) -> None:
     """Go through the searches round by round, so that all of them keep the workers busy."""
-    asking = {rounds: next(rounds) for rounds in (hunt.rounds() for hunt in hunts)}
+    asking = {rounds: next(rounds) for rounds in (job.rounds() for job in jobs)}
     while asking:
         pieces = [piece for asked in asking.values() for piece in asked]
         parts = []

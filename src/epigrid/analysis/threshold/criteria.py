@@ -9,7 +9,7 @@ import numpy as np
 
 from epigrid.analysis.sweep.batches import Summaries
 from epigrid.analysis.threshold.levels import LEVELS, Level
-from epigrid.analysis.threshold.search import Crossing, Search, Stage
+from epigrid.analysis.threshold.search import Crossing, Search, SearchStage
 from epigrid.arrays import Array
 from epigrid.errors import InputError, quoted
 from epigrid.running.runner import Values
@@ -28,7 +28,7 @@ class Criterion(ABC):
     tolerance = 2e-3
 
     @abstractmethod
-    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[Stage]:
+    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[SearchStage]:
         """Rounds that add up to about `runs`."""
 
     @abstractmethod
@@ -38,14 +38,14 @@ class Criterion(ABC):
     def seen(self, level: Level) -> str:
         """What happened at a level, in words."""
 
-    def values(self, values: Values, stage: Stage) -> Values:
+    def values(self, values: Values, stage: SearchStage) -> Values:
         return values
 
     def concluded(self, found: Crossing, search: Search) -> Crossing:
         return found
 
 
-class _OfAttack(Criterion):
+class _AttackCriterion(Criterion):
     share: float
     _random: bool
     _percent: str
@@ -63,12 +63,12 @@ class _OfAttack(Criterion):
         self.response, self.meaning = "Attack", f"the attack is {self._percent}"
         self.regions = f"attack under {self._percent}", f"attack over {self._percent}"
 
-    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[Stage]:
+    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[SearchStage]:
         if not self._random:
-            return [Stage(1)]
+            return [SearchStage(1)]
         each = (runs or 5000) / LEVELS
         sizes = [min(16, each / 4), *(each * part for part in (0.05, 0.18) if each * part > 32), 0.65 * each]
-        return [Stage(max(math.ceil(size), 10)) for size in sizes]
+        return [SearchStage(max(math.ceil(size), 10)) for size in sizes]
 
     def levels(self, values: Sequence[float], samples: Sequence[Columns]) -> list[Level]:
         # A few runs can all take off where some would die out, or the reverse. The doubt allows for two more
@@ -82,14 +82,14 @@ class _OfAttack(Criterion):
                 error = float(attack.std(ddof=1)) / math.sqrt(attack.size)
                 farthest = attacks.min() if mean > self.share else attacks.max()
                 doubt = math.hypot(error, math.sqrt(2) * (farthest - mean) / attack.size)
-            levels.append(Level(value, mean - self.share, error, doubt, _bulk(sample)))
+            levels.append(Level(value, mean - self.share, error, doubt, _log_sizes(sample)))
         return levels
 
     def seen(self, level: Level) -> str:
         return f"the {self.response.lower()} is {100 * (level.excess + self.target):.3g}%"
 
 
-class MeanAttack(_OfAttack):
+class MeanAttack(_AttackCriterion):
     name = "mean_attack"
 
     def __init__(self, share: float, scenario: Scenario, random: bool) -> None:
@@ -98,7 +98,7 @@ class MeanAttack(_OfAttack):
             self.response, self.meaning = "Mean attack", f"the mean attack is {self._percent}"
 
 
-class Outbreak(_OfAttack):
+class Outbreak(_AttackCriterion):
     """Where all runs are the same, this is where their attack crosses the share."""
 
     name = "outbreak"
@@ -117,7 +117,7 @@ class Outbreak(_OfAttack):
         for value, sample in zip(values, samples, strict=True):
             large = sample["attack"] >= self.share - 1e-12
             error = 0.5 / math.sqrt(large.size)  # that of a fair coin, which it is at the threshold
-            levels.append(Level(value, float(large.mean()) - 0.5, error, error, _bulk(sample)))
+            levels.append(Level(value, float(large.mean()) - 0.5, error, error, _log_sizes(sample)))
         return levels
 
     def seen(self, level: Level) -> str:
@@ -126,5 +126,5 @@ class Outbreak(_OfAttack):
         return f"{round((level.excess + 0.5) * level.runs):,} of {level.runs:,} runs infect {self._percent} or more"
 
 
-def _bulk(sample: Columns) -> Array:
+def _log_sizes(sample: Columns) -> Array:
     return np.log(np.maximum([sample["attack"], sample["peak"]], 1e-12))

@@ -14,7 +14,7 @@ import numpy as np
 from epigrid.analysis.sweep.batches import Summaries
 from epigrid.analysis.threshold.criteria import Columns, Criterion
 from epigrid.analysis.threshold.levels import LEVELS, Level
-from epigrid.analysis.threshold.search import Crossing, Search, Stage
+from epigrid.analysis.threshold.search import Crossing, Search, SearchStage
 from epigrid.errors import InputError, located
 from epigrid.model.table import step_table
 from epigrid.running.result.core import Result
@@ -25,7 +25,7 @@ from epigrid.worlds.base import World
 
 # θ of dynamic percolation and of directed percolation in two dimensions, and of a branching process.
 # The first is γ / (ν d_min) − 1, with γ / ν = 43 / 24 and d_min = 1.13077 (Zhou, Yang, Deng and Ziff, arXiv:1112.3428).
-BURNING_OUT, ENDEMIC, STIRRED = 0.5845, 0.2295, 0.0
+THETA_SIR, THETA_SIS, THETA_MIXED = 0.5845, 0.2295, 0.0
 _SPREAD = 0.885  # a critical outbreak's radius grows at most as t to this power
 _SLOWER = 4 ** (-1 / 1.4)  # at a quarter of the horizon, the response is this much less steep: ν∥ is 1.3 to 1.5
 _DRIFT = _SLOWER / (1 - _SLOWER)  # the rest of the drift, over its last step, if each step is _SLOWER times the last
@@ -35,7 +35,7 @@ _LONGEST_GENERATION = 500  # rows
 _INSTEAD = "Use --outbreak SHARE or --mean-attack SHARE."
 
 
-class _Nature(NamedTuple):
+class _SpreadScales(NamedTuple):
     """What the spread of a disease depends on, in its world."""
 
     generation: float  # rows from a case to those that it infects
@@ -44,27 +44,25 @@ class _Nature(NamedTuple):
     brief: bool  # immunity lasts a few generations at most, so nearly all runs end early
 
     @classmethod
-    def of(cls, world: World, first: int) -> "_Nature":
+    def of(cls, world: World, first: int) -> "_SpreadScales":
         disease, contacts, clock = world.disease, world.contacts, world.clock
         table, full = step_table(disease.resolve(), clock.step), int(contacts.full or 1)
-        hazards = (
-            sum(infection.hazards(full, clock.step) for infection in table.infections if infection.makes_case)
-            / disease.copies
-        )
+        infections = [infection for infection in table.infections if infection.makes_case]
+        hazards = sum(infection.hazards(full, clock.step) for infection in infections) / disease.copies
         chance, fade = -np.expm1(-hazards), 1e-6
         # The mean time of transmission to one neighbour is how fast its chance falls under a small discount.
         near, far = (over_illness(table, disease.infected, chance, (1 - chance) * k)[first] for k in (1, 1 - fade))
         steps = 1 + (1 - far / near) / fade if near > 0 else 1
         generation = float(np.clip(steps / clock.steps_per_row, 1, _LONGEST_GENERATION))
         # The disease counts as endemic if most of its cases can catch it again well within the horizon.
-        open_to_it = np.isin(np.arange(disease.size), [infection.source for infection in table.infections])
+        susceptible = np.isin(np.arange(disease.size), [infection.source for infection in table.infections])
         lapses = (np.full(disease.size, 1 / (wait * generation * clock.steps_per_row)) for wait in (64, 4))
-        endemic, brief = (over_illness(table, ~open_to_it | disease.infected, k, 1 - k)[first] < 0.5 for k in lapses)
-        exponent = STIRRED if not contacts.fixed else ENDEMIC if endemic else BURNING_OUT
+        endemic, brief = (over_illness(table, ~susceptible | disease.infected, k, 1 - k)[first] < 0.5 for k in lapses)
+        exponent = THETA_MIXED if not contacts.fixed else THETA_SIS if endemic else THETA_SIR
         return cls(generation, max(math.sqrt(full / 8), 1), exponent, bool(brief))
 
 
-class _Outbreak(Batcher):
+class _SpreadBatcher(Batcher):
     span: float  # the horizon, in rows
     exponent: float
     filled: float  # cases
@@ -80,25 +78,25 @@ class Spreading(Summaries):
     def build(self, values: Values, inputs: tuple[str, ...] = ()) -> Batcher:
         horizon = values.get(_HORIZON, 1)
         scenario = self.scenario.set(**{name: value for name, value in values.items() if name != _HORIZON})
-        nature = self.nature(scenario)
-        side = 384 if nature.exponent == STIRRED else round(nature.reach * (48 + 3 * horizon**_SPREAD))
-        spread, rows = _one_case(scenario, side), math.ceil(horizon * nature.generation)
-        outbreak = _Outbreak(
+        scales = self.scales(scenario)
+        side = 384 if scales.exponent == THETA_MIXED else round(scales.reach * (48 + 3 * horizon**_SPREAD))
+        spread, rows = _one_case(scenario, side), math.ceil(horizon * scales.generation)
+        outbreak = _SpreadBatcher(
             spread, self.seed, {"longest": rows * max(spread.setup().step, 1)}, threads=1, by_place=False
         )
         rest = spread.compiled.names[outbreak.world.setup.start.rest]
-        filled = max(_FILLED, horizon / 128 * (nature.exponent == ENDEMIC)) * max(outbreak.counts[rest], 1)
-        outbreak.span, outbreak.exponent, outbreak.filled = horizon * nature.generation, nature.exponent, filled
+        filled = max(_FILLED, horizon / 128 * (scales.exponent == THETA_SIS)) * max(outbreak.counts[rest], 1)
+        outbreak.span, outbreak.exponent, outbreak.filled = horizon * scales.generation, scales.exponent, filled
         return outbreak
 
-    def nature(self, scenario: Scenario) -> _Nature:
+    def scales(self, scenario: Scenario) -> _SpreadScales:
         spread = _one_case(scenario, 128)
         with located(scenario.origin):
             world = spread.world.build(spread.setup())
-        return _Nature.of(world, world.disease.index(_first_state(scenario)))
+        return _SpreadScales.of(world, world.disease.index(_first_state(scenario)))
 
     def columns(self, result: Result, batcher: Batcher) -> Columns:
-        assert isinstance(batcher, _Outbreak)
+        assert isinstance(batcher, _SpreadBatcher)
         horizon, exponent, filled = batcher.span, batcher.exponent, batcher.filled
         so_far, firsts = np.cumsum(result.record.cases.sum(axis=1)), np.cumsum(result.lengths) - result.lengths
 
@@ -162,19 +160,19 @@ class Critical(Criterion):
             with located(scenario.origin):
                 raise InputError(f"{reason}. {_INSTEAD}")
 
-    def values(self, values: Values, stage: Stage) -> Values:
+    def values(self, values: Values, stage: SearchStage) -> Values:
         return {**values, _HORIZON: stage.horizon}
 
-    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[Stage]:
+    def stages(self, runs: int | None, work: Summaries, values: Values) -> list[SearchStage]:
         assert isinstance(work, Spreading)
-        nature = work.nature(work.scenario.set(**values))
-        cost = nature.generation * nature.reach**3  # of a run, beside one of a one-day illness among 8 neighbours
-        cost, usual = (cost / 4, 30_000) if nature.brief else (cost, 10_000)
+        scales = work.scales(work.scenario.set(**values))
+        cost = scales.generation * scales.reach**3  # of a run, beside one of a one-day illness among 8 neighbours
+        cost, usual = (cost / 4, 30_000) if scales.brief else (cost, 10_000)
         usual = max(usual // 3, min(usual, int(usual * 20 / cost)))
-        horizon = 32 if nature.exponent == STIRRED else 256 if cost < 2 else 128 if cost < 6 else 64
+        horizon = 32 if scales.exponent == THETA_MIXED else 256 if cost < 2 else 128 if cost < 6 else 64
         each = (runs or usual / min(self._points, 3)) / LEVELS
-        stages = [Stage(200, 16), Stage(300, math.sqrt(16 * horizon))]
-        return stages + [Stage(max(math.ceil(each * part), 100), horizon) for part in (0.06, 0.2, 0.7)]
+        stages = [SearchStage(200, 16), SearchStage(300, math.sqrt(16 * horizon))]
+        return stages + [SearchStage(max(math.ceil(each * part), 100), horizon) for part in (0.06, 0.2, 0.7)]
 
     def levels(self, values: Sequence[float], samples: Sequence[Columns]) -> list[Level]:
         levels = []

@@ -56,7 +56,7 @@ def bracket(levels: Sequence[Level], sign: int, tail: float, margin: float) -> t
     return float(edges[first]), float(edges[last + 1])
 
 
-class Curve:
+class ResponseCurve:
     """A parabola through a round's levels. A straight line would give too narrow an interval where it bends."""
 
     def __init__(self, levels: Sequence[Level], sign: int) -> None:

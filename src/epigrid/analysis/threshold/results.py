@@ -8,7 +8,7 @@ import numpy as np
 
 from epigrid.analysis.threshold.criteria import Criterion
 from epigrid.analysis.threshold.levels import Level
-from epigrid.analysis.threshold.search import Stage
+from epigrid.analysis.threshold.search import SearchStage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ class Threshold:
     title: str = field(repr=False)
     random: bool = field(repr=False)
     criterion: Criterion = field(repr=False, compare=False)
-    rounds: list[tuple[Stage, list[Level]]] = field(repr=False, compare=False)
+    rounds: list[tuple[SearchStage, list[Level]]] = field(repr=False, compare=False)
 
     @property
     def decimals(self) -> int:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.analysis.threshold.levels import LEVELS, SURE, Curve, Level, bracket
+from epigrid.analysis.threshold.levels import LEVELS, SURE, Level, ResponseCurve, bracket
 
 Span = tuple[float, float]
 NORMAL_95 = 1.96
@@ -23,18 +23,18 @@ _LIKELY, _CERTAIN = 0.1, 0.01  # tails of the bracket: to look in, and to report
 _MOST_ROUNDS, _MOST_LAST_ROUNDS = 60, 3  # of a stage, and of the last of several, which is dear
 
 
-class Stage(NamedTuple):
+class SearchStage(NamedTuple):
     runs: int  # a level
     horizon: float = 0  # stages with different horizons have somewhat different crossings
 
 
-class Ask(NamedTuple):
+class Request(NamedTuple):
     values: list[float]
-    stage: Stage
+    stage: SearchStage
     paired: bool = False  # every level has the same runs
 
 
-class Outside(Exception):
+class NotBracketed(Exception):
     """The range holds no crossing. `side` is −1 if it lies below, +1 if above, and 0 if that cannot be told."""
 
     def __init__(self, side: int, level: Level) -> None:
@@ -45,27 +45,27 @@ class Crossing(NamedTuple):
     value: float
     low: float
     high: float
-    curve: Curve | None = None  # through the last round, if the interval comes from that
+    curve: ResponseCurve | None = None  # through the last round, if the interval comes from that
 
 
 @dataclass
 class Search:
     low: float
     high: float
-    plan: Callable[[float], list[Stage]]  # the stages that suit a crossing near this value
+    plan: Callable[[float], list[SearchStage]]  # the stages that suit a crossing near this value
     tolerance: float  # an interval this narrow, relative to the value, ends the search early
-    whole: bool = False  # the parameter takes whole numbers only
+    integer: bool = False  # the parameter takes whole numbers only
     sign: int = 0  # +1 if the response rises with the parameter
     crossings: int = 1
-    rounds: list[tuple[Stage, list[Level]]] = field(default_factory=list)
+    rounds: list[tuple[SearchStage, list[Level]]] = field(default_factory=list)
 
-    def run(self) -> Generator[Ask, list[Level], Crossing]:
+    def run(self) -> Generator[Request, list[Level], Crossing]:
         window = yield from self._scan()
         stages = self._planned(window)
         for index, stage in enumerate(stages):
             final, last = stage.horizon == stages[-1].horizon, 0 < index == len(stages) - 1
             for _ in range(_MOST_LAST_ROUNDS if last else _MOST_ROUNDS):
-                levels = yield from self._ask(Ask(self._spread(window, LEVELS), stage))
+                levels = yield from self._ask(Request(self._spread(window, LEVELS), stage))
                 self._require_inside(final)
                 found = self._crossing(levels)
                 # A curve much wider than its interval may hide a bend that matters.
@@ -81,10 +81,10 @@ class Search:
                     break
         return self._reported(found)
 
-    def _scan(self) -> Generator[Ask, list[Level], Span]:
+    def _scan(self) -> Generator[Request, list[Level], Span]:
         """Find which way the response goes, and the first window."""
         stages = self._planned((self.low, self.high))
-        ask = Ask(self._spread((self.low, self.high), _SCANNED), stages[0])
+        ask = Request(self._spread((self.low, self.high), _SCANNED), stages[0])
         while True:
             levels = yield from self._ask(ask)
             sided = [level for level in levels if level.side]
@@ -96,21 +96,21 @@ class Search:
                 self._require_inside(stages[0].horizon == stages[-1].horizon)
                 return self._next_window((self.low, self.high), None)
             if ask.stage.runs >= stages[-1].runs:
-                raise Outside(0, levels[0])
-            ask = Ask([self.low, self.high], ask.stage._replace(runs=4 * ask.stage.runs), paired=True)
+                raise NotBracketed(0, levels[0])
+            ask = Request([self.low, self.high], ask.stage._replace(runs=4 * ask.stage.runs), paired=True)
 
-    def _planned(self, window: Span) -> list[Stage]:
+    def _planned(self, window: Span) -> list[SearchStage]:
         return self.plan(self._spread(window, 3)[1])
 
-    def _ask(self, ask: Ask) -> Generator[Ask, list[Level], list[Level]]:
+    def _ask(self, ask: Request) -> Generator[Request, list[Level], list[Level]]:
         levels = yield ask
         self.rounds.append((ask.stage, levels))
         return levels
 
     def _spread(self, window: Span, count: int) -> list[float]:
-        ends = (math.floor(window[0]), math.ceil(window[1])) if self.whole else window
+        ends = (math.floor(window[0]), math.ceil(window[1])) if self.integer else window
         values = np.linspace(ends[0], ends[1], count)
-        return list(np.unique(values.round() if self.whole else values).tolist())
+        return list(np.unique(values.round() if self.integer else values).tolist())
 
     def _pooled(self) -> list[Level]:
         """All levels so far at the present horizon."""
@@ -128,11 +128,11 @@ class Search:
         if side := -1 if high <= self.low else int(low >= self.high):
             edge = self._pooled()[0 if side < 0 else -1]
             if final or abs(edge.excess) > 0.3 + SURE * edge.error:
-                raise Outside(side, edge)
+                raise NotBracketed(side, edge)
 
     def _crossing(self, levels: list[Level]) -> Crossing:
         """From the curve if that fits. Otherwise, as at a jump, the interval is the bracket."""
-        curve = Curve(levels, self.sign)
+        curve = ResponseCurve(levels, self.sign)
         quantile = NORMAL_95 + 4.8 / sum(level.runs for level in levels)  # Student's t; half the runs carry the weight
         low, high = self._bracket(_CERTAIN)
         if (found := curve.crossing(quantile)) and low <= found[0] <= high:
@@ -158,14 +158,14 @@ class Search:
         return (self.low, self.low + width / 2) if high <= self.low else (self.high - width / 2, self.high)
 
     def _is_narrow(self, low: float, high: float) -> bool:
-        floor = 1 if self.whole else 1e-12 * (self.high - self.low)
+        floor = 1 if self.integer else 1e-12 * (self.high - self.low)
         return 0 < high - low <= max(self.tolerance * max(abs(low), abs(high)), floor)
 
     def _reported(self, found: Crossing) -> Crossing:
         if found.high <= self.low or found.low >= self.high:
             side = -1 if found.high <= self.low else 1
-            raise Outside(side, self._pooled()[0 if side < 0 else -1])
-        if self.whole:  # the first whole number past the crossing
+            raise NotBracketed(side, self._pooled()[0 if side < 0 else -1])
+        if self.integer:  # the first whole number past the crossing
             low, high = math.floor(found.low) + 1, math.ceil(found.high)
             return Crossing(min(max(math.ceil(found.value), low), high), low, high)
         return found._replace(value=min(max(found.value, self.low), self.high))

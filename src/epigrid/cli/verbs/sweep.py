@@ -11,7 +11,7 @@ from epigrid.cli.console import progress_bar, say, show_json, show_table
 from epigrid.errors import InputError
 
 if TYPE_CHECKING:
-    from epigrid.analysis.sweep.table import Table
+    from epigrid.analysis.sweep.table import SweepTable
 
 _DATA, _FIGURES = (".csv", ".nc"), (".png", ".svg", ".pdf")
 _SHOWN = 40  # points
@@ -61,7 +61,7 @@ def sweep(
     _report(table, {name: column.tolist() for name, column in means.items()}, outputs, json)
 
 
-def _report(table: "Table", means: dict[str, list[float]], files: list[Path], json: bool) -> None:
+def _report(table: "SweepTable", means: dict[str, list[float]], files: list[Path], json: bool) -> None:
     size, title = table.grid.size, table.scenario.title
     if json:
         points = [dict(zip(means, row, strict=True)) for row in zip(*means.values(), strict=True)]

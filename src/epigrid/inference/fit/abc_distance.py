@@ -11,33 +11,33 @@ _TRIALS, _KEPT_TRIALS = 600, 40
 _RIDGES = np.geomspace(1e-5, 1, 6)
 
 
-class Nearness:
+class AbcDistance:
     """`order` ranks the runs by their distance to the data; `levels` are samples of the noise, (sample, series)."""
 
     def __init__(self, problem: Problem, means: Floats, random: np.random.Generator) -> None:
         self.problem, self.means = problem, means
-        data, runs = problem.noise.even(problem.data), problem.noise.even(means)
+        data, runs = problem.noise.stabilise(problem.data), problem.noise.stabilise(means)
         gaps = np.column_stack([((runs - data)[:, part] ** 2).mean(axis=1) for part in problem.parts])
         self._scales = np.quantile(gaps, 0.05, axis=0) + 1e-12  # so that each series has a like say
         self.order = np.argsort(self.distances(means), kind="stable")
-        trials = [self._noise_in(part, random) for part in problem.parts]
+        trials = [self._noise_levels(part, random) for part in problem.parts]
         self.levels = np.column_stack([levels for levels, _ in trials])
         self.reproduced = all(alike for _, alike in trials)
 
     def distances(self, values: Floats) -> Floats:
-        even = self.problem.noise.even
-        squares = (even(values) - even(self.problem.data)) ** 2
+        stabilise = self.problem.noise.stabilise
+        squares = (stabilise(values) - stabilise(self.problem.data)) ** 2
         pairs = zip(self.problem.parts, self._scales, strict=True)
         return np.asarray(sum(squares[:, part].sum(axis=1) / scale for part, scale in pairs))
 
-    def _noise_in(self, part: slice, random: np.random.Generator) -> tuple[Floats, bool]:
+    def _noise_levels(self, part: slice, random: np.random.Generator) -> tuple[Floats, bool]:
         """The levels at which a run with noise lies as far from the other runs as the data do."""
         noise, data = self.problem.noise, self.problem.data[part]
         near = self.means[self.order[:500], part]
         chosen = random.integers(min(30, len(near)), size=_TRIALS)
-        levels = noise.widest(data) * random.random(_TRIALS) ** 2
+        levels = noise.max_level(data) * random.random(_TRIALS) ** 2
         trials = noise.draw(random, near[chosen], levels[:, None])
-        apart = cdist(noise.even(np.vstack([trials, data])), noise.even(near))
+        apart = cdist(noise.stabilise(np.vstack([trials, data])), noise.stabilise(near))
         apart[np.arange(_TRIALS), chosen] = np.inf
         remoteness = np.sort(apart, axis=1)[:, :3].mean(axis=1)
         alike = np.argsort(np.abs(remoteness[:-1] - remoteness[-1]), kind="stable")[:_KEPT_TRIALS]
@@ -86,7 +86,7 @@ def _regression(features: Floats, targets: Floats, query: Floats) -> tuple[Float
     return chosen[:-1], chosen[-1]
 
 
-def adjusted(near: Nearness, points: Floats, random: np.random.Generator) -> Floats:
+def regression_adjusted(near: AbcDistance, points: Floats, random: np.random.Generator) -> Floats:
     """Samples of the posterior.
 
     Among the runs near the data, a regression learns to guess the parameters from a series (Fearnhead and Prangle

@@ -6,14 +6,14 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import EpigridError
-from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.outcome import Estimate
 from epigrid.inference.fit.problem import Problem
 
 _INFLATION = 5  # of a variance by the other parameters; between two, a correlation of 0.9
 
 
-def about_data(problem: Problem) -> Iterator[str]:
+def check_data(problem: Problem) -> Iterator[str]:
     for series in problem.series:
         states = [problem.scenario.states[index] for index in series.states]
         new = "+".join(f"new_{state}" for state in states)
@@ -29,7 +29,7 @@ def about_data(problem: Problem) -> Iterator[str]:
             yield f"{series.cases.name} holds small fractions, not counts. Use --noise normal."
 
 
-def about_refusals(problem: Problem, refused: Floats) -> Iterator[str]:
+def check_refusals(problem: Problem, refused: Floats) -> Iterator[str]:
     try:
         for point in refused[:1]:
             problem.mean(point)
@@ -37,15 +37,15 @@ def about_refusals(problem: Problem, refused: Floats) -> Iterator[str]:
         yield f"Part of the ranges cannot be run, and was left out. For instance, {error}"
 
 
-def _ends_reached(free: Free, found: Estimate, sampled: bool) -> list[str]:
+def _ends_reached(free: FreeParameter, found: Estimate, sampled: bool) -> list[str]:
     """Samples never quite reach a bound, so nearness is judged against the width of the interval."""
     low, high = free.unit(found.low), free.unit(found.high)
     margin = (0.06 if sampled else 1e-3) * (high - low) + 1e-9
     return ["lower"] * (low <= margin) + ["upper"] * (high >= 1 - margin)
 
 
-def about_estimates(
-    frees: Sequence[Free], estimates: Mapping[str, Estimate], correlation: Floats, sampled: bool
+def check_estimates(
+    frees: Sequence[FreeParameter], estimates: Mapping[str, Estimate], correlation: Floats, sampled: bool
 ) -> Iterator[str]:
     loose = []
     for free in frees:
@@ -65,9 +65,9 @@ def about_estimates(
             what = f"{free.name} sits on" if on_it else f"The interval of {free.name} is cut short by"
             yield f"{what} its {ends[0]} bound, {bound:g}. Widen its range, if values beyond make sense."
     inflation = np.diag(np.linalg.inv(correlation + 1e-12 * np.eye(len(frees))))
-    tangled = np.flatnonzero((inflation > _INFLATION) & loose).tolist()
+    confounded = np.flatnonzero((inflation > _INFLATION) & loose).tolist()
     likeness = np.abs(correlation) - 2 * np.eye(len(frees))
-    partners = {i: tangled[int(likeness[i, tangled].argmax())] for i in tangled}
+    partners = {i: confounded[int(likeness[i, confounded].argmax())] for i in confounded}
     pairs = {(min(i, j), max(i, j)) for i, j in partners.items() if i != j}
     for i, j in sorted(pairs):
         yield (
@@ -76,7 +76,7 @@ def about_estimates(
         )
 
 
-def about_residuals(problem: Problem, mean: Floats) -> Iterator[str]:
+def check_residuals(problem: Problem, mean: Floats) -> Iterator[str]:
     """Signs that the noise of a deterministic fit is not what was assumed."""
     residuals = problem.residuals(mean, problem.levels(mean))
     for series, part in zip(problem.series, problem.parts, strict=True):

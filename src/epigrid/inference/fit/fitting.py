@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from epigrid.errors import EpigridWarning, InputError, quoted, unknown, warn
-from epigrid.inference.fit import cautions
+from epigrid.inference.fit import diagnostics
 from epigrid.inference.fit.forecast import curves, horizon
-from epigrid.inference.fit.free import Ranges, Reporting, freed
-from epigrid.inference.fit.methods import Findings, by_posterior, by_profile, by_simulation
+from epigrid.inference.fit.free import Ranges, Reporting, free_parameters
+from epigrid.inference.fit.methods import Findings, by_abc, by_posterior, by_profile
 from epigrid.inference.fit.noise import NOISES
-from epigrid.inference.fit.outcome import Curve, Fit
+from epigrid.inference.fit.outcome import Fit, FittedCurve
 from epigrid.inference.fit.problem import Problem, as_counts
 from epigrid.io.cases import Cases, Data
 from epigrid.io.output import PathLike
@@ -61,7 +61,7 @@ def fit(
         raise InputError(f"forecast is {quoted(forecast)}; it must be from 0 to {LONGEST_RUN:,} days.")
     series = observed(scenario, data, match, **reading)
     series = [as_counts(one) for one in series] if NOISES[noise].counts else series
-    frees, shares = freed(scenario, free, reporting, list(match))
+    frees, shares = free_parameters(scenario, free, reporting, list(match))
     if (size := sum(one.values.size for one in series)) <= len(frees):
         raise InputError(f"{counted(size, 'value')} cannot settle {counted(len(frees), 'parameter')}. Free fewer.")
     random = Simulation(scenario, 0, threads=1, by_place=False).result().random
@@ -80,23 +80,23 @@ def fit(
     with workers(cluster, threads) as pool, warnings.catch_warnings():
         warnings.simplefilter("ignore", EpigridWarning)  # they are about values that were only tried
         if random:
-            found = by_simulation(problem, runs, pool, lambda done: report(done, runs))
+            found = by_abc(problem, runs, pool, lambda done: report(done, runs))
         else:
             found = (by_posterior if posterior else by_profile)(problem, pool, tick)
         drawn = curves(found.problem, horizon(problem, forecast), found.best, found.band, found.levels, pool)
-    outcome = _gathered(found, drawn, method, noise, runs if random else None)
+    outcome = _build_fit(found, drawn, method, noise, runs if random else None)
     for sentence in outcome.warnings:
         warn(sentence)
     return outcome
 
 
-def _gathered(found: Findings, drawn: tuple[Curve, ...], method: str, noise: str, runs: int | None) -> Fit:
+def _build_fit(found: Findings, drawn: tuple[FittedCurve, ...], method: str, noise: str, runs: int | None) -> Fit:
     problem, samples = found.problem, found.samples
     estimates = {free.name: estimate for free, estimate in zip(problem.frees, found.estimates, strict=True)}
-    said = [
-        *cautions.about_data(problem),
-        *cautions.about_estimates(problem.frees, estimates, found.correlation, samples is not None),
-        *found.cautions,
+    notes = [
+        *diagnostics.check_data(problem),
+        *diagnostics.check_estimates(problem.frees, estimates, found.correlation, samples is not None),
+        *found.diagnostics,
     ]
     columns = ", ".join(f"{one.output} to {one.cases.name}" for one in problem.series)
     intervals = "; ".join(f"{name} {value.low:.4g} to {value.high:.4g}" for name, value in estimates.items())
@@ -112,7 +112,7 @@ def _gathered(found: Findings, drawn: tuple[Curve, ...], method: str, noise: str
         log_likelihood=None if found.best is None else -problem.deviance(problem.mean(found.best)) / 2,
         curves=drawn,
         draws=None if samples is None else np.array([problem.values(point) for point in samples]),
-        warnings=tuple(said),
+        warnings=tuple(notes),
         seed=problem.seed,
         runs=runs,
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.inference.fit.outcome import Curve
+from epigrid.inference.fit.outcome import FittedCurve
 from epigrid.inference.fit.problem import LEVEL, Problem
 from epigrid.running.observations import Observed
 from epigrid.running.workers import Workers
@@ -25,7 +25,7 @@ def horizon(problem: Problem, ahead: float | None) -> float:
     return float(max(last + max(1, math.ceil((last - first) / 4)), 0 if clock.open_ended else clock.end))
 
 
-def _carried_on(series: Observed, end: float) -> Observed:
+def _extended(series: Observed, end: float) -> Observed:
     """A stock or total on every day; new entries over the data's own intervals, then over more like them."""
     if series.kind == "new":
         length = float(np.median((series.days - series.since)[-5:]))
@@ -43,9 +43,9 @@ def curves(
     cases: Sequence[tuple[Floats, int]],
     levels: Floats,
     pool: Workers,
-) -> tuple[Curve, ...]:
+) -> tuple[FittedCurve, ...]:
     """The band comes from `cases`, each a point and a run; the line from `best`, or else it is their median."""
-    longer = replace(problem, series=[_carried_on(series, end) for series in problem.series])
+    longer = replace(problem, series=[_extended(series, end) for series in problem.series])
     batches = [cases[first : first + 10] for first in range(0, len(cases), 10)]
     means = np.vstack(list(pool.map(lambda batch: longer.attempts(*zip(*batch, strict=True)), batches)))
     means = means[np.isfinite(means).all(axis=1)]
@@ -58,5 +58,5 @@ def curves(
         noisy = problem.noise.draw(random, means[rows % len(means), part], levels[rows % len(levels), index, None])
         low, high = np.quantile(noisy, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
         low = low.clip(0) if observed.values.min() >= 0 else low
-        found.append(Curve(observed, series.days, series.since, line[part], low, high))
+        found.append(FittedCurve(observed, series.days, series.since, line[part], low, high))
     return tuple(found)

@@ -21,12 +21,12 @@ _CELLS = 64
 
 
 @dataclass(frozen=True)
-class Free:
+class FreeParameter:
     name: str
     low: float
     high: float
     key: str | None  # for Scenario.set; None for a reporting share
-    whole: bool = False  # it takes, or acts by, whole numbers only
+    integer: bool = False  # it takes, or acts by, whole numbers only
     stepped: bool = False  # it acts by jumps, as a policy's trigger does
 
     @property
@@ -41,7 +41,7 @@ class Free:
         return float(self.high if unit >= 1 else min(max(value, self.low), self.high))
 
     def value(self, unit: float) -> float:
-        return round(self.at(unit)) if self.whole else self.at(unit)
+        return round(self.at(unit)) if self.integer else self.at(unit)
 
     def unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
@@ -51,24 +51,23 @@ class Free:
 
     def between(self, unit: float) -> list[tuple[float, float]]:
         """The values to run, with weights. Blending two neighbours gives a slope to what acts by jumps."""
-        if not (self.whole or self.stepped):
+        if not (self.integer or self.stepped):
             return [(self.at(unit), 1.0)]
-        position = round(self.at(unit) if self.whole else unit * _CELLS, 9)
+        position = round(self.at(unit) if self.integer else unit * _CELLS, 9)
         below = math.floor(position)
         pairs = [(below, below + 1 - position), (below + 1, position - below)]
-        return [(node if self.whole else self.at(node / _CELLS), weight) for node, weight in pairs if weight > 0]
+        return [(node if self.integer else self.at(node / _CELLS), weight) for node, weight in pairs if weight > 0]
 
-    def in_whole_numbers(self) -> "Free":
-        return replace(self, whole=True, low=math.ceil(self.low), high=math.floor(self.high))
+    def as_integer(self) -> "FreeParameter":
+        return replace(self, integer=True, low=math.ceil(self.low), high=math.floor(self.high))
 
 
-def freed(
+def free_parameters(
     scenario: Scenario, ranges: Ranges, reporting: Reporting, outputs: Sequence[str]
-) -> tuple[list[Free], list[float | str]]:
+) -> tuple[list[FreeParameter], list[float | str]]:
     """What to estimate, and each output's reporting share: a number, or the name of one of those."""
-    asked = (
-        dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys([ranges] if isinstance(ranges, str) else ranges)
-    )
+    ranges = [ranges] if isinstance(ranges, str) else ranges
+    asked = dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys(ranges)
     if REPORTING in asked and REPORTING not in scenario.parameters:
         if reporting is not None:
             raise InputError("the reporting share is given twice, by --free and by --reporting. Keep one.")
@@ -86,7 +85,7 @@ def freed(
                 raise unknown("matched output", output, outputs)
             name = f"{REPORTING}.{output}" if output else REPORTING + "_share" * (REPORTING in scenario.parameters)
             if isinstance(share, tuple | list):
-                frees.append(Free(name, *_checked(share, 0, 1), None))
+                frees.append(FreeParameter(name, *_checked(share, 0, 1), None))
             elif share is not None and not 0 < share <= 1:
                 raise InputError(f"the share is {quoted(share)}; it must be above 0 and at most 1.")
         if share is not None:
@@ -109,7 +108,7 @@ def _checked(given: Any, least: float, most: float) -> Range:
     return low, high
 
 
-def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> Free:
+def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> FreeParameter:
     key, allowed = name, (-math.inf, math.inf)
     state = name.removeprefix("start.")
     if name in scenario.parameters:
@@ -118,24 +117,22 @@ def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> Free:
         written = scenario.written().get("start", {}).get(state, {})
         if "cells" in written or written.get("count") == "rest":
             raise InputError(f"[start] {state} is not a number of people. Write it as a count, such as {state} = 3.")
-        key, allowed = (
-            f"start.{state}.{'share' if 'share' in written else 'count'}",
-            (0, 1 if "share" in written else math.inf),
-        )
+        field, most = ("share", 1) if "share" in written else ("count", math.inf)
+        key, allowed = f"start.{state}.{field}", (0, most)
     elif "." not in name or (name.startswith("start.") and name.count(".") == 1):
         starts = [f"start.{state}" for state in scenario.states]
         raise unknown("parameter", name, [*scenario.parameters, *starts, REPORTING])
     if given is None and not np.isfinite(allowed).all():
         raise InputError(f"it has no range in the scenario. Give one: --free {name}=LOW:HIGH.")
-    return Free(name, *_checked(allowed if given is None else given, *allowed), key)
+    return FreeParameter(name, *_checked(allowed if given is None else given, *allowed), key)
 
 
-def _probed(scenario: Scenario, free: Free) -> Free:
+def _probed(scenario: Scenario, free: FreeParameter) -> FreeParameter:
     """The world alone knows whether it takes fractions, of people or of cells, so it is asked."""
     if math.floor(free.high) <= math.ceil(free.low):
         return free
     try:
         Simulation(scenario.set(**{str(free.key): math.ceil(free.low) + 0.5}), 0, threads=1, by_place=False)
     except InputError as error:
-        return free.in_whole_numbers() if isinstance(error, NotWholeError) else free
+        return free.as_integer() if isinstance(error, NotWholeError) else free
     return free

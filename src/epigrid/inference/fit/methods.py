@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from epigrid.analysis.explain import explain
 from epigrid.arrays import Floats
 from epigrid.errors import EpigridError
-from epigrid.inference.fit import cautions
+from epigrid.inference.fit import diagnostics
 from epigrid.inference.fit.optimum import (
     Point,
     best_starts,
@@ -44,13 +44,12 @@ class Findings:
     band: list[tuple[Floats, int]]  # points and runs
     levels: Floats  # (sample, series)
     samples: Floats | None = None
-    cautions: list[str] = field(default_factory=list)
+    diagnostics: list[str] = field(default_factory=list)
 
 
 def r0_at(problem: Problem, point: Floats) -> float:
     with contextlib.suppress(EpigridError):
-        r0 = explain(problem.scenario_with(problem.values(point))).r0
-        return math.nan if r0 is None else float(r0)
+        return float(explain(problem.scenario_with(problem.values(point))).r0)
     return math.nan
 
 
@@ -98,14 +97,17 @@ def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Fin
         r0_ends = [end.value for end in pool.map(profile.end, [(partial(r0_at, problem), side) for side in (-1, 1)])]
         r0 = Estimate(middle, float(np.nanmin([middle, *r0_ends])), float(np.nanmax([middle, *r0_ends])))
     mean = problem.mean(best)
-    band = [(point, 0) for point in _likely(profile, path, pool)]
-    said = [*cautions.about_refusals(problem, points[np.isinf(deviances)]), *cautions.about_residuals(problem, mean)]
+    band = [(point, 0) for point in _band_points(profile, path, pool)]
+    notes = [
+        *diagnostics.check_refusals(problem, points[np.isinf(deviances)]),
+        *diagnostics.check_residuals(problem, mean),
+    ]
     spare = math.sqrt(mean.size / (mean.size - best.size))  # the best level is too low by what was fitted away
     levels = np.array([problem.levels(mean)]) * spare
-    return Findings(problem, estimates, r0, _correlation(profile.covariance), best, band, levels, None, said)
+    return Findings(problem, estimates, r0, _correlation(profile.covariance), best, band, levels, None, notes)
 
 
-def _likely(profile: Profile, path: list[Point], pool: Workers) -> Floats:
+def _band_points(profile: Profile, path: list[Point], pool: Workers) -> Floats:
     """Points for a band: normal draws that the likelihood bears out, and the profiles, which follow curved ridges."""
     problem, best = profile.problem, profile.optima[0]
     widened = cut_off(problem) / chdtri(1, 1 - LEVEL)
@@ -128,24 +130,25 @@ def by_posterior(problem: Problem, pool: Workers, tick: Callable[[], None]) -> F
     estimates = [new._replace(estimate=old.estimate) for old, new in zip(first.estimates, estimates, strict=True)]
     r0 = r0._replace(estimate=first.r0.estimate) if r0 and first.r0 else None
     band = [(point, 0) for point in problem.generator(5).permutation(samples)[: 2 * _BAND_POINTS]]
-    said = first.cautions + ["The sampler had not settled when it was stopped, so the intervals are rough."] * (
-        not enough
-    )
+    unsettled = [] if enough else ["The sampler had not settled when it was stopped, so the intervals are rough."]
+    notes = first.diagnostics + unsettled
     return replace(
-        first, estimates=estimates, r0=r0, correlation=correlation, band=band, samples=samples, cautions=said
+        first, estimates=estimates, r0=r0, correlation=correlation, band=band, samples=samples, diagnostics=notes
     )
 
 
-def by_simulation(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Findings:
+def by_abc(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Findings:
     found = simulate(problem, runs, pool, progress)
     band = list(zip(found.points, found.runs.tolist(), strict=True))
-    said = list(cautions.about_refusals(problem, found.refused))
+    notes = list(diagnostics.check_refusals(problem, found.refused))
     if not found.reproduced:
-        said.append(
+        notes.append(
             "No run came as close to the data as runs come to one another, so the estimates are only those of the "
             "nearest runs. Widen the ranges, allow more noise (--noise negbin), or change the model."
         )
-    return Findings(problem, *_summarised(problem, found.samples, pool), None, band, found.levels, found.samples, said)
+    return Findings(
+        problem, *_summarised(problem, found.samples, pool), None, band, found.levels, found.samples, notes
+    )
 
 
 def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[Estimate], Estimate | None, Floats]:
@@ -153,9 +156,8 @@ def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[
     estimates = [Estimate(*map(free.value, units)) for free, units in zip(problem.frees, tails, strict=True)]
     r0 = None
     if math.isfinite(r0_at(problem, tails[:, 0])):
-        values = _each(
-            partial(map, partial(r0_at, problem)), problem.generator(6).permutation(samples)[:_R0_SAMPLES], pool
-        )
+        subset = problem.generator(6).permutation(samples)[:_R0_SAMPLES]
+        values = _each(partial(map, partial(r0_at, problem)), subset, pool)
         r0 = Estimate(*np.nanquantile(values, _TAILS, method="weibull").tolist())
     ranks = samples.argsort(axis=0).argsort(axis=0)  # a ridge may be curved
     return estimates, r0, _correlation(np.atleast_2d(np.cov(ranks.T)))

@@ -31,7 +31,7 @@ class Noise(ABC):
     def best_level(self, data: Floats, mean: Floats) -> float:
         return 0.0
 
-    def widest(self, data: Floats) -> float:
+    def max_level(self, data: Floats) -> float:
         """A level above any that these data can have."""
         return 0.0
 
@@ -39,7 +39,7 @@ class Noise(ABC):
         """The log likelihood with the level integrated out, up to a constant."""
         return -self.deviance(data, mean, 0.0) / 2
 
-    def even(self, values: Floats) -> Floats:
+    def stabilise(self, values: Floats) -> Floats:
         """A scale on which the noise is about as large everywhere."""
         return np.sqrt(values)
 
@@ -90,7 +90,7 @@ class NegativeBinomial(Noise):
         )
         return math.exp(found.x)
 
-    def widest(self, data: Floats) -> float:
+    def max_level(self, data: Floats) -> float:
         return 1.5
 
     def marginal(self, data: Floats, mean: Floats) -> float:
@@ -115,14 +115,14 @@ class Normal(Noise):
         least = 1e-5 * (np.abs(data).max() or 1)  # a perfect fit would chase the solver's rounding
         return float(max(np.sqrt(np.mean((data - mean) ** 2)), least))
 
-    def widest(self, data: Floats) -> float:
+    def max_level(self, data: Floats) -> float:
         return float(np.sqrt(np.mean(data**2)))
 
     def marginal(self, data: Floats, mean: Floats) -> float:
         """The prior is flat in the logarithm of the level."""
         return -data.size * math.log(self.best_level(data, mean))
 
-    def even(self, values: Floats) -> Floats:
+    def stabilise(self, values: Floats) -> Floats:
         return values
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from epigrid.arrays import Floats
-from epigrid.inference.fit.problem import Memory, Problem
+from epigrid.inference.fit.problem import Problem, RunCache
 from epigrid.running.workers import Workers
 
-NUDGE = 1e-6  # of a range, for slopes: well above the solvers' error, well below any interval that data give
+DIFFERENCE_STEP = 1e-6  # of a range, for slopes: well above the solvers' error, well below any interval that data give
 _SETTLED = 2e-3  # in deviance; an interval ends about 4 above the least
 _FLAT = 1e-14  # a slope this small gives no direction, as where a parameter has no effect
 _PRIOR_PRECISION = 12  # of a uniform coordinate; it keeps the covariance finite where the data say nothing
@@ -27,25 +27,25 @@ def minimise(
     problem: Problem,
     start: Floats,
     held: Mapping[int, float] | None = None,
-    pull: Callable[[Floats], float] | None = None,
+    penalty: Callable[[Floats], float] | None = None,
 ) -> Point:
-    """Go downhill from `start`. Some coordinates may be `held`; `pull` is one more residual, left out of the result.
+    """Go downhill from `start`. Some coordinates may be `held`; `penalty` is one more residual, left out of the result.
 
     The mean and the level of noise hardly inform each other, so they take turns.
     """
-    memory: Memory = {}
+    cache: RunCache = {}
     point, held = start.clip(0, 1), held or {}
     point[list(held)] = list(held.values())
     moving = [index for index in range(point.size) if index not in held]
-    mean = problem.attempt(point, memory=memory)
+    mean = problem.attempt(point, cache=cache)
     if np.isnan(mean).any() or not moving:
         return Point(point, problem.deviance(mean))
 
     def residuals(part: Floats) -> Floats:
         trial = point.copy()
         trial[moving] = np.where(np.isfinite(part), part, point[moving])
-        found = problem.residuals(problem.attempt(trial, memory=memory), levels)
-        return np.append(found, pull(trial)) if pull else found
+        found = problem.residuals(problem.attempt(trial, cache=cache), levels)
+        return np.append(found, penalty(trial)) if penalty else found
 
     levels = problem.levels(mean)
     for _ in range(12):
@@ -56,11 +56,10 @@ def minimise(
         with np.errstate(all="ignore"):
             found = least_squares(residuals, point[moving], partial(slopes, residuals), (0, 1), **precision)
         point[moving] = found.x
-        mean = problem.attempt(point, memory=memory)
+        mean = problem.attempt(point, cache=cache)
         before, levels = problem.deviance(mean, levels), problem.levels(mean)
-        if before - problem.deviance(mean, levels) < 10 * _SETTLED and (
-            found.status or size - 2 * found.cost < _SETTLED
-        ):
+        converged = found.status or size - 2 * found.cost < _SETTLED
+        if converged and before - problem.deviance(mean, levels) < 10 * _SETTLED:
             break
     return Point(point, problem.deviance(mean, levels))
 
@@ -70,7 +69,7 @@ def slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
     here = function(point)
     found = np.zeros((here.size, point.size))
     for index, axis in enumerate(np.eye(point.size)):
-        for step in (NUDGE, -NUDGE):
+        for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP):
             if 0 <= point[index] + step <= 1 and np.isfinite(there := function(point + step * axis)).all():
                 found[:, index] = (there - here) / step
                 break
@@ -104,10 +103,10 @@ def with_steps_marked(problem: Problem, points: Floats) -> Problem:
         return any((np.abs(problem.attempt(trial) - mean) > 0).any() for trial, mean in zip(trials, means, strict=True))
 
     for index, free in enumerate(problem.frees):
-        if free.key and not free.whole and not moved_by(index, lambda unit: abs(unit - 1e-7) * (1 - 1e-7)):
+        if free.key and not free.integer and not moved_by(index, lambda unit: abs(unit - 1e-7) * (1 - 1e-7)):
             daily = 4 <= free.high - free.low <= 1000
             daily = daily and moved_by(index, lambda unit, free=free: free.unit(free.at(unit) + 1))  # type: ignore[misc]
-            frees[index] = free.in_whole_numbers() if daily else replace(free, stepped=True)
+            frees[index] = free.as_integer() if daily else replace(free, stepped=True)
     return replace(problem, frees=frees)
 
 
@@ -133,7 +132,7 @@ def on_steps(problem: Problem, best: Point) -> Point:
     """The optimum with each parameter that acts by jumps at a value that was really run."""
     held: dict[int, float] = {}
     for index, free in enumerate(problem.frees):
-        if free.whole or free.stepped:
+        if free.integer or free.stepped:
             options = [held | {index: free.unit(value)} for value, _ in free.between(best.unit[index])]
             best = min((minimise(problem, best.unit, option) for option in options), key=lambda point: point.deviance)
             held[index] = best.unit[index]

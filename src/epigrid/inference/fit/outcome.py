@@ -23,7 +23,7 @@ class Estimate(NamedTuple):
     high: float
 
 
-class Curve(NamedTuple):
+class FittedCurve(NamedTuple):
     """The fit of one series, on past its last date. The band should hold 95% of data, noise included."""
 
     observed: Observed
@@ -47,7 +47,7 @@ class Fit:
     noise: str
     noise_levels: dict[str, float]  # per output
     log_likelihood: float | None  # at the estimate; a stochastic world has none
-    curves: tuple[Curve, ...]
+    curves: tuple[FittedCurve, ...]
     draws: Floats | None  # (sample, parameter), from the posterior
     warnings: tuple[str, ...]
     seed: int

@@ -10,7 +10,7 @@ from epigrid.arrays import Floats
 from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 
-_WANTED, _MOST_STEPS, _STRETCH = 600, 4000, 50  # independent samples; steps; steps between checks
+_WANTED, _MOST_STEPS, _CHECK_EVERY = 600, 4000, 50  # independent samples; steps; steps between checks
 
 
 def _log_posterior(problem: Problem, points: Floats) -> Floats:
@@ -39,10 +39,12 @@ def sample(problem: Problem, likely: Floats, pool: Workers, tick: Callable[[], N
     state = emcee.State(start, random_state=np.random.RandomState(random.integers(2**32)).get_state())
     with np.errstate(invalid="ignore"):
         while True:
-            state = sampler.run_mcmc(state, _STRETCH, skip_initial_state_check=True)
+            state = sampler.run_mcmc(state, _CHECK_EVERY, skip_initial_state_check=True)
             tick()
             chain = sampler.get_chain(discard=sampler.iteration // 4)
-            memory = float(np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max())
-            enough = len(chain) >= memory * max(25, _WANTED / walkers) and sampler.iteration > _STRETCH
+            tau = float(np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max())
+            enough = (
+                len(chain) >= tau * max(25, _WANTED / walkers) and sampler.iteration > _CHECK_EVERY
+            )
             if enough or sampler.iteration >= _MOST_STEPS:
                 return chain[:: max(1, len(chain) * walkers // 4000)].reshape(-1, size), enough

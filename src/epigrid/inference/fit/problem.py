@@ -11,7 +11,7 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import EpigridError, InputError, warn
-from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.noise import Noise
 from epigrid.io.tables.words import counted
 from epigrid.model.clock import Clock
@@ -20,18 +20,18 @@ from epigrid.running.result.core import Result
 from epigrid.running.runner import Piece, Runner
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
-from epigrid.running.workers import still_wanted
+from epigrid.running.workers import check_cancelled
 
 LEVEL = 0.95  # of every interval and band
-Memory = dict[tuple[float, ...], Floats]  # by the run and the values
+RunCache = dict[tuple[float, ...], Floats]  # by the run and the values
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     scenario: Scenario
     series: Sequence[Observed]
-    frees: Sequence[Free]
-    shares: Sequence[float | str]  # reported, per series: a number, or the name of a Free
+    frees: Sequence[FreeParameter]
+    shares: Sequence[float | str]  # reported, per series: a number, or the name of a FreeParameter
     noise: Noise
     seed: int
     random: bool
@@ -53,33 +53,33 @@ class Problem:
     def values(self, point: Floats) -> list[float]:
         return [free.value(unit) for free, unit in zip(self.frees, point, strict=True)]
 
-    def scenario_with(self, values: Sequence[float], **more: float) -> Scenario:
-        return self.scenario.set(**self._keyed(values), **more)
+    def scenario_with(self, values: Sequence[float]) -> Scenario:
+        return self.scenario.set(**self._keyed(values))
 
-    def mean(self, point: Floats, run: int = 0, memory: Memory | None = None) -> Floats:
-        """What the data would be without noise. Runs are kept in `memory`."""
-        memory = {} if memory is None else memory
-        self._simulate([(point, run)], memory)
+    def mean(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
+        """What the data would be without noise. Runs are kept in `cache`."""
+        cache = {} if cache is None else cache
+        self._simulate([(point, run)], cache)
         total = np.zeros(self.data.size)
         for values, weight in self._blend(point):
-            total += weight * memory[run, *self._keyed(values).values()]
+            total += weight * cache[run, *self._keyed(values).values()]
         named = {free.name: value for free, value in zip(self.frees, self.values(point), strict=True)}
         for part, share in zip(self.parts, self.shares, strict=True):
             total[part] *= named[share] if isinstance(share, str) else share
         return total
 
-    def attempt(self, point: Floats, run: int = 0, memory: Memory | None = None) -> Floats:
+    def attempt(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
         """As `mean`, but NaN where the scenario refuses these values: they are impossible, not an error."""
         with contextlib.suppress(EpigridError):
-            return self.mean(point, run, memory)
+            return self.mean(point, run, cache)
         return np.full(self.data.size, np.nan)
 
     def attempts(self, points: Iterable[Floats], runs: Iterable[int] = itertools.repeat(0)) -> Floats:
         """`attempt` at each point, as (point, datum), with the runs made in one batch where they can be."""
-        cases, memory = list(zip(points, runs, strict=False)), Memory()
+        cases, cache = list(zip(points, runs, strict=False)), RunCache()
         with contextlib.suppress(EpigridError):
-            self._simulate(cases, memory)
-        return np.reshape([self.attempt(point, run, memory) for point, run in cases], (len(cases), self.data.size))
+            self._simulate(cases, cache)
+        return np.reshape([self.attempt(point, run, cache) for point, run in cases], (len(cases), self.data.size))
 
     def _blend(self, point: Floats) -> Iterator[tuple[list[float], float]]:
         if self.random:
@@ -99,15 +99,15 @@ class Problem:
     def _keyed(self, values: Sequence[float]) -> dict[str, float]:
         return {free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}
 
-    def _simulate(self, cases: Sequence[tuple[Floats, int]], memory: Memory) -> None:
-        """Put into `memory` the runs that these points need."""
+    def _simulate(self, cases: Sequence[tuple[Floats, int]], cache: RunCache) -> None:
+        """Put into `cache` the runs that these points need."""
         needed = [(run, self._keyed(values)) for point, run in cases for values, _ in self._blend(point)]
         pieces = {
             key: (values, range(run, run + 1))
             for run, values in needed
-            if (key := (run, *values.values())) not in memory
+            if (key := (run, *values.values())) not in cache
         }
-        memory |= zip(pieces, self._simulated(list(pieces.values())), strict=True)
+        cache |= zip(pieces, self._simulated(list(pieces.values())), strict=True)
 
     def _simulated(self, pieces: list[Piece]) -> Iterator[Floats]:
         for result in self._results(pieces):
@@ -122,7 +122,7 @@ class Problem:
             yield from (result for result, _ in self._runner.results(pieces))
             return
         for values, runs in pieces:  # a venue may empty before its data end
-            still_wanted()
+            check_cancelled()
             simulation = Simulation(self.scenario.set(**values), self.seed, run=runs.start, threads=1, by_place=False)
             simulation.advance(self._end)
             yield simulation.result()

@@ -93,7 +93,7 @@ class Profile:
             if isinstance(quantity, int):
                 point = minimise(self.problem, start, {quantity: min(max(target, 0), 1)})
             else:
-                point = minimise(self.problem, start, pull=lambda unit: 30 * (quantity(unit) - target) / error)
+                point = minimise(self.problem, start, penalty=lambda unit: 30 * (quantity(unit) - target) / error)
             if point.deviance < self.optima[0].deviance + 4 * cut_off(self.problem):
                 break
         return point

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from epigrid.arrays import Flags, Floats, Ints
-from epigrid.inference.fit.abc_distance import Nearness, adjusted
+from epigrid.inference.fit.abc_distance import AbcDistance, regression_adjusted
 from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 
@@ -22,7 +22,7 @@ _BATCH = 25
 _LEFT_OUT = 1e-4  # of a normal posterior, by a region
 
 
-class Simulated(NamedTuple):
+class AbcResult(NamedTuple):
     samples: Floats  # (sample, coordinate), from the posterior
     points: Floats  # of the runs nearest to the data, the nearest first
     runs: Ints  # their numbers
@@ -70,7 +70,7 @@ def _means(problem: Problem, task: tuple[int, Floats]) -> Floats:
     return problem.attempts(points, range(first, first + len(points)))
 
 
-def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Simulated:
+def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> AbcResult:
     random, region, work = problem.generator(1), _Region(len(problem.frees)), partial(_means, problem)
     points, means = np.empty((0, region.size)), np.empty((0, problem.data.size))
     for total in np.round(np.cumsum(_ROUNDS) * runs).astype(int):
@@ -84,12 +84,11 @@ def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int
         if possible.sum() < 10:
             problem.mean(points[possible.argmin()])  # raises the reason
         usable = np.flatnonzero(possible & region.holds(points))
-        near = Nearness(problem, means[usable], random)
-        samples = adjusted(near, points[usable], random)
-        samples = (
-            samples[inside] if (inside := region.holds(samples)).mean() >= 0.25 else points[usable[near.order[:30]]]
-        )
-        steps = [0.3 / (free.high - free.low) if free.whole and not free.logarithmic else 0 for free in problem.frees]
+        distance = AbcDistance(problem, means[usable], random)
+        samples = regression_adjusted(distance, points[usable], random)
+        inside = region.holds(samples)
+        samples = samples[inside] if inside.mean() >= 0.25 else points[usable[distance.order[:30]]]
+        steps = [0.3 / (free.high - free.low) if free.integer and not free.logarithmic else 0 for free in problem.frees]
         region.narrow(samples, np.maximum(steps, 0.03 * points[usable].std(axis=0)))
-    nearest = usable[near.order[: max(20, min(100, usable.size // 25))]]
-    return Simulated(samples, points[nearest], nearest, near.levels, near.reproduced, points[~possible])
+    nearest = usable[distance.order[: max(20, min(100, usable.size // 25))]]
+    return AbcResult(samples, points[nearest], nearest, distance.levels, distance.reproduced, points[~possible])

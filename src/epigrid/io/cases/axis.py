@@ -17,11 +17,11 @@ _YEAR = ("year", "annee", "an", "yr", "iso year", "epi year")
 _MONTH = ("month", "mois")
 _WEEK = ("week", "semaine", "wk", "iso week", "epi week", "week number")
 _DAY = ("day", "jour")
-_TIMELY = re.compile(
+_TIME_HEADER = re.compile(
     r"\b(date\w*|days?|jours?|time(stamp)?|temps|\w*weeks?|semaines?|minutes?|period|periode)\b|^[tj]$"
 )
 _DAY_NUMBER = re.compile(r"(day|jour|[dj])? ?(\d{1,8})", re.IGNORECASE)
-_OPENING = re.compile(
+_PERIOD_START = re.compile(
     r"(week|period|semaine).*(start|begin|commenc|\bof\b|\bdu\b)|(start|begin|debut).*(week|sem|period)"
 )
 
@@ -34,7 +34,7 @@ class Axis:
     @property
     def opening(self) -> bool:
         """Whether the header says that a date is the first day of its period."""
-        return not self.across and bool(_OPENING.search(fold(self.headers[0])))
+        return not self.across and bool(_PERIOD_START.search(fold(self.headers[0])))
 
     def describe(self, times: Times) -> str:
         where = "along the header" if self.across else "from " + ", ".join(map(quoted, self.headers))
@@ -131,11 +131,11 @@ def _parts(table: DataTable) -> Axis | None:
 
 def _column_of_numbers(table: DataTable, header_will_do: bool, dated: Axis | None) -> Axis | None:
     """One with a name that speaks of time, or else a first column that only rises."""
-    found = [header for header in table.headers if _TIMELY.search(fold(header)) and Axis((header,)) != dated]
+    found = [header for header in table.headers if _TIME_HEADER.search(fold(header)) and Axis((header,)) != dated]
     if header_will_do:  # "day" may be the corner above the rows' labels
         found = [header for header in found if share_of(table, header, "number") >= 0.5]
     if found:
-        return Axis((max(found, key=lambda header: bool(_TIMELY.fullmatch(fold(header)))),))
+        return Axis((max(found, key=lambda header: bool(_TIME_HEADER.fullmatch(fold(header)))),))
     first = table.headers[0]
     if header_will_do or dated or len(table.headers) < 2 or share_of(table, first, "number") < 1:
         return None

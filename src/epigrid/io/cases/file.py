@@ -108,26 +108,26 @@ class CaseFile:
         """`differences` is false for a series that is wanted as it stands, even under `cumulative`."""
         table, days, across = self._table, self._days, self._axis.across
         name, headers, rows = self._chosen(column)
-        said = [*table.notes, self._axis.describe(self._times), *[f"counts from {quoted(headers[0])}"] * (not across)]
-        said += [f"rows labelled {quoted(name)}"] * (not rows.all())
+        notes = [*table.notes, self._axis.describe(self._times), *[f"counts from {quoted(headers[0])}"] * (not across)]
+        notes += [f"rows labelled {quoted(name)}"] * (not rows.all())
         if self._where:
-            said.append("where " + " and ".join(f"{h}={' or '.join(values)}" for h, values in self._where.items()))
+            notes.append("where " + " and ".join(f"{h}={' or '.join(values)}" for h, values in self._where.items()))
         timed = [] if across else list(self._axis.headers)
         totals = totals_among(table.take(rows), [*self._others, *timed])
         if totals.any() and not totals.all():
             rows[rows] = ~totals
-            said.append(f"{counted(int(totals.sum()), 'row')} of totals left out")
+            notes.append(f"{counted(int(totals.sum()), 'row')} of totals left out")
         table = table.take(rows)
-        values = table.block(headers, whole=True, decimal=self.reading.decimal)
+        values = table.block(headers, integer=True, decimal=self.reading.decimal)
         days = np.broadcast_to(days if across else days[rows, None], values.shape)
         if (undated := np.flatnonzero((np.isnan(days) & ~np.isnan(values)).any(axis=1))).size:
             warn(f"{table.place(undated[0])} has no date. {counted(undated.size, 'such row')} left out.")
-        series = self._summed(table, name, days[~np.isnan(days)], values[~np.isnan(days)], said)
+        series = self._summed(table, name, days[~np.isnan(days)], values[~np.isnan(days)], notes)
         if self.reading.cumulative and differences:
             times, changes = series.times, np.diff(series.values)
             series = replace(series, times=times[1:], values=changes, previous=times[:-1])
-            said.append("differences of the totals taken")
-        return self._windowed(series, said)
+            notes.append("differences of the totals taken")
+        return self._windowed(series, notes)
 
     def _chosen(self, column: str | None) -> tuple[str, Sequence[str], Flags]:
         """A series' name, columns and rows. `column` is a header, or else a label that its rows hold."""
@@ -138,15 +138,13 @@ class CaseFile:
             return name, self._axis.headers, rows
         if column and not table.find(column):
             counts = numeric_columns(table, self._others)
-            if (
-                len(counts) == 1
-                and (rows := rows_labelled(table, column, [h for h in self._others if h not in counts])).any()
-            ):
+            labels = [header for header in self._others if header not in counts]
+            if len(counts) == 1 and (rows := rows_labelled(table, column, labels)).any():
                 return column, counts, rows
         name = value_column(table, column, self._others)
         return name, [name], every
 
-    def _summed(self, table: DataTable, name: str, days: Floats, values: Floats, said: list[str]) -> Cases:
+    def _summed(self, table: DataTable, name: str, days: Floats, values: Floats, notes: list[str]) -> Cases:
         times, which, rows = np.unique(days, return_inverse=True, return_counts=True)
         given = np.bincount(which, ~np.isnan(values), times.size)
         sums = np.bincount(which, np.nan_to_num(values), times.size).astype(float)
@@ -155,7 +153,7 @@ class CaseFile:
         if (most := int(rows.max())) > 1:
             differing = [h for h in self._others if h != name and 1 < len(table.distinct(h)[0]) <= most]
             over = f", over {' and '.join(differing[:3])}" * bool(differing)
-            said.append(f"{'up to ' * bool(rows.min() < most)}{most:,} rows that share a date summed{over}")
+            notes.append(f"{'up to ' * bool(rows.min() < most)}{most:,} rows that share a date summed{over}")
         if (partial := np.flatnonzero((given > 0) & (given < rows))).size:
             first = moment(times[partial[0]], self._times.dated)
             warn(
@@ -163,12 +161,12 @@ class CaseFile:
                 f"some of the rows that were summed have no value for {name}. Those sums may be too low."
             )
         if (hidden := np.count_nonzero((values < 0) & (sums[which] >= 0))) > 0:
-            said.append(f"{counted(int(hidden), 'negative correction')} kept in the sums")
+            notes.append(f"{counted(int(hidden), 'negative correction')} kept in the sums")
         known, period = given > 0, self._times.period
         opening = bool(period) or (self._axis.opening and self._times.dated)
         return Cases(table.name, name, times[known], sums[known], self._times.dated, "", times[~known], period, opening)
 
-    def _windowed(self, series: Cases, said: list[str]) -> Cases:
+    def _windowed(self, series: Cases, notes: list[str]) -> Cases:
         since, until = self._limit("since", -np.inf), self._limit("until", np.inf)
 
         def within(times: Floats) -> Flags:
@@ -186,9 +184,9 @@ class CaseFile:
         listed = np.union1d(series.times, series.blank)
         bounds = np.r_[listed[listed < since][-1:], blank]  # the first count still covers the time since the last
         series = replace(series, times=series.times[kept], values=series.values[kept], blank=bounds, previous=previous)
-        said += [f"{counted(blank.size, 'date')} without a value left out as missing"] * bool(blank.size)
-        said.append(f"{counted(len(series), 'value')} from {series.moment(0)} to {series.moment(-1)}")
-        return replace(series, understood=f"{series.source}: {'; '.join(said)}.")
+        notes += [f"{counted(blank.size, 'date')} without a value left out as missing"] * bool(blank.size)
+        notes.append(f"{counted(len(series), 'value')} from {series.moment(0)} to {series.moment(-1)}")
+        return replace(series, understood=f"{series.source}: {'; '.join(notes)}.")
 
     def _limit(self, key: str, default: float) -> float:
         given = getattr(self.reading, key)

@@ -85,17 +85,17 @@ class Cases:
 
     def corrections(self) -> list[str]:
         """Sentences on negative values, and on falls in a running total."""
-        negative, falls, said = np.flatnonzero(self.values < 0), np.flatnonzero(np.diff(self.values) < 0) + 1, []
+        negative, falls, notes = np.flatnonzero(self.values < 0), np.flatnonzero(np.diff(self.values) < 0) + 1, []
         if negative.size:
             first = f"{self.values[negative[0]]:,.10g} on {self.moment(negative[0])}"
-            said.append(f"{self.name} is negative on {counted(negative.size, 'date')}, first {first}.")
+            notes.append(f"{self.name} is negative on {counted(negative.size, 'date')}, first {first}.")
         if falls.size and (self.cumulative or self._may_be_total(falls.size)):
             before, after = self.values[falls[0] - 1 : falls[0] + 1]
-            said.append(
+            notes.append(
                 f"{self.name} looks like a cumulative total, yet falls on {counted(falls.size, 'date')}, "
                 f"first from {before:,.10g} to {after:,.10g} on {self.moment(falls[0])}."
             )
-        return [f"{sentence} Such corrections are kept as they are." for sentence in said]
+        return [f"{sentence} Such corrections are kept as they are." for sentence in notes]
 
     def to_pandas(self) -> "pd.DataFrame":
         """The columns date and value."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, warn
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 from epigrid.io.rasters.grid import Grid, Units, require_geo
 from epigrid.io.rasters.raster import Raster, placed
 
@@ -78,5 +78,5 @@ def write_geotiff(path: PathLike, grid: Grid, bands: Floats, names: Sequence[str
             file.write(values)
             file.descriptions = tuple(names)
             file.update_tags(**tags)
-        with whole_file(path) as draft:
+        with write_atomically(path) as draft:
             draft.write_bytes(memory.read())

@@ -30,7 +30,7 @@ class Times(NamedTuple):
     spelling: str
 
 
-def speaks_of_weeks(header: str) -> bool:
+def mentions_weeks(header: str) -> bool:
     return bool(re.search("week|semaine|^(wk|sem)$", fold(header)))
 
 
@@ -41,9 +41,11 @@ def read_times(cells: Sequence[str], header: str, place: Place, dayfirst: bool |
     Times(days=array([18439., 18440., 18444.]), dated=True, period='', spelling='day/month/year')
     """
     counted = [_COUNTED.fullmatch(cell) for cell in cells]
-    weekly = speaks_of_weeks(header) or any(match and match[0][0] in "wWsS" for match in counted)
+    weekly = mentions_weeks(header) or any(match and match[0][0] in "wWsS" for match in counted)
     cells = [match[1] if match else cell for match, cell in zip(counted, cells, strict=True)]
-    stamps = {index: stamp(cell) or _packed(cell, weekly) for index, cell in enumerate(cells) if not is_missing(cell)}
+    stamps = {
+        index: stamp(cell) or _compact(cell, weekly) for index, cell in enumerate(cells) if not is_missing(cell)
+    }
     days, spellings = np.full(len(cells), np.nan), []
     numbers = {index: any_number(cells[index]) for index, found in stamps.items() if found is None}
     serials = {index: n for index, n in numbers.items() if n is not None and _SERIALS[0] <= n <= _SERIALS[1]}
@@ -82,7 +84,7 @@ def read_times(cells: Sequence[str], header: str, place: Place, dayfirst: bool |
     return Times(days, True, period, " and ".join(spellings))
 
 
-def _packed(cell: str, weekly: bool) -> Stamp | None:
+def _compact(cell: str, weekly: bool) -> Stamp | None:
     """20200331; 202013 for a week or 202003 for a month; Unix time in seconds or milliseconds, as UTC."""
     if match := re.fullmatch(r"(1\d{9})(\d{3})?(\.\d+)?", cell):
         date = _EPOCH + datetime.timedelta(seconds=int(match[1]))
@@ -145,7 +147,7 @@ def _order(either: dict[int, Stamp], certain: Floats, cells: Sequence[str], plac
     if proof or not doubtful:
         return next(iter(proof or others), True)
     where = f"{place(doubtful[0])}: {quoted(cells[doubtful[0]])}"
-    fitting = [order for order in _ORDERS if _among([_ordered(either[i], order) for i in doubtful], certain)]
+    fitting = [order for order in _ORDERS if _fills_series([_ordered(either[i], order) for i in doubtful], certain)]
     why = "which alone puts it among the other dates"
     if len(fitting) != 1 and len(others) == 1:
         fitting, why = list(others), "like the dates of another spelling"
@@ -155,7 +157,7 @@ def _order(either: dict[int, Stamp], certain: Floats, cells: Sequence[str], plac
     return fitting[0]
 
 
-def _among(stamps: list[Stamp], certain: Floats) -> bool:
+def _fills_series(stamps: list[Stamp], certain: Floats) -> bool:
     """Whether these dates fill the series of the certain ones, with no longer gap than it has."""
     known, dates = np.unique(certain[~np.isnan(certain)]), [found.date() for found in stamps]
     if known.size < 3 or None in dates:

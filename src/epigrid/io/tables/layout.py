@@ -9,7 +9,7 @@ import numpy as np
 
 from epigrid.arrays import Flags
 from epigrid.errors import InputError, located, quoted
-from epigrid.io.tables.rows import Cells, kind_of, read_cells
+from epigrid.io.tables.rows import TextCells, kind_of, read_cells
 from epigrid.io.tables.table import DataTable
 from epigrid.io.tables.words import counted, fold, means_total
 
@@ -58,12 +58,14 @@ def read_table(data: bytes, name: str, sheet: str | None = None, *, keep_totals:
         codes, lines = cells.codes[body[:end]], cells.lines[body[:end]]
         if names[0] and not names[-1] and [row[0] for row in top[first : first + 3]] == ["1", "2", "3"]:
             names = ["", *names[:-1]] if codes[:, -1].all() else names  # R writes row numbers with no header
-        table = DataTable(name, _distinct(names), cells.words, codes, lines, (cells.form, *notes), cells.separator)
+        table = DataTable(
+            name, _unique(names), cells.words, codes, lines, (cells.form, *notes), cells.separator
+        )
         _refuse_overflow(table, names, kinds)
         return table.only_columns(np.array([bool(text) for text in names]) | codes.any(axis=0))
 
 
-def _comments(cells: Cells) -> Flags:
+def _comments(cells: TextCells) -> Flags:
     """Lines that start with #, and the rules of a table copied from Markdown. "#" or "#12" alone is a cell."""
     codes = cells.codes
     leading = codes[np.arange(len(codes)), (codes > 0).argmax(axis=1)]
@@ -113,7 +115,7 @@ def _header(top: list[list[str]], kinds: list[str]) -> tuple[int | None, int]:
     named = [index for index in unfit if not _agreement(top[index], kinds)[0]] or unfit
     if not named:
         first = fits.index(True)
-        return (first, first + 1) if _counts_days(top[first]) else (None, first)
+        return (first, first + 1) if _is_day_header(top[first]) else (None, first)
 
     def merit(index: int) -> tuple[int, int]:
         return _filled(top[index]), -sum(bool(re.search(r"\d", cell)) for cell in top[index])
@@ -132,7 +134,7 @@ def _is_units(row: list[str]) -> bool:
     return all(_UNIT.fullmatch(cell.lower()) for cell in row if kind_of(cell))
 
 
-def _counts_days(row: list[str]) -> bool:
+def _is_day_header(row: list[str]) -> bool:
     """Whether a row is a header of labels and then day numbers."""
     days = [int(cell) for cell in row[1:] if cell.isdecimal() and len(cell) < 9]
     steps = Counter(b - a for a, b in pairwise(days))
@@ -160,7 +162,7 @@ def _joined(names: list[str], above: list[str]) -> list[str]:
     ]
 
 
-def _distinct(names: list[str]) -> tuple[str, ...]:
+def _unique(names: list[str]) -> tuple[str, ...]:
     names = [" ".join(name.split()) or f"column {index}" for index, name in enumerate(names, 1)]
     counts = Counter(names)
     return tuple(name if counts[name] == 1 else f"{name} (column {index})" for index, name in enumerate(names, 1))

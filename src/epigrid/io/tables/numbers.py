@@ -69,11 +69,11 @@ def shown_decimal(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def likely_decimal(cells: list[str], mark: str, separator: str, whole: bool) -> tuple[str, bool]:
+def likely_decimal(cells: list[str], mark: str, separator: str, integer: bool) -> tuple[str, bool]:
     """The decimal mark of cells that hold only numbers like 987 and 1.234, and whether it is safe to assume."""
     bare = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
     if separator == ",":  # such a file comes from where the point is the decimal mark
-        return ".", mark == "," or not (whole and bare)
+        return ".", mark == "," or not (integer and bare)
     if bare and max(bare) >= 1000:
         return mark, False
-    return _OTHER[mark] if whole or bare else mark, False
+    return _OTHER[mark] if integer or bare else mark, False

@@ -23,7 +23,7 @@ from epigrid.io.text import decode
 
 LARGEST_FILE = 500 * 2**20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_NO_TABLES = {
+_NOT_TABLES = {
     r"\s*<(!doctype|html|\?xml|table)": "a web page or XML. Download the raw CSV or Excel file",
     r'\s*(\[\s*)?\{\s*"': "JSON. Download the CSV or Excel form of these data",
     "version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
@@ -34,7 +34,7 @@ Rows = Iterable[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextCells:
     """Each distinct text is held once, in `words`. Word 0 is the empty one, and no row is wholly empty."""
 
     words: list[str]
@@ -54,11 +54,11 @@ def kind_of(cell: str) -> str:
     return "number" if any_number(cell) is not None else "date" if stamp(cell) else "text"
 
 
-def read_cells(data: bytes, sheet: str | None) -> Cells:
+def read_cells(data: bytes, sheet: str | None) -> TextCells:
     data = _unpacked(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, sheet)
-    for start, what in _NO_TABLES.items():
+    for start, what in _NOT_TABLES.items():
         if re.match(start, data[:200].decode("utf-8-sig", "ignore"), re.IGNORECASE):
             raise InputError(f"this is not a table but {what}.")
     if sheet is not None:
@@ -66,7 +66,7 @@ def read_cells(data: bytes, sheet: str | None) -> Cells:
     text, encoding = decode(data)
     separator = _separator(text)
     form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
-    return _gathered(_text_rows(text, separator), form, separator)
+    return _encoded(_text_rows(text, separator), form, separator)
 
 
 def _within_limit(size: int) -> None:
@@ -128,7 +128,7 @@ def _text_rows(text: str, separator: str) -> Rows:
         raise InputError(f"line {last[0]} opens a quotation mark that is never closed. Close it or remove it.")
 
 
-def _workbook(data: bytes, sheet: str | None) -> Cells:
+def _workbook(data: bytes, sheet: str | None) -> TextCells:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -146,16 +146,16 @@ def _workbook(data: bytes, sheet: str | None) -> Cells:
             rows = ([_as_text(value) for value in row] for row in page.to_python(skip_empty_area=False))
             others = ", ".join(other for other in book.sheet_names if other != name)
             form = f"sheet {quoted(name)} of a workbook" + f" (which also has {others})" * bool(others and not sheet)
-            cells = _gathered(enumerate(rows, 1), form, "")
+            cells = _encoded(enumerate(rows, 1), form, "")
             if _holds_data(cells):
                 return cells
             first = first if first and first.lines.size else cells
     except CalamineError as error:
         raise InputError(f"this is not a workbook that can be read ({error}). Save it as .xlsx or .csv.") from None
-    return first or _gathered([], "a workbook", "")
+    return first or _encoded([], "a workbook", "")
 
 
-def _holds_data(cells: Cells) -> bool:
+def _holds_data(cells: TextCells) -> bool:
     """Whether a sheet is more than a cover or notes: two rows running with a number and something else."""
     rows = [[kind_of(cell) for cell in cells.row(index) if cell] for index in range(min(len(cells.lines), 100))]
     return "++" in "".join("+" if len(row) > 1 and "number" in row else " " for row in rows)
@@ -182,7 +182,7 @@ class _Vocabulary(dict[str, int]):
         return self[word]
 
 
-def _gathered(rows: Rows, form: str, separator: str) -> Cells:
+def _encoded(rows: Rows, form: str, separator: str) -> TextCells:
     vocabulary, flat, lengths, lines = _Vocabulary(), array("i"), array("i"), array("i")
     for line, row in rows:
         if any(row):
@@ -194,4 +194,4 @@ def _gathered(rows: Rows, form: str, separator: str) -> Cells:
     codes = np.zeros((len(lines), width), np.int32)
     codes[np.arange(width) < np.array(lengths)[:, None]] = flat
     filled = codes.any(axis=1)
-    return Cells(vocabulary.words, codes[filled], np.array(lines)[filled], form, separator)
+    return TextCells(vocabulary.words, codes[filled], np.array(lines)[filled], form, separator)

@@ -60,14 +60,14 @@ class DataTable:
         codes, which = np.unique(self._codes(name), return_inverse=True)
         return [self.words[code] for code in codes.tolist()], which
 
-    def numbers(self, name: str, *, whole: bool = False, decimal: str | None = None) -> Floats:
+    def numbers(self, name: str, *, integer: bool = False, decimal: str | None = None) -> Floats:
         """A column's numbers, with NaN for a missing one. Any other text is an error.
 
-        `whole` says that they are counts, which helps with 1.234 where nothing else shows the `decimal` mark.
+        `integer` says that they are counts, which helps with 1.234 where nothing else shows the `decimal` mark.
         """
-        return self.block([name], whole=whole, decimal=decimal)[:, 0]
+        return self.block([name], integer=integer, decimal=decimal)[:, 0]
 
-    def block(self, names: Sequence[str], *, whole: bool = False, decimal: str | None = None) -> Floats:
+    def block(self, names: Sequence[str], *, integer: bool = False, decimal: str | None = None) -> Floats:
         """Several columns of one kind as numbers, (row, column)."""
         block = np.column_stack([self._codes(name) for name in names])
         codes, which = np.unique(block, return_inverse=True)
@@ -79,7 +79,7 @@ class DataTable:
 
         doubtful = next(filter(numbers.doubtful_mark, cells), None)
         if doubtful and not decimal:
-            decimal, sure = self._decimal(cells, doubtful, whole)
+            decimal, sure = self._decimal(cells, doubtful, integer)
             if not sure:
                 warn(
                     f"{first(doubtful)} was read as {numbers.number(doubtful, decimal):g}, and others like it alike. "
@@ -93,14 +93,14 @@ class DataTable:
             warn(f"{first(withheld)} hides a count. Such cells are taken as missing.")
         return np.array(values, float)[which.reshape(block.shape)]
 
-    def _decimal(self, cells: list[str], doubtful: str, whole: bool) -> tuple[str, bool]:
+    def _decimal(self, cells: list[str], doubtful: str, integer: bool) -> tuple[str, bool]:
         """The decimal mark, from these cells, else from the rest of the file, else from what is likely."""
         mark = numbers.doubtful_mark(doubtful) or "."
         if shown := numbers.shown_decimal(cells):
             return shown, True
         shown = numbers.shown_decimal(self.words[:100_000]) if self.separator else None
-        likely, sure = numbers.likely_decimal(cells, mark, self.separator, whole)
-        return (shown, shown == likely or shown != mark or not whole) if shown else (likely, sure)
+        likely, sure = numbers.likely_decimal(cells, mark, self.separator, integer)
+        return (shown, shown == likely or shown != mark or not integer) if shown else (likely, sure)
 
     def take(self, rows: Array) -> "DataTable":
         """The table of some rows, given by flags or numbers."""

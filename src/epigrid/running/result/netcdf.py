@@ -10,7 +10,7 @@ import xarray as xr
 
 from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, located
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 from epigrid.model.clock import Clock
 from epigrid.running.scenario import loads
 
@@ -61,7 +61,7 @@ def write_netcdf(result: "Result", path: PathLike) -> None:
     parts = {f"tables/{name}": _as_dataset(table) for name, table in result.tables.items()}
     for index, content in enumerate(scenario.files.packed.values()):
         parts[f"files/{index}"] = xr.Dataset({"content": ("byte", np.frombuffer(content, dtype=np.uint8))})
-    with whole_file(path) as draft:
+    with write_atomically(path) as draft:
         write_dataset(data, draft)
         for group, part in parts.items():
             write_dataset(part, draft, group)

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from epigrid.running.pacing import threads_for
-from epigrid.running.workers.base import Workers, still_wanted
+from epigrid.running.workers.base import Workers, check_cancelled
 from epigrid.running.workers.cores import Cores
 
-__all__ = ["Cluster", "Workers", "still_wanted", "workers"]
+__all__ = ["Cluster", "Workers", "check_cancelled", "workers"]
 
 Cluster = Any
 """None for this machine's cores, a scheduler's address, "local", or a `distributed.Client`."""

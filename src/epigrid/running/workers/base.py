@@ -14,7 +14,7 @@ R = TypeVar("R")
 this_thread = threading.local()
 
 
-def still_wanted(*_: object) -> None:
+def check_cancelled(*_: object) -> None:
     """A long task calls this now and then, or gives it as `progress`, so that Ctrl-C need not wait for it."""
     stop = getattr(this_thread, "stop", None)
     if stop and stop.is_set():
@@ -23,7 +23,6 @@ def still_wanted(*_: object) -> None:
 
 class Workers(ABC):
     size: int  # how many tasks can run at once
-    remote = False
 
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         """function(task) for each task, in order. Tasks are drawn a few ahead, so they may be endless.

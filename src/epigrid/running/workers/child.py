@@ -20,16 +20,16 @@ def _serve_parent(orders: "queue.SimpleQueue[Any]") -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a task prints must not pass for an answer
     import epigrid.running.simulation  # noqa: F401 (so that "ready" is true)
-    from epigrid.running.workers.payload import carry_out, keep_warnings
+    from epigrid.running.workers.payload import forward_warnings, run_task
 
-    keep_warnings()
+    forward_warnings()
     function, outcome = b"", b"ready"
     while True:
         pickle.dump(outcome, answers)
         answers.flush()
         other, task = orders.get()
         function = other or function
-        outcome = carry_out(function, task)
+        outcome = run_task(function, task)
 
 
 def _serve_scheduler(address: str, folder: str) -> None:

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
-from epigrid.running.workers.base import R, T, Workers, still_wanted, this_thread
-from epigrid.running.workers.payload import end_child, start_child, unwrap, wrap
+from epigrid.running.workers.base import R, T, Workers, check_cancelled, this_thread
+from epigrid.running.workers.payload import end_child, load_result, serialise, start_child
 
 LOST_SECONDS = 0.5  # of waiting by one thread, which is about what a process costs to start
 LOST_SHARE = 0.25
@@ -33,7 +33,7 @@ class _Process:
             self.ready = bool(pickle.load(self._child.stdout))
 
     def call(self, function: bytes, task: object) -> Any:
-        pickle.dump((None if function == self._holds else function, wrap(task)), self._child.stdin)
+        pickle.dump((None if function == self._holds else function, serialise(task)), self._child.stdin)
         self._child.stdin.flush()
         self._holds = function
         return pickle.load(self._child.stdout)
@@ -64,12 +64,12 @@ class Cores(Workers):
         return map(function, tasks) if self.size == 1 else super().map(function, tasks)
 
     def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        parcel = functools.cache(lambda: wrap(function))
-        return lambda task: self._threads.submit(self._work, function, parcel, task)
+        payload = functools.cache(lambda: serialise(function))
+        return lambda task: self._threads.submit(self._work, function, payload, task)
 
     def _outcome(self, future: Future[Any]) -> Any:
-        wrapped, outcome = future.result()
-        return unwrap(outcome) if wrapped else outcome
+        serialised, outcome = future.result()
+        return load_result(outcome) if serialised else outcome
 
     def _abandon(self, futures: deque[Any]) -> None:
         for future in futures:
@@ -78,14 +78,14 @@ class Cores(Workers):
     def _new_thread(self) -> None:
         vars(this_thread).update(stop=self._stop, process=None, tasks=0, spent=0.0, lost=0.0)
 
-    def _work(self, function: Callable[[Any], Any], parcel: Callable[[], bytes], task: object) -> tuple[bool, Any]:
+    def _work(self, function: Callable[[Any], Any], payload: Callable[[], bytes], task: object) -> tuple[bool, Any]:
         own = this_thread
         if own.process and own.process.ready:
             try:
-                return True, own.process.call(parcel(), task)
+                return True, own.process.call(payload(), task)
             except Exception:  # the task failed, or cannot travel: here it will either work or give its true error
                 own.process.end()
-        still_wanted()
+        check_cancelled()
         began, worked = time.perf_counter(), time.thread_time()
         result = function(task)
         if own.tasks:  # the first may have waited for the compiler
@@ -95,7 +95,7 @@ class Cores(Workers):
         own.tasks += 1
         if own.process is None and own.lost >= max(LOST_SECONDS, LOST_SHARE * own.spent):
             with self._lock, contextlib.suppress(OSError):
-                still_wanted()
+                check_cancelled()
                 own.process = _Process()
                 self._processes.append(own.process)
         return False, result

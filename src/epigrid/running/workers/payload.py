@@ -29,28 +29,28 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(item)
 
 
-def wrap(item: object, with_files: bool = False) -> bytes:
+def serialise(item: object, with_files: bool = False) -> bytes:
     """Classes and functions of a script or a notebook travel too, by value."""
-    parcel = io.BytesIO()
-    pickler = _Pickler(parcel)
+    payload = io.BytesIO()
+    pickler = _Pickler(payload)
     pickler.with_files = with_files
     try:
         pickler.dump(item)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"this work cannot be sent to a worker: {error}. Run it without a cluster.") from None
-    return parcel.getvalue()
+    return payload.getvalue()
 
 
-def carry_out(function: bytes, task: bytes) -> bytes:
+def run_task(function: bytes, task: bytes) -> bytes:
     """In the other process: the result, and the warnings that it gave."""
     this_thread.warned = warned = list[str]()
     try:
-        return wrap((_function(function)(cloudpickle.loads(task)), warned))
+        return serialise((_function(function)(cloudpickle.loads(task)), warned))
     finally:
         del this_thread.warned
 
 
-def unwrap(outcome: bytes) -> Any:
+def load_result(outcome: bytes) -> Any:
     result, warned = cloudpickle.loads(outcome)
     for message in dict.fromkeys(warned):
         warn(message)
@@ -58,12 +58,12 @@ def unwrap(outcome: bytes) -> Any:
 
 
 @functools.lru_cache(maxsize=2)
-def _function(parcel: bytes) -> Any:
-    return cloudpickle.loads(parcel)
+def _function(payload: bytes) -> Any:
+    return cloudpickle.loads(payload)
 
 
 @functools.cache
-def keep_warnings() -> None:
+def forward_warnings() -> None:
     """From now on, this process sends a task's warnings home. `catch_warnings` would not do for threads."""
     show = warnings.showwarning
 

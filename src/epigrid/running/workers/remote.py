@@ -19,7 +19,7 @@ from typing import Any
 from epigrid.errors import EpigridError, InputError, missing_extra, quoted
 from epigrid.release import RELEASE
 from epigrid.running.workers.base import Workers
-from epigrid.running.workers.payload import carry_out, end_child, keep_warnings, start_child, unwrap, wrap
+from epigrid.running.workers.payload import end_child, forward_warnings, load_result, run_task, serialise, start_child
 
 try:
     import distributed
@@ -28,26 +28,24 @@ except ImportError:
     raise missing_extra("a cluster", "cluster") from None
 
 CONNECT_SECONDS, RECONNECT_SECONDS = 4, 10
-DESERTED_SECONDS = 30  # how long a scheduler that is given by address may be without workers
+NO_WORKER_SECONDS = 30  # how long a scheduler that is given by address may be without workers
 _LARGEST_INLINE = 2**18  # bytes of a function; a larger one goes to each worker once, not with each task
 _FORM = 'Give an address such as tcp://127.0.0.1:8786, or "local".'
 
 
 class Remote(Workers):
-    remote = True
-
     def __init__(self, client: Any, patience: float) -> None:
         self._client, self._patience = client, patience
-        self._deserted_since: float | None = None
+        self._empty_since: float | None = None
         self._told = False
         self._count_workers()
 
     def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        parcel = wrap(function, with_files=True)
-        if len(parcel) > _LARGEST_INLINE:
+        payload = serialise(function, with_files=True)
+        if len(payload) > _LARGEST_INLINE:
             # A task can be done again when its worker is lost, which scattered data cannot.
-            parcel = self._submit(bytes, parcel)
-        return lambda task: self._submit(_on_worker, RELEASE, _process(), parcel, wrap(task, with_files=True))
+            payload = self._submit(bytes, payload)
+        return lambda task: self._submit(_on_worker, RELEASE, _process(), payload, serialise(task, with_files=True))
 
     def _submit(self, *call: Any) -> Any:
         with self._failures(), warnings.catch_warnings():
@@ -61,7 +59,7 @@ class Remote(Workers):
                 if time.monotonic() - self._counted > 1:
                     self._count_workers()
                 try:
-                    return unwrap(future.result(timeout))
+                    return load_result(future.result(timeout))
                 except TimeoutError:
                     if future.status == "error":
                         raise
@@ -73,9 +71,9 @@ class Remote(Workers):
     def _count_workers(self) -> None:
         threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
         self.size = max(threads, 1)
-        self._deserted_since = None if threads else self._deserted_since or self._counted
-        if self._deserted_since is not None:
-            waited, address = self._counted - self._deserted_since, self._client.scheduler.address
+        self._empty_since = None if threads else self._empty_since or self._counted
+        if self._empty_since is not None:
+            waited, address = self._counted - self._empty_since, self._client.scheduler.address
             if waited > self._patience:
                 raise EpigridError(f"the scheduler has had no worker for {waited:.0f} s. Run: dask worker {address}")
             if waited > 3 and not self._told:
@@ -91,12 +89,9 @@ class Remote(Workers):
         except Exception as error:
             if isinstance(error, CancelledError | CommClosedError) or self._client.status != "running":
                 raise EpigridError("the connection to the scheduler was lost.") from None
-            unread = (
-                isinstance(error, RuntimeError) and error.__cause__
-            )  # as the scheduler says that it cannot unpickle
-            if isinstance(error, ModuleNotFoundError) or isinstance(
-                unread, ImportError | AttributeError | UnpicklingError
-            ):
+            cause = isinstance(error, RuntimeError) and error.__cause__  # the scheduler wraps its unpickling errors
+            unloadable = isinstance(cause, ImportError | AttributeError | UnpicklingError)
+            if unloadable or isinstance(error, ModuleNotFoundError):
                 raise EpigridError(
                     f"the cluster cannot load the work. Install epigrid {RELEASE} and any module of your own "
                     f"for the scheduler and every worker. It said: {error}"
@@ -112,8 +107,8 @@ def _on_worker(release: str, sender: tuple[str, int], function: bytes, task: byt
     if release != RELEASE:
         raise EpigridError(f"a worker has epigrid {RELEASE}, so its runs could differ. Install {release} there.")
     if sender != _process():
-        keep_warnings()
-    return carry_out(function, task)
+        forward_warnings()
+    return run_task(function, task)
 
 
 @contextlib.contextmanager
@@ -137,8 +132,8 @@ def connected(cluster: Any, threads: int) -> Iterator[Remote]:
         client = stack.enter_context(distributed.Client(address, timeout=RECONNECT_SECONDS, set_as_default=False))
         if local:
             with contextlib.suppress(TimeoutError):
-                client.wait_for_workers(threads, timeout=DESERTED_SECONDS)
-        yield Remote(client, DESERTED_SECONDS if isinstance(cluster, str) else float("inf"))
+                client.wait_for_workers(threads, timeout=NO_WORKER_SECONDS)
+        yield Remote(client, NO_WORKER_SECONDS if isinstance(cluster, str) else float("inf"))
 
 
 def _require_scheduler(address: str) -> None:

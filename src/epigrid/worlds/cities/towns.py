@@ -86,7 +86,7 @@ def column_of(table: DataTable, key: str, given: str | None, usual: Sequence[str
 
 def checked(table: DataTable, column: str, low: float = 0, high: float = MOST_PEOPLE) -> Floats:
     """A column in which every cell is a number in that range, by default of people."""
-    values = table.numbers(column, whole=high == MOST_PEOPLE)
+    values = table.numbers(column, integer=high == MOST_PEOPLE)
     for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
         cell = table.text(column)[row]
         allowed = f"from {low:g} to {high:g}" if high < MOST_PEOPLE else "of people, 0 or more"
