@@ -1,1 +1,1 @@
-"""Questions asked of scenarios and results: one module or small folder each."""
+"""Analyses of scenarios and results, one module or subpackage each."""

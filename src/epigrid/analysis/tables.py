@@ -1,4 +1,4 @@
-"""The tables that can be had from a result, by name, and what each needs recorded."""
+"""The named tables of a result, and what a run must record for each."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""What a transmission tree tells: R(t), how many each case infected, and how long that took."""
+"""The case reproduction number R(t), offspring distribution and generation times, from a transmission tree."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -39,9 +39,9 @@ def record_for(scenario: Scenario) -> list[str]:
 def transmission(result: Result) -> Transmission:
     """R(t), the offspring distribution and the generation times of runs made with record=["tree"].
 
-    R on a day is the mean number of people whom that day's cases went on to infect. The table ends before the
-    first day that has a case who is still infected. Worlds without persons
-    take record=["reproduction"], and give R from their force of infection.
+    R on a day is the mean number of secondary cases of that day's cases. The table ends before the first day that
+    has a case who is still infected. Worlds without individuals take record=["reproduction"] instead, and give R
+    from their force of infection.
 
     >>> import epigrid as eg
     >>> found = transmission(eg.run("percolation", runs=5, seed=1, record=["tree"]))

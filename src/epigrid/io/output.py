@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all, and text that a spreadsheet will not run."""
+"""Atomic file writes, and CSV output that is safe from formula injection."""
 
 import os
 import secrets
@@ -46,7 +46,7 @@ def _draft(path: PathLike) -> Path:
 
 @contextmanager
 def write_atomically(path: PathLike) -> Iterator[Path]:
-    """A draft to write to, which takes the place of `path` only if all goes well."""
+    """Yield a temporary path to write to. It replaces `path` only if the block succeeds."""
     draft = _draft(path)
     try:
         yield draft

@@ -38,7 +38,7 @@ def from_wkt(text: str) -> Geometry:
 
 
 def from_geojson(text: str, name: str, required: bool) -> Geometry:
-    """The features called `name`. Failing that all, unless the name is `required` or they have others."""
+    """The features called `name`; if there are none, all features, unless `required` or they have other names."""
     try:
         data = json.loads(text)
         features = data["features"] if data["type"] == "FeatureCollection" else [data]
@@ -89,7 +89,7 @@ def parts_of(shapes: Geometry | list[Geometry]) -> list[Geometry]:
 
 
 def floor_pixels(pixels: Array) -> Flags:
-    """Dark pixels are walls. Transparent ones are too, unless the plan is a drawing on nothing."""
+    """Flag the floor. Dark pixels are walls, as are transparent ones unless the background is transparent."""
     opaque, colours = pixels[..., 3] >= 128, pixels[..., :3]
     floor = opaque & (colours.max(axis=-1) >= 100)
     has_paper = 4 * (opaque & (colours.min(axis=-1) >= 160)).sum() > opaque.sum()

@@ -1,4 +1,4 @@
-"""The one way to the files that a scenario names, so that they can travel with it or be withheld."""
+"""Access to the files that a scenario names, from a folder or packed in memory, as for a worker or an upload."""
 
 import re
 from collections.abc import Iterable, Mapping

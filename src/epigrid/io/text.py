@@ -1,4 +1,4 @@
-"""Bytes to text, however an editor or a spreadsheet saved them."""
+"""Decoding text files, with detection of the encoding."""
 
 import codecs
 import re
@@ -14,7 +14,7 @@ _MARKS = [
 ]
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _OTHERS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp874", "gb18030", "big5", "cp932", "cp949"]
-# What people write beyond ASCII, where they write it. The wrong code page puts capitals and signs inside words.
+# Plausible non-ASCII characters in context. A wrong code page puts capitals and symbols inside words.
 _USUAL = re.compile(
     "[ß-öø-ÿœ’–—…·\xa0]|(?<![a-zß-ÿ])[À-ÖØ-ÞŒŠŽ](?!(?<=[A-Z].)[a-z])|[šž]"
     "|(?<![A-Za-z])[“„‘«¡¿•§±×÷£€©¼½¾µ°]|[”“»°µ²³¹×÷±£€©®™ºª´](?![a-z])"

@@ -1,4 +1,4 @@
-"""Series of data laid on a scenario's clock, each beside the output that it measures."""
+"""Observed series, aligned with a scenario's clock and matched to the model outputs that they measure."""
 
 import math
 from collections.abc import Mapping
@@ -24,28 +24,28 @@ _PREFIXES = {"stock": "", "new": "new_", "total": "total_"}
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """Data for one output. A value of "new" entries covers the time after `since`, up to and with its day."""
+    """Data for one output. An incidence value covers the interval (`since`, `days`]."""
 
     output: str
-    kind: str  # "stock", "new" or "total"
-    states: tuple[int, ...]  # columns, which are added
+    kind: str  # "stock" (prevalence), "new" (incidence) or "total" (cumulative incidence)
+    states: tuple[int, ...]  # indices of the compartments that are summed
     cases: Cases
     days: Floats
     since: Floats
     values: Floats
 
     def of(self, result: "Result") -> Floats:
-        """What a result gives for these data, as (run, point)."""
+        """The model's values at the observation times, as (run, observation)."""
         curves = self.curve(result.counts.values, result.new.values)
         return np.array([self.at(result.times, curve) for curve in curves])
 
     def curve(self, counts: Array, entries: Array) -> Floats:
-        """From arrays (..., row, state): the stock, or the entries so far."""
+        """Prevalence or cumulative incidence as (..., row), from arrays (..., row, compartment)."""
         rows = (counts if self.kind == "stock" else entries)[..., list(self.states)].sum(axis=-1, dtype=float)
         return np.asarray(rows if self.kind == "stock" else rows.cumsum(axis=-1))
 
     def at(self, times: Array, curve: Floats) -> Floats:
-        """One run's `curve` at the data's days. Between rows it is taken to be straight."""
+        """Interpolate one run's `curve` linearly at the observation times; for incidence, take differences."""
         values = np.interp(self.days, times, curve)
         return np.asarray(values - np.interp(self.since, times, curve) if self.kind == "new" else values)
 
@@ -105,7 +105,7 @@ def _output(output: str, scenario: Scenario) -> tuple[str, tuple[int, ...]]:
 
 
 def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[Floats, Floats, Floats]:
-    """Each value's last day, the day before its first, and the value."""
+    """(days, since, values) on the scenario's clock: each value covers the interval (since, days]."""
     shift = series.days(scenario.start_date)[0] - series.times[0]
     if kind == "stock":
         since = until = series.times
@@ -134,7 +134,7 @@ def _period_end(series: Cases, times: Floats) -> Floats:
 
 
 def _lengths(series: Cases) -> Floats:
-    """How long each count of new cases was gathered for: since the date before, unless rows are plainly missing."""
+    """The reporting interval of each incidence value: since the previous date, unless rows seem to be missing."""
     listed = np.union1d(series.times, series.blank)
     gaps = np.diff(listed)
     usual = _modal_gap(gaps)

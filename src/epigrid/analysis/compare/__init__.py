@@ -1,4 +1,4 @@
-"""Scenarios side by side: against their mixed twin, one another, or data."""
+"""Comparing a scenario with its mixed twin, with other scenarios, or with data."""
 
 from epigrid.analysis.compare.comparison import compare
 from epigrid.analysis.compare.differences import Comparison

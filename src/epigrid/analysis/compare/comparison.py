@@ -1,4 +1,4 @@
-"""`compare`: choose what is set side by side, and run it all with one seed."""
+"""`compare`: choose the scenarios to compare, and run them all with the same seed."""
 
 import contextlib
 import math
@@ -21,9 +21,9 @@ from epigrid.running.scenario import Scenario
 from epigrid.running.workers import Cluster
 
 _METHODS = ("daily", "ode")
-_FEWEST, _MOST, _IN_A_VENUE = 5, 100, 20  # runs, where they are not given
-_WORK = 1e9  # person-steps that those may take
-_LIKELY_DAYS = 200  # of a run without `days`
+_FEWEST, _MOST, _IN_A_VENUE = 5, 100, 20  # default numbers of runs
+_WORK = 1e9  # budget of person-steps for the default number of runs
+_LIKELY_DAYS = 200  # assumed length of a run without `days`
 _TIMEOUT = 30  # seconds of processor time for the `ode` twin, and as many for its β
 
 
@@ -41,7 +41,7 @@ def compare(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Comparison:
-    """Set scenarios side by side; or one beside its mixed twin, itself `without` some policies, or `data`.
+    """Compare scenarios with each other; or one with its mixed twin, with itself `without` policies, or with `data`.
 
     The baseline is the first of those that have the fewest policies. A dict gives the scenarios names.
     `match` is {output: column}, and further keywords are those of `cases`.
@@ -80,25 +80,20 @@ def compare(
         results[name] = run(scenario, several, seed, threads=threads, cluster=cluster, progress=report)
 
     def with_deadline(method: str) -> Progress:
-        """Only the first method is waited for, however long it takes: the other is an extra."""
+        """A progress callback that raises after `_TIMEOUT`. The first method has no deadline."""
         deadline = time.thread_time() + (math.inf if method == next(iter(twins)) else _TIMEOUT)
 
         def tick(*_: float | None) -> None:
             if time.thread_time() > deadline:
-                raise EpigridError(
-                    f'it takes over {_TIMEOUT} s. For it, run a mixed world with method = "{method}".'
-                )
+                raise EpigridError(f'it takes over {_TIMEOUT} s. For it, run a mixed world with method = "{method}".')
             if progress:
                 progress(0, None)
 
         return tick
 
     twins, beta = _with_end(twins, results[baseline]), {}
-    mixed = {
-        f"mixed, {method}": (method, twin)
-        for method, twin in twins.items()
-        if alone and not _is_own_twin(first, method)
-    }
+    shown = [method for method in twins if alone and not _is_own_twin(first, method)]
+    mixed = {f"mixed, {method}": (method, twins[method]) for method in shown}
     for method, twin in twins.items() if match_curve else ():
         with _left_out_on_failure(f'The closest β by "{method}"'):
             beta[method], matched = closest_beta(twin, results[baseline], with_deadline(method))
@@ -115,7 +110,7 @@ def compare(
 
 @contextlib.contextmanager
 def _left_out_on_failure(what: str) -> Iterator[None]:
-    """The runs so far are worth keeping."""
+    """Turn an error into a warning, so that the finished runs are not lost."""
     try:
         yield
     except EpigridError as error:
@@ -132,7 +127,7 @@ def _open_in_days(scenario: Scenario) -> bool:
 
 
 def _with_end(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]:
-    """Runs can die out by luck where equations never do; such twins stop when the last run did."""
+    """End endemic twins when the last stochastic run ended, since deterministic models never go extinct."""
     for first in list(twins.values())[:1]:
         if first.days is None and explain(first).endless:
             return {method: twin.replace(days=float(result.times[-1])) for method, twin in twins.items()}
@@ -140,7 +135,7 @@ def _with_end(twins: dict[str, Scenario], result: Result) -> dict[str, Scenario]
 
 
 def _is_own_twin(scenario: Scenario, method: str) -> bool:
-    """Whether it is its own twin."""
+    """Whether the scenario is already a mixed world with this method."""
     return not scenario.world.spatial and getattr(scenario.world, "method", None) == method
 
 
@@ -176,7 +171,7 @@ def _require_alike(variants: dict[str, Scenario]) -> None:
 
 
 def _twins(scenario: Scenario, matching: bool) -> dict[str, Scenario]:
-    """By each method that can follow the disease. A visit to a venue has none."""
+    """The mixed twin for each method that supports the disease. A venue has none."""
     twins = {}
     if scenario.compiled.links and _clock(scenario).unit == "day":
         explanation = explain(scenario)
@@ -191,7 +186,7 @@ def _twins(scenario: Scenario, matching: bool) -> dict[str, Scenario]:
 
 
 def _default_runs(scenario: Scenario) -> int | None:
-    """How many runs to make if none are asked for; None if all are alike. Its errors come before any run."""
+    """The default number of runs, or None if deterministic. Building the world raises input errors early."""
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())
         if not world.integer_counts:
@@ -200,6 +195,6 @@ def _default_runs(scenario: Scenario) -> int | None:
             return _IN_A_VENUE
         people = world.initial_counts().sum()
     steps = (_LIKELY_DAYS if world.clock.open_ended else world.clock.end) / world.clock.step
-    by_person = scenario.world.spatial or world.continuous  # whole people in continuous time are taken event by event
+    by_person = scenario.world.spatial or world.continuous  # integer counts in continuous time go event by event
     work = people * steps if by_person else steps
     return int(min(max(_WORK / max(work, 1), _FEWEST), _MOST))

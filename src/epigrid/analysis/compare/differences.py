@@ -1,4 +1,4 @@
-"""Results side by side: the gaps between their curves, and their measures with intervals."""
+"""The result of `compare`: gaps between mean curves, and paired differences in outcomes with confidence intervals."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ _INTERVAL = ["mean", "low", "high"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """The outcome of `compare`. Intervals hold the true mean 95 times in 100; they are not the spread of runs."""
+    """The result of `compare`. Intervals are 95% confidence intervals for the mean, not the spread of runs."""
 
     results: dict[str, Result]
     baseline: str  # the result that the others are measured against
@@ -61,7 +61,7 @@ class Comparison:
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
-        """How far each state's mean curve lies from the baseline's, as a share of the people."""
+        """The mean and largest absolute gap between each mean curve and the baseline's, as population shares."""
         base = self.results[self.baseline]
         reference = dict(zip(base.scenario.states, mean_shares(base, self.times).T, strict=True))
         return _gaps(
@@ -73,7 +73,7 @@ class Comparison:
 
     @cached_property
     def gaps_to_data(self) -> pd.DataFrame:
-        """The same for each series of data, on the days that it has."""
+        """As `gaps`, but against each observed series, on the days that it has."""
         return _gaps(
             (name, series.output, series.days, (series.of(result).mean(axis=0) - series.values) / people_in(result))
             for name, result in self.results.items()
@@ -93,7 +93,7 @@ class Comparison:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each measure less the baseline's. Run k is set against run k, which has the same random numbers."""
+        """Each measure minus the baseline's, paired by run (common random numbers)."""
         random = {name: result.random or self.results[self.baseline].random for name, result in self.results.items()}
         rows = [
             (measure, name, *interval(values[measure] - base, random[name]))
@@ -105,11 +105,9 @@ class Comparison:
 
     @property
     def averted(self) -> pd.DataFrame:
-        """The infections and deaths that each scenario spares, against a baseline that starts with as many people."""
+        """Infections and deaths averted by each scenario that has the same initial population as the baseline."""
         people = {name: result.record.counts[0].sum() for name, result in self.results.items()}
-        others = [
-            name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])
-        ]
+        others = [name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])]
         table = self.differences
         table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(others)]
         return table.assign(mean=0 - table["mean"], low=0 - table.high, high=0 - table.low).reset_index(drop=True)
@@ -128,7 +126,7 @@ class Comparison:
         if disease.dead.any():
             dead = result.counts.values[:, [0, rows - 1]][..., np.unique(disease.column_of[disease.dead])].sum(axis=2)
             found["deaths"] = dead[:, 1] - dead[:, 0]
-        return found | result.measures  # a world that counts infections for itself knows best
+        return found | result.measures  # a world's own count of infections takes precedence
 
 
 def _gaps(curves: Iterable[tuple[str, str, Array, Floats]]) -> pd.DataFrame:
@@ -139,12 +137,12 @@ def _gaps(curves: Iterable[tuple[str, str, Array, Floats]]) -> pd.DataFrame:
 
 
 def people_in(result: Result) -> float:
-    """At the end, on average: in a venue they go on arriving."""
+    """The mean population at the end of a run, since in a venue people keep arriving."""
     return float(result.counts.values[:, -1].sum(axis=1).mean()) or 1.0
 
 
 def mean_counts(result: Result, times: Array) -> Floats:
-    """(time, state)."""
+    """Counts averaged over runs and interpolated at `times`, as (time, compartment)."""
     return np.column_stack([np.interp(times, result.times, curve) for curve in result.counts.values.mean(axis=0).T])
 
 
@@ -153,7 +151,7 @@ def mean_shares(result: Result, times: Array) -> Floats:
 
 
 def interval(values: Array, random: bool) -> tuple[float, float, float]:
-    """The mean, and Student's interval for it. A measure that some run lacks has neither."""
+    """The mean and its 95% Student's t interval, as (mean, low, high). NaN if any value is NaN."""
     from scipy.special import stdtrit
 
     mean = float(values.mean())

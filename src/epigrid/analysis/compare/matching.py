@@ -1,4 +1,4 @@
-"""The β with which a mixed world comes closest to a spatial run."""
+"""Fitting the β of a mixed world to the mean curves of a spatial run."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
 
-_DOUBLINGS = np.arange(-10, 4.1, 0.5)  # of the twin's own strength, scanned before the best is refined
+_DOUBLINGS = np.arange(-10, 4.1, 0.5)  # log2 of the factors on the twin's β that are scanned before refining
 
 
 def closest_beta(twin: Scenario, target: Result, progress: Progress) -> tuple[float, Scenario]:
-    """β, and the twin that has it: least squares over the mean share of every state on every day."""
+    """The least-squares β over every compartment's mean share on every day, and the twin with that β."""
     from scipy.optimize import minimize_scalar
 
     wanted, timed = mean_shares(target, target.times), twin.replace(days=float(target.times[-1]))
@@ -36,7 +36,7 @@ def closest_beta(twin: Scenario, target: Result, progress: Progress) -> tuple[fl
 
 
 def _by_rate(twin: Scenario, factor: float) -> Scenario:
-    """Every infection as a rate, `factor` times as strong. Expressions are kept, for policies and groups to act on."""
+    """Rewrite every infection as a rate, times `factor`. Expressions stay, so interventions and groups still apply."""
     written = twin.written()
 
     def changed(arrow: dict[str, Any]) -> dict[str, Any]:

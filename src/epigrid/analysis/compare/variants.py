@@ -14,7 +14,7 @@ Entry: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
 def named_scenarios(entries: Iterable[Entry]) -> dict[str, Scenario]:
-    """By the names given; or else by file, title or parameter values, whichever first tells them apart."""
+    """Load and name the scenarios: as given, or else by the first of file, title and parameters that is unique."""
     given: list[tuple[str | None, Source]] = []
     for entry in entries:
         if isinstance(entry, Mapping):
@@ -47,7 +47,7 @@ def unique_name(name: str, taken: Iterable[str]) -> str:
 
 
 def without_policies(scenario: Scenario, without: Sequence[str]) -> tuple[str, Scenario]:
-    """The scenario less the policies that have these names or families, or less "all"; and a name for that."""
+    """A label, and the scenario without the interventions of these names or families ("all" removes every one)."""
     with located(scenario.origin):
         if not scenario.policy:
             raise InputError("there is no [[policy]] to leave out. Add one, or drop --without.")

@@ -1,4 +1,4 @@
-"""The linear algebra of a chain that ends. Q is its matrix among the classes in which it goes on."""
+"""Absorbing Markov chains. `matrix` is Q, the transition matrix among the classes that are not yet absorbed."""
 
 import numpy as np
 from scipy import sparse
@@ -21,14 +21,14 @@ def among(matrix: Matrix, kept: Flags) -> Matrix:
 
 
 def leading_to(matrix: Matrix, goal: Flags) -> Flags:
-    """The classes from which the goal can be reached, its own included."""
+    """Flag the classes from which `goal` is reachable, including `goal` itself."""
     while not goal.all() and (more := (matrix @ (1.0 * goal) > 0) & ~goal).any():
         goal = goal | more
     return goal
 
 
 def recurrent(matrix: Matrix, leaves: Floats) -> Flags:
-    """The classes of every set that the chain goes round for ever, once it is there."""
+    """Flag the recurrent classes: those in a strongly connected component that the chain never leaves."""
     if leading_to(matrix, leaves > 0).all():
         return np.zeros(leaves.size, dtype=np.bool_)
     links = sparse.csr_array(matrix > 0)
@@ -38,9 +38,9 @@ def recurrent(matrix: Matrix, leaves: Floats) -> Flags:
 
 
 def totals(matrix: Matrix, leaves: Floats, gains: Floats) -> Floats:
-    """(I − Q)⁻¹ gains: from each class, the sum of each column of gains over all steps until the chain ends.
+    """(I − Q)⁻¹ gains: from each class, the expected sum of each column of `gains` until absorption.
 
-    `leaves` is the chance of ending in a step, which 1 − ΣQ would lose where it is tiny.
+    `leaves` is the probability of absorption in one step. Computing it as 1 − ΣQ would lose tiny values.
     """
     if leaves.size > _SMALL:
         moves = np.maximum(1 - matrix.diagonal(), 1e-12)
@@ -59,7 +59,7 @@ def totals(matrix: Matrix, leaves: Floats, gains: Floats) -> Floats:
 
 
 def _eliminated(matrix: Floats, leaves: Floats, gains: Floats) -> Floats:
-    """Block elimination that never subtracts (after Grassmann, Taksar and Heyman), so 10³⁰ keeps its digits."""
+    """Subtraction-free block elimination (Grassmann, Taksar and Heyman 1985), accurate even for totals of 10³⁰."""
     if leaves.size == 1:
         return np.asarray(gains / leaves)
     half = leaves.size // 2
@@ -73,7 +73,7 @@ def _eliminated(matrix: Floats, leaves: Floats, gains: Floats) -> Floats:
 
 
 def absorption_cdf(matrix: Matrix, leaves: Floats, starts: Floats, rows: int, per_row: int) -> Floats:
-    """(row, start): the chance that the chain has ended after 0, 1, .. `rows` rows of `per_row` steps."""
+    """(row, start): the probability of absorption within 0, 1, .. `rows` rows of `per_row` steps."""
     steps = rows * per_row
     require_memory(16.0 * steps * len(starts), f"extinction over {steps:,} steps", "Ask for fewer days.")
     ending = np.zeros((steps + 1, len(starts)))
@@ -90,14 +90,14 @@ def absorption_cdf(matrix: Matrix, leaves: Floats, starts: Floats, rows: int, pe
 
 
 def quasi_stationary(matrix: Matrix, leaves: Floats, start: Floats) -> Floats | None:
-    """The law of the chain long after `start`, given that it has not ended. None if it is sure to end in time."""
+    """The quasi-stationary distribution reached from `start`. None if absorption takes a bounded time."""
     lasting = leading_to(matrix.T, start > 0)
     while (still := lasting & (matrix @ (1.0 * lasting) > 0)).sum() < lasting.sum() and still.any():
         lasting = still
     if not still.any():
         return None
     law = _by_squaring(matrix, start) if start.size <= _SMALL else _by_arnoldi(matrix, start)
-    # The decay rate rests on classes that may have a chance of 10⁻³⁰. Plain steps put the smallest right.
+    # The decay rate depends on probabilities as small as 10⁻³⁰, which power iteration refines.
     for _ in range(500):
         before, law = law, law @ matrix + 0.1 * law
         law /= law.sum()
@@ -109,7 +109,7 @@ def quasi_stationary(matrix: Matrix, leaves: Floats, start: Floats) -> Floats | 
 def _by_squaring(matrix: Matrix, start: Floats) -> Floats:
     reached = leading_to(matrix.T, start > 0)
     power = dense(among(matrix, reached))
-    power = power + 0.1 * power.max() * np.eye(len(power))  # the same law, but no cycles of fixed length
+    power = power + 0.1 * power.max() * np.eye(len(power))  # same eigenvector, but aperiodic
     law = np.zeros(start.size)
     for _ in range(45):
         power = power @ power

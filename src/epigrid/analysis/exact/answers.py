@@ -1,4 +1,4 @@
-"""What the chain of a small lattice says about a scenario."""
+"""`exact` and its result: extinction times, final size and quasi-stationary distribution on a small lattice."""
 
 import math
 from collections.abc import Mapping
@@ -46,10 +46,10 @@ def exact(
 
 
 class Exact:
-    """The outcome of `exact`. Each answer is worked out when it is first asked for.
+    """The result of `exact`. Each quantity is computed on first use.
 
-    A *class* is a pattern of the lattice together with its turns, flips and shifts. *Extinction* is the first
-    step after which nobody is infected.
+    A *class* is a configuration (*pattern*) of the lattice, up to rotation, reflection and translation. *Extinction*
+    is the first step after which no one is infected.
     """
 
     view = "exact"
@@ -90,12 +90,12 @@ class Exact:
 
     @property
     def mean_days_to_extinction(self) -> float:
-        """Infinite if the infection may last for ever."""
+        """The expected time to extinction in days; infinite if extinction is not certain."""
         return _mean(self._start, self._totals[:, 0] * self._clock.step)
 
     @property
     def mean_attack(self) -> float:
-        """All infections until extinction, those at the start included, over all people."""
+        """The expected attack rate: infections until extinction, initial cases included, per person."""
         return _mean(self._start, self._chain.infected + self._totals[:, 1]) / self.people
 
     @property
@@ -110,7 +110,7 @@ class Exact:
 
     @cached_property
     def final_size(self) -> "pd.Series | None":
-        """The chance of each number of people ever infected. None where the last pattern does not tell it."""
+        """The distribution of the number ever infected. None if the final pattern does not determine that number."""
         import pandas as pd
 
         touched = self._ever_infected
@@ -125,7 +125,7 @@ class Exact:
 
     @property
     def quasi_stationary(self) -> "pd.Series | None":
-        """Per class, its chance after a long time, given no extinction. None if no run can last that long."""
+        """The long-run probability of each class, given no extinction. None if extinction takes a bounded time."""
         import pandas as pd
 
         index = pd.Index(self._labels[self._extinct :], name="pattern")
@@ -145,7 +145,7 @@ class Exact:
 
     @property
     def second_eigenvalue(self) -> float:
-        """The factor by which that chance falls in a step: the largest eigenvalue short of extinction."""
+        """The largest eigenvalue of the transition matrix among infected classes: exp(−decay_rate · step)."""
         return math.exp(-self.decay_rate * self._clock.step)
 
     def by_pattern(self) -> "pd.DataFrame":
@@ -167,21 +167,20 @@ class Exact:
 
     @cached_property
     def _transient(self) -> Flags:
-        """The classes with infection that the chain leaves for good, sooner or later."""
+        """Flags the transient classes that have infection."""
         return np.pad(~absorbing.recurrent(self._q, self._leaves), (self._extinct, 0))
 
     def _summed(self, gains: Floats) -> Floats:
-        """From each class, the sums of gains (class, column) for as long as the chain is in passing classes."""
+        """From each class, the expected sums of `gains` (class, column) while the chain is in transient classes."""
         transient, sums = self._transient, np.zeros(gains.shape)
         leaves = (self._chain.matrix @ (1.0 - transient))[transient]
-        sums[transient] = absorbing.totals(
-            absorbing.among(self._q, transient[self._extinct :]), leaves, gains[transient]
-        )
+        q = absorbing.among(self._q, transient[self._extinct :])
+        sums[transient] = absorbing.totals(q, leaves, gains[transient])
         return sums
 
     @cached_property
     def _totals(self) -> Floats:
-        """(class, 2): the steps, and the new cases, to be expected before extinction."""
+        """(class, 2): the expected number of steps, and of new cases, before extinction."""
         gains = np.column_stack([np.ones(self.classes), self._chain.cases])
         totals = self._summed(gains)
         for total, gain in zip(totals.T, gains.T, strict=True):
@@ -210,7 +209,7 @@ class Exact:
         return pd.DataFrame(curves.clip(max=1), index, [0, *others])
 
     def _by_first_cases(self) -> dict[int, Floats]:
-        """The scenario's start, with its own cases replaced by each possible number at random cells."""
+        """The initial distribution over classes for each number of initial cases, placed at random."""
         lattice, rest = self._chain.lattice, self.scenario.setup().start.rest
         infected, people = lattice.disease.infected, self._people
         first = np.argmax(infected * (people + 1) + 0.5 * lattice.disease.infectious)
@@ -226,7 +225,7 @@ class Exact:
 
     @property
     def _ever_infected(self) -> Flags | None:
-        """The states of those who are or were infected, if one infection is the only way into them."""
+        """Flags the compartments of the ever infected. None unless each person in them was infected exactly once."""
         disease, table = self._chain.lattice.disease, self._chain.lattice.table
         plain = np.add.reduceat(table.chances, table.first) > 0
         caught = np.zeros_like(plain)
@@ -238,5 +237,5 @@ class Exact:
 
 
 def _mean(law: Floats, values: Floats) -> float:
-    """Leaves out what has no chance, since it may be infinite."""
+    """The expectation of `values`, skipping those of probability 0, which may be infinite."""
     return float(law[law > 0] @ values[law > 0])

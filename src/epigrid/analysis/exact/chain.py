@@ -1,4 +1,4 @@
-"""The transition matrix between classes of patterns that the lattice's symmetries turn into one another."""
+"""The transition matrix, lumped over the lattice's symmetries: a class is an orbit of patterns."""
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
@@ -18,17 +18,17 @@ _AT_ONCE = 2**20  # transitions that are listed together
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Classes are in order of the number infected, so those in which the infection is gone come first."""
+    """The lumped Markov chain. Classes are sorted by the number infected, so the extinct ones come first."""
 
     lattice: SmallLattice
     class_of: Ints  # per code
     patterns: Ints  # (class, cell): one member of each
     infected: Ints  # per class
-    matrix: Matrix  # (class, class): the chance of going there in a step
-    cases: Floats  # per class: the new cases to be expected in a step
+    matrix: Matrix  # (class, class): one-step transition probabilities
+    cases: Floats  # per class: expected incidence in one step
 
     def law_of(self, codes: Ints) -> Floats:
-        """Per class, its share of these equally likely patterns."""
+        """The distribution over classes of these equally likely patterns."""
         return np.bincount(self.class_of[codes], minlength=len(self.patterns)) / codes.size
 
 
@@ -68,7 +68,7 @@ def _codes_under(lattice: SmallLattice, image: Ints) -> Ints:
 
 
 class _Sparse:
-    """Lists the patterns that can follow, one cell after another."""
+    """Builds a sparse matrix by enumerating each pattern's possible successors, cell by cell."""
 
     def __init__(self, lattice: SmallLattice, class_of: Ints) -> None:
         self._lattice, self._class_of = lattice, class_of
@@ -90,7 +90,7 @@ class _Sparse:
 
 
 class _Dense:
-    """Goes through every pattern, as an upper and a lower half of the cells."""
+    """Builds a dense matrix over all patterns, each factored into an upper and a lower half of the cells."""
 
     rows = 32  # side by side, so that the kernel's innermost loop is a few vector operations
 

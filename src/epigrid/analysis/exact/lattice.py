@@ -1,7 +1,7 @@
-"""A small lattice as the chain sees it: cells, what each can hold, their symmetries, and the start.
+"""The state space of a small lattice: its cells, their possible contents, their symmetries and the initial state.
 
-A *symbol* is what a cell holds: a slot of the step table or, after the last slot, nobody. A *pattern* is a
-symbol for every cell, and its *code* is the number that has those digits, the first cell's foremost.
+A *symbol* is a cell's content: a slot of the step table or, after the last slot, empty. A *pattern* is a
+symbol for every cell, and its *code* is the integer with those digits, the first cell's most significant.
 """
 
 import math
@@ -27,8 +27,8 @@ _SAMPLE = "Use a smaller lattice, or sample this one with run --runs."
 class SmallLattice:
     disease: Disease
     table: StepTable
-    contacts: int  # the n of a full neighbourhood
-    used: Flags  # (row, column): the cells that are not always empty; all else is about these alone
+    contacts: int  # size of a full neighbourhood
+    used: Flags  # (row, column): the cells that can be occupied; the other fields cover only these
     adjacent: Flags  # (cell, cell)
     group: Ints  # (symmetry, cell)
     vacancies: int  # empty cells that are placed at random
@@ -43,7 +43,7 @@ class SmallLattice:
 
     @cached_property
     def places(self) -> Ints:
-        """The worth of each cell's digit in a code."""
+        """The place value of each cell's digit in a code."""
         return self.symbols ** np.arange(self.cells, dtype=np.int64)[::-1]
 
     def patterns(self, codes: Ints) -> Ints:
@@ -53,7 +53,7 @@ class SmallLattice:
         return np.append(per_state[self.table.state], 0.0)[: self.symbols]
 
     def next_symbols(self, patterns: Ints) -> tuple[Floats, Floats]:
-        """(pattern, cell, symbol): the chances one step on. And per pattern, the new cases to be expected."""
+        """The one-step probabilities as (pattern, cell, symbol), and the expected incidence per pattern."""
         table = self.table
         hazards = np.zeros((len(table.infections), *patterns.shape))
         for hazard, arrow, exposed in zip(hazards, table.infections, table.exposed, strict=True):
@@ -71,7 +71,7 @@ class SmallLattice:
 
     @cached_property
     def _uninfected(self) -> Floats:
-        """(symbol, symbol): one step of a cell that escapes infection."""
+        """(symbol, symbol): the transition matrix of a cell that escapes infection."""
         table, chances = self.table, np.eye(self.symbols)
         chances[: table.slots] = 0
         chances[: table.slots, table.first] = table.chances
@@ -79,7 +79,7 @@ class SmallLattice:
         return chances
 
     def arrangements(self, placed: Ints, people: Ints) -> Ints:
-        """The code of every way to start `people` (per state) so that the cells are as `placed` says."""
+        """The codes of all placements of `people` (per compartment) that keep the cells where `placed` ≥ 0."""
         placed = placed[self.used.ravel()]
         symbols = np.append(self.table.first, self.table.slots)
         spare = people - np.bincount(placed[placed >= 0], minlength=people.size)
@@ -104,7 +104,7 @@ class SmallLattice:
 
     @cached_property
     def class_count(self) -> int:
-        """By Burnside's lemma, the mean number of patterns that a symmetry leaves as they are."""
+        """The number of classes, by Burnside's lemma: the mean number of patterns that a symmetry fixes."""
         lowest = np.tile(np.arange(self.cells), (len(self.group), 1))
         for _ in range(self.cells):
             lowest = np.minimum(lowest, np.take_along_axis(lowest, self.group, axis=1))
@@ -113,7 +113,7 @@ class SmallLattice:
 
     @cached_property
     def branches(self) -> float:
-        """At most how many transitions leave all the classes together."""
+        """An estimate of the number of possible transitions, summed over all classes."""
         possible = self._uninfected > 0
         for arrow, exposed in zip(self.table.infections, self.table.exposed, strict=True):
             possible[np.flatnonzero(exposed), self.table.first[arrow.target]] = True
@@ -125,7 +125,7 @@ class SmallLattice:
 
 
 def lattice_of(scenario: Scenario, world: World) -> SmallLattice:
-    """Refuses a chain that is too large before anything of its size is made."""
+    """Build the lattice. Raise `InputError`, before any large allocation, if its chain would be too large."""
     _require_plain(scenario)
     contacts = world.contacts
     if not (isinstance(world, Graph) and contacts.fixed):
@@ -145,10 +145,8 @@ def lattice_of(scenario: Scenario, world: World) -> SmallLattice:
     number, adjacent = np.cumsum(used) - 1, adjacent[np.ix_(used, used)]
     images = [number[image[used]] for image in world.symmetries() if used[image[used]].all()]
     group = _generated([image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()], len(adjacent))
-    shaped = used.reshape(world.shape)
-    lattice = SmallLattice(
-        world.disease, table, int(contacts.full or 0), shaped, adjacent, group, len(adjacent) - people
-    )
+    shaped, vacancies = used.reshape(world.shape), len(adjacent) - people
+    lattice = SmallLattice(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, vacancies)
     _require_room(lattice)
     return lattice
 

@@ -1,4 +1,4 @@
-"""What a scenario means, before it is run."""
+"""Analytic and deterministic properties of a scenario: R0, growth rate, peak and final size."""
 
 from epigrid.analysis.explain.explanation import Explanation, explain
 

@@ -1,4 +1,4 @@
-"""`explain`, and what it gives."""
+"""`explain` and its result, `Explanation`."""
 
 import copy
 import math
@@ -18,12 +18,12 @@ from epigrid.running.scenario import Scenario, load
 from epigrid.theory import equilibrium, growth
 from epigrid.theory.passage import Passage, Passages
 
-_CONTACTS = 8  # where a world does not say
-_TINY_SHARE = 1e-6  # of the people: fewer do not make a disease endemic, and so many seed one that starts with none
+_CONTACTS = 8  # contacts per person, if the world specifies none
+_TINY_SHARE = 1e-6  # of the population: the least endemic prevalence, and the seed if there are no cases
 
 
 def explain(scenario: Scenario | PathLike) -> "Explanation":
-    """Tell what a scenario means before it runs: its stays, R0, growth, peak and end.
+    """Compute a scenario's mean durations, R0, growth rate, peak and final size, without stochastic runs.
 
     >>> told = explain("lattice-ebola")
     >>> round(told.r0, 6), round(told.mean_days["I"], 6), round(told.outcomes["I"]["D"], 6)
@@ -33,7 +33,7 @@ def explain(scenario: Scenario | PathLike) -> "Explanation":
 
 
 class Explanation:
-    """All is as on day 0, without policies, and is worked out when first asked for. Shares are of all people."""
+    """Lazily computed properties of a scenario on day 0, without interventions. Shares are of the population."""
 
     view = "explain"
 
@@ -57,29 +57,29 @@ class Explanation:
 
     @cached_property
     def arrows(self) -> list[wording.Meaning]:
-        """What each arrow becomes in this world, before any group's factors."""
+        """Each transition's rate or probability in this world, before group factors are applied."""
         return wording.meanings(self._disease, self._ungrouped, self._setting)
 
     @property
     def infection_chance(self) -> float | None:
-        """The chance a day from one infectious contact, along the main infection. None for a rate among a mass."""
+        """The daily transmission probability per infectious contact. None for a mass-action rate."""
         return None if self._main is None else wording.chance_per_contact(self._main, self._setting)
 
     @property
     def beta(self) -> float:
-        """The β of the main infection in the mixed world, whose hazard is β·I/N while cases are few."""
+        """The main infection's β under homogeneous mixing: the force of infection is β·I/N at low prevalence."""
         main = self.mixed._main
         return 0.0 if main is None else main.strength * (1 if main.kind == "rate" else self.mixed._near)
 
     @property
     def mean_days(self) -> dict[str, float]:
-        """Each state's mean stay, short of an infection; infinite if nothing else ends it."""
+        """The mean days in each compartment, ignoring infection; infinite if it has no other exit."""
         days = self._by_state(np.where(self._passage.days > 1e30, 1e300, self._passage.days), self._groups)
         return {name: stay if stay < 1e30 else math.inf for name, stay in days.items()}
 
     @property
     def outcomes(self) -> dict[str, dict[str, float]]:
-        """For each state, the share of its people who go on to each other one, short of an infection."""
+        """Per compartment, the probability of each next compartment, ignoring infection."""
         rows = np.tensordot(self._groups, self._passage.jumps.reshape(self._groups.size, -1, self._disease.size), 1)
         return {
             name: {to: share for to, share in self._by_state(rows[self._disease.index(name)]).items() if share > 1e-14}
@@ -88,55 +88,55 @@ class Explanation:
 
     @cached_property
     def r0(self) -> float:
-        """How many one case infects among susceptible people, in this world: by the next-generation matrix."""
+        """The basic reproduction number in this world, from the next-generation matrix (Diekmann et al. 1990)."""
         return growth.reproduction_number(self._resolved, self._generations, self._susceptible)
 
     @property
     def r_at_start(self) -> float:
-        """The same among people as [start] has them."""
+        """The effective reproduction number in the initial state given by [start]."""
         return growth.reproduction_number(self._resolved, self._generations, self._start)
 
     @cached_property
     def mixed(self) -> "Explanation":
-        """The explanation of the same people mixing as a mass; this one, if they do."""
+        """The explanation of the same population under homogeneous mixing; `self` if it already mixes so."""
         return Explanation(self._deterministic) if self._setting.neighbours else self
 
     @cached_property
     def growth_rate(self) -> float:
-        """In the mixed world, cases at first go as exp(growth_rate · days). NaN if nobody transmits."""
+        """The initial exponential growth rate per day, under homogeneous mixing. NaN without transmission."""
         mixed = self.mixed
         return growth.growth_rate(mixed._passages, self._disease.infected, mixed._near, mixed._susceptible)
 
     @property
     def herd_immunity(self) -> float:
-        """The share who must be immune, at random, for the infection not to spread in the mixed world."""
+        """The herd immunity threshold under homogeneous mixing: 1 − 1/R0, or 0 if R0 ≤ 1."""
         return 1 - 1 / max(self.mixed.r0, 1)
 
     @property
     def peak(self) -> Peak | None:
-        """The mixed world's most infectious: `share`, `day`, and the `states` then. None if they only rise."""
+        """Peak infectious prevalence under homogeneous mixing: `share`, `day`, `states`. None if it only rises."""
         return self._outlook.peak
 
     @property
     def endemic(self) -> bool:
-        """Whether the infection stays, in the mean field."""
+        """Whether the infection persists in the mean-field model."""
         return self._endemic_level is not None or bool(
             self._truncated and self._outlook.last @ self._disease.infected > _TINY_SHARE
         )
 
     @property
     def endless(self) -> bool:
-        """Whether the mixed twin, without `days`, would run to the limit."""
+        """Whether the mixed twin, without `days`, would run until the limit on a run's length."""
         return self._endemic_level is not None or self._truncated
 
     @property
     def final_size(self) -> float | None:
-        """All infections in the mixed world, those at the start included. None if they never end."""
+        """Infections per person in the mixed twin, initial cases included. None if endemic or not transmitted."""
         return self._outlook.attack if self._transmits and not self.endemic else None
 
     @cached_property
     def equilibrium(self) -> dict[str, float]:
-        """Each state's share in the end: the endemic level in the mean field, or else the mixed world's last."""
+        """Each compartment's final share: the mean-field endemic equilibrium, or else the mixed twin's end state."""
         if self._endemic_level is not None:
             return self._by_state(self._endemic_level)
         if not (self._transmits or self._varies):
@@ -146,18 +146,18 @@ class Explanation:
 
     @cached_property
     def mixed_twin(self) -> Scenario:
-        """The same disease, people, start and policies in a mixed world, by `daily`."""
+        """The same disease, population, initial state and interventions in a mixed world, with method `daily`."""
         return self.twin("daily")
 
     def twin(self, method: str) -> Scenario:
-        """`mixed_twin`, by any method."""
+        """As `mixed_twin`, with the given method."""
         if not self._people.any():
             raise InputError("nobody is there at the start, so this scenario has no mixed twin.")
         return self._twin(self._people, method)
 
     @property
     def warnings(self) -> list[str]:
-        """What is probably not as its author meant."""
+        """Warnings about mean durations that the time step lengthens noticeably."""
         if self._passages.step is None:
             return []
         stays = Passages(self._ungrouped, self._passages.step).under().days.tolist()
@@ -165,7 +165,7 @@ class Explanation:
 
     @property
     def notes(self) -> list[str]:
-        """How to read the figures."""
+        """Caveats on the assumptions behind the figures."""
         scenario, contacts, timed = self.scenario, self._contacts, self._world.clock.unit == "day"
         cells = self._transmits and self._setting.neighbours and timed
         notes = {
@@ -226,7 +226,7 @@ class Explanation:
 
     @cached_property
     def _people(self) -> Floats:
-        """On day 0, by state in order of name."""
+        """The count in each compartment on day 0, sorted by compartment name."""
         with located(self.scenario.origin):
             people = self._world.initial_counts()
         return np.asarray(people.reshape(-1, len(self._disease.names)).sum(axis=0))
@@ -253,10 +253,10 @@ class Explanation:
 
     @cached_property
     def _susceptible(self) -> Floats:
-        """The people of R0: all in the main susceptible state, but for other kinds of host, who keep their share.
+        """The disease-free state for R0: all in the main susceptible compartment, but other hosts keep their share.
 
-        A state is no other host if people come to it from the main one or leave it for that, as with a vaccine, or
-        if it catches what the main one does, or catches it less easily from the same states.
+        A compartment is not another host if it is linked to the main one by transitions (as by vaccination), if its
+        infection has the same target, or if it is infected by the same compartments at a lower rate.
         """
         names, main, shares = self._disease.names, self._main, np.zeros(len(self._disease.names))
         if main is not None:
@@ -301,6 +301,6 @@ class Explanation:
         return twin_of(self.scenario, people, self._near * self._contacts.filled, len(self._world.places), method)
 
     def _by_state(self, values: Floats, weights: Floats | None = None) -> dict[str, float]:
-        """Summed over the groups, in the order of the columns."""
+        """Sum over the groups, giving a value per compartment in column order."""
         weighted = values if weights is None else values * np.repeat(weights, len(self._disease.names))
         return dict(zip(self.scenario.states, np.bincount(self._disease.column_of, weighted).tolist(), strict=True))

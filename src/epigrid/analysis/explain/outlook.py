@@ -1,4 +1,4 @@
-"""The course of an epidemic in a deterministic mixed world, followed as far as its peak and its end."""
+"""The peak and final state of an epidemic under deterministic, homogeneous mixing."""
 
 from typing import NamedTuple
 
@@ -11,23 +11,23 @@ from epigrid.running.simulation import Simulation, build_world
 
 
 class Peak(NamedTuple):
-    """When most people are infectious."""
+    """The peak of infectious prevalence."""
 
     share: float
     day: float
-    states: dict[str, float]  # the share of the people in each, then
+    states: dict[str, float]  # each compartment's share of the population at the peak
 
 
 class Outlook(NamedTuple):
-    peak: Peak | None  # None if the infectious only rise to a level
+    peak: Peak | None  # None if prevalence only rises to a plateau
     attack: float
-    last: Floats  # shares of the people, per state of each group
+    last: Floats  # final shares of the population, per compartment of each group
     days: float
     over: bool
 
 
 def outlook_of(twin: Scenario, level: float | None) -> Outlook:
-    """Goes on to the twin's end; or, if the infectious share is known to settle at `level`, past its peak."""
+    """Run the twin to its end, or only past its peak if the endemic infectious prevalence `level` is given."""
     simulation, disease = Simulation(twin, 0, threads=1), twin.compiled
     infectious = np.isin(twin.states, list(disease.roles.infectious))
     if level is None:

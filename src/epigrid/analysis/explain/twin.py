@@ -1,4 +1,4 @@
-"""The mixed twin of a scenario: the same disease, people and start, with everyone meeting everyone."""
+"""The mixed twin of a scenario: the same disease, population and initial state under homogeneous mixing."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from epigrid.running.scenario import Scenario
 
 
 def twin_of(scenario: Scenario, people: Floats, contacts: float, places: int, method: str) -> Scenario:
-    """`people` is the start by state, in order of name."""
+    """Build the mixed twin. `people` is the initial count per compartment, sorted by name."""
     disease = scenario.compiled
     rest = disease.names[scenario.setup().start.rest]
     start: dict[str, Any] = {name: _number(count) for name, count in zip(disease.names, people, strict=True) if count}
@@ -25,7 +25,7 @@ def _number(value: float) -> float:
 
 
 def _in_one_place(policy: Policy, states: tuple[str, ...], rest: str, places: int) -> dict[str, Any]:
-    """The policy, moving as many people as it does in space."""
+    """Rewrite an intervention for a single place, so that it moves as many people as in the spatial world."""
     written = policy.written()
     move = written.get("move", {})
     if "cells" in move:

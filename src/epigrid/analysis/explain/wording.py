@@ -1,4 +1,4 @@
-"""What each arrow comes to in a world, in words."""
+"""Text and diagram labels for each transition's rate or probability in a given world."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from epigrid.model.resolved import Infection, ResolvedDisease, Transition
 from epigrid.model.stays import Stay
 from epigrid.theory.passage import Passages
 
-_STRETCH = 1.05  # a stay that a step makes longer than this is worth a warning
+_STRETCH = 1.05  # warn if the time step lengthens a mean duration by more than this factor
 _STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 
 
@@ -24,11 +24,11 @@ class Meaning(NamedTuple):
 class Setting(NamedTuple):
     step: float | None  # None in continuous time
     contacts: float
-    neighbours: bool  # contacts are particular people, not a mass
+    neighbours: bool  # contacts are particular neighbours, rather than mass action
 
 
 def meanings(disease: Disease, resolved: ResolvedDisease, setting: Setting) -> list[Meaning]:
-    """`resolved` is without groups. The arrows come in the order of the columns."""
+    """Describe each transition, in column order. `resolved` must have no groups."""
     exits, infections = iter(resolved.exits), iter(resolved.infections)
     found = []
     for source, target, arrow in disease.links:
@@ -82,14 +82,14 @@ def _infection(written: Arrow, arrow: Infection, names: tuple[str, ...], setting
 
 
 def chance_per_contact(arrow: Infection, setting: Setting) -> float | None:
-    """The chance in a day from one infectious contact. A rate among a mass has none."""
+    """The daily transmission probability per infectious contact. None for a mass-action rate."""
     if arrow.kind != "rate":
         return arrow.strength
     return -math.expm1(-arrow.strength / max(setting.contacts, 1)) if setting.neighbours else None
 
 
 def stretched(disease: Disease, resolved: ResolvedDisease, stays: list[float], step: float) -> list[str]:
-    """A warning for the stays given by `rate` that the step makes markedly longer; `stays` is per state."""
+    """Warn of durations given by `rate` that the time step lengthens. `stays` is mean days per compartment."""
     found, fastest, meant_stays = [], 0.0, Passages(resolved, None).under().days
     for name in disease.columns:
         exits = resolved.exits_of(disease.index(name))

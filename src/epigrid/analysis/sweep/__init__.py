@@ -1,4 +1,4 @@
-"""A grid over parameters, with many runs a point."""
+"""Parameter sweeps: replicate runs at every point of a grid."""
 
 import logging
 import os
@@ -26,7 +26,7 @@ from epigrid.running.workers import Cluster
 if TYPE_CHECKING:
     import xarray as xr
 
-RUNS = 20  # a point, by default, where runs differ
+RUNS = 20  # default runs per point, in a stochastic world
 _BYTES_PER_NUMBER = 16  # in the journal and in one data file
 _log = logging.getLogger("epigrid")
 
@@ -76,7 +76,7 @@ def swept(
     progress: Progress | None,
     measure: str = "attack",
 ) -> Iterator[SweepTable]:
-    """Do the runs that are missing and write the data files. Figures of `measure` are the caller's to draw."""
+    """Do the missing runs, write the data files and yield the table. `measure` is only checked to exist."""
     grid = ParameterGrid(scenario, vary, RUNS if runs is None else whole_number(runs, "runs", 1))
     random = _probe(scenario, grid)
     runs = int(runs or (RUNS if random else 1))
@@ -107,7 +107,7 @@ def swept(
                             journal.begin(identity | {"columns": rows.integers})
                         journal.add(rows.columns, rows.size)
                         done = journal.rows
-                        if done > 2 * checked or done == total:  # early, so that little is spent on a refusal
+                        if done > 2 * checked or done == total:  # check early, so that a mismatch wastes few runs
                             lock.require_agreement(SweepTable(scenario, grid, journal, random))
                             checked = done
                         if progress:
@@ -128,7 +128,7 @@ def swept(
 
 
 def _probe(scenario: Scenario, grid: ParameterGrid) -> bool:
-    """Build the world where it is likeliest to be refused, before any work. Gives whether its runs differ."""
+    """Build the world at the grid's ends, to raise input errors early. Return whether it is stochastic."""
     random = False
     for point in sorted({0, min(1, grid.size - 1), grid.size - 1}):
         with at(grid[point]):

@@ -1,4 +1,4 @@
-"""Runs at many values of the parameters, boiled down to a row each on the worker that did them."""
+"""Batches of runs at many parameter values, each reduced to a summary row on its worker."""
 
 import itertools
 import time
@@ -15,7 +15,7 @@ from epigrid.running.result.core import Result
 from epigrid.running.runner import Batcher, Piece, Runner, split
 from epigrid.running.workers import Workers
 
-_LONGEST_TASK = 1.5  # seconds, after which a task hands back the rest: a run can cost far more than the one before
+_LONGEST_TASK = 1.5  # seconds, after which a task returns its remaining runs, since their cost varies widely
 _MOST_HELD = 512  # runs whose counts a worker holds at once
 _MOST_PIECES = 4096
 
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 
 
 class Summaries(Runner):
-    """A row per run, which is its summary unless a subclass says otherwise."""
+    """Produces one row per run: by default its summary. Subclasses override `columns`."""
 
     done = cut = 0  # runs so far
 
@@ -39,7 +39,7 @@ class Summaries(Runner):
         return {name: column for name, column in result.summary_columns().items() if name != "run"}
 
     def rows(self, pool: Workers, pieces: Iterable[Piece], runs: int, size: int = 1) -> Iterator[Rows]:
-        """The rows of all the pieces, which hold `runs` runs, in order. `size` is that of the first tasks."""
+        """Yield the rows of all pieces in order. `runs` is their total, `size` the runs in each of the first tasks."""
         waiting, started = iter(pieces), deque[Piece]()
 
         def tasks(left: int) -> Iterator[list[Piece]]:
@@ -69,7 +69,7 @@ class Summaries(Runner):
         while pieces and not (parts and time.perf_counter() - began > _LONGEST_TASK):
             now = time.perf_counter()
             some, pieces = split(pieces, size) if self.random else (pieces[:size], pieces[size:])
-            copies = iter([len(runs) for _, runs in some])  # where runs do not differ, each piece is run once
+            copies = iter([len(runs) for _, runs in some])  # a deterministic piece is run once and repeated
             for result, batcher in self.results(some if self.random else [(values, runs[:1]) for values, runs in some]):
                 each = np.fromiter(itertools.repeat(1) if self.random else copies, np.int64, result.runs.size)
                 columns = {name: np.repeat(column, each) for name, column in self.columns(result, batcher).items()}

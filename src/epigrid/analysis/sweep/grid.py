@@ -1,4 +1,4 @@
-"""The values that an experiment gives to parameters."""
+"""The grid of parameter values for a sweep."""
 
 import itertools
 import math
@@ -106,7 +106,7 @@ class ParameterGrid:
         return [axis[index] for axis, index in zip(self.axes.values(), indices, strict=True)]
 
     def _points_to_check(self, inputs: frozenset[str]) -> Iterator[Values]:
-        """A batch checks its own `inputs` far faster, so only their ends are tried."""
+        """The points to validate up front. A batch validates its own `inputs` faster, so few of those are tried."""
         ends = [sorted({axis.min().item(), axis.max().item()}) for axis in self.axes.values()]
         for corner in itertools.islice(itertools.product(*ends), _CHECKED):
             yield dict(zip(self.axes, corner, strict=True))

@@ -1,4 +1,4 @@
-"""A digest of all in a scenario that decides its runs, the same from one process to the next."""
+"""A SHA-256 digest of everything in a scenario that affects its runs, stable across processes."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ def digest(scenario: Scenario) -> str:
 
 
 def _plain(item: Any, seen: set[int]) -> Any:
-    """Rules written in Python count by their code, and by the data and functions of their module that they name."""
+    """Convert to JSON data. Python rules are represented by their bytecode and the module globals that they use."""
     if isinstance(item, Table):
         item = item.written()
     if isinstance(item, np.ndarray | np.generic):

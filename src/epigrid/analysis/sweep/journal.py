@@ -1,7 +1,7 @@
-"""The rows of a sweep on disk, as they come, so that it can go on after any interruption.
+"""An append-only log of a sweep's rows, from which an interrupted sweep resumes.
 
-A journal is a line of JSON, then rows of little-endian doubles, each ending in a check word. A torn or damaged
-row, and all after it, is done again. A last byte marks a sweep whose files have been written.
+A journal is a line of JSON, then rows of little-endian doubles, each ending in a checksum. A truncated or corrupt
+row, and all after it, is recomputed. A final byte marks a sweep whose files have been written.
 """
 
 import errno
@@ -25,7 +25,7 @@ _FINISHED = b"\n"
 
 class SweepJournal:
     def __init__(self, path: Path | None) -> None:
-        """Take up the journal at `path`, changing nothing in it. With no path, it lasts until it is closed."""
+        """Open and lock the journal at `path` without changing it. With no path, use a temporary file."""
         self.path, self.rows, self.finished = path, 0, False
         self.header: dict[str, Any] | None = None
         self.foreign = False  # the file holds something, and it is not a journal
@@ -48,7 +48,7 @@ class SweepJournal:
         return list((self.header or {})["columns"])
 
     def begin(self, header: Mapping[str, Any]) -> None:
-        """Start afresh."""
+        """Discard any rows and write a new header."""
         self.header = {"kind": KIND, "format": FORMAT, **header}
         line = json.dumps(self.header).encode() + b"\n"
         self._write(0, line)
@@ -71,17 +71,17 @@ class SweepJournal:
         self.header, self.rows, self.finished = None, 0, False
 
     def read(self, first: int, last: int) -> Array:
-        """(row, column)."""
+        """The rows from `first` up to `last`, as (row, column)."""
         return self._table(first, last)[:, :-1]
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
-        """The rows' numbers and the rows, a few at a time."""
+        """Yield (row numbers, rows) in chunks of bounded size."""
         for first in range(0, self.rows, _CHUNK):
             last = min(first + _CHUNK, self.rows)
             yield np.arange(first, last), self.read(first, last)
 
     def close(self, lasting: bool = True) -> None:
-        """The file stays if it holds something, unless that is a finished sweep and it is not `lasting`."""
+        """Close the file. Delete it if it is empty, or if it is finished and not `lasting`."""
         empty = not self._file.seek(0, os.SEEK_END)
         self._file.close()
         if self.path and (empty or (self.finished and not lasting)):
@@ -119,7 +119,7 @@ class SweepJournal:
 
 
 def _checksums(table: Array, first: int) -> Array:
-    """Per row, a sum of its words and its number. The factors are odd, so any one change shows."""
+    """Per row, a weighted sum of its 64-bit words and its number. Odd weights detect any single changed word."""
     words = table.view("<u8")[:, :-1]
     factors = (2 * np.arange(words.shape[1] + 1, dtype=np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
     numbers = np.arange(first + 1, first + 1 + len(table), dtype=np.uint64)
@@ -135,7 +135,7 @@ def _opened(path: Path) -> IO[bytes]:
         import fcntl
 
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the system lets go when the process dies
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the OS releases the lock when the process dies
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):  # otherwise, a file system without locks
                 file.close()

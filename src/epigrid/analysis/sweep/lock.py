@@ -1,4 +1,4 @@
-"""Whose files these are. A sweep goes on from its own, and never writes over those of another."""
+"""Locking a sweep's output files: it resumes from its own, and never overwrites those of another sweep."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -24,23 +24,21 @@ _DIFFERENCES = {
 class OutputLock(NamedTuple):
     journal: SweepJournal
     resumed: bool
-    receipts: list[SweepJournal]  # beside the other data files: a header, and no rows
+    receipts: list[SweepJournal]  # header-only journals beside the other data files
     existing: list[Path]  # data files that may be replaced only by the same rows
 
     def require_agreement(self, table: SweepTable) -> None:
-        """A journal cannot vouch for a file, which may have been edited or replaced since. Only the rows can."""
+        """Check existing data files against the rows, since a file may have been edited after its journal."""
         for path in self.existing:
             if not table.agrees_with(path):
                 if not self.resumed:
                     self.journal.discard()
-                raise InputError(
-                    f"{path} holds something other than the runs of this sweep and seed. {_ADVICE}"
-                )
+                raise InputError(f"{path} holds something other than the runs of this sweep and seed. {_ADVICE}")
 
 
 @contextmanager
 def lock_outputs(outputs: Sequence[Path], identity: Mapping[str, Any], overwrite: bool) -> Iterator[OutputLock]:
-    """Each data file NAME has NAME.sweep beside it. A sweep that only draws has one until it is done."""
+    """Lock the journal NAME.sweep of each data file NAME. With only figures, the journal is deleted at the end."""
     data = [path for path in outputs if path.suffix.lower() in DATA]
     with ExitStack() as stack:
         journals, ours = [], []
@@ -63,7 +61,7 @@ def lock_outputs(outputs: Sequence[Path], identity: Mapping[str, Any], overwrite
 
 
 def _conflict(path: Path, journal: SweepJournal, identity: Mapping[str, Any]) -> str | None:
-    """What would be lost if this sweep wrote there."""
+    """Why writing to `path` would destroy other work, or None if it is safe."""
     header = journal.header
     if journal.foreign:
         return f"{journal.path} is in the way, and is not the record of a sweep."
@@ -88,5 +86,5 @@ def _is_spent(journal: SweepJournal) -> bool:
 
 
 def _is_live(path: Path, journal: SweepJournal) -> bool:
-    """To remove the file of a finished sweep is to give that sweep up."""
+    """Whether the journal still matters. Deleting a finished sweep's data file abandons that sweep."""
     return _exists(path) or not _is_spent(journal)

@@ -1,4 +1,4 @@
-"""A finished sweep, read from its journal a piece at a time: as CSV, as NetCDF, and as labelled arrays."""
+"""A sweep's results, read from its journal in chunks and exported as CSV, NetCDF or an xarray Dataset."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -43,7 +43,7 @@ class SweepTable:
         return dict(zip([*self.varied, *self.measures], columns, strict=True))
 
     def dataset(self, measures: Iterable[str] | None = None) -> "xr.Dataset":
-        """A variable per measure, by the parameters and the run."""
+        """One variable per measure, with dimensions (*parameters, run)."""
         import xarray as xr
 
         names = self.measures if measures is None else list(measures)
@@ -66,7 +66,7 @@ class SweepTable:
                 self._write_netcdf(draft)
 
     def agrees_with(self, path: Path) -> bool:
-        """Whether a data file begins with the rows so far, and ends with them if they are all."""
+        """Whether a data file starts with the journal's rows, and has no others if the sweep is complete."""
         try:
             return self._agrees_with_csv(path) if path.suffix.lower() == ".csv" else self._agrees_with_netcdf(path)
         except (OSError, ValueError):
@@ -108,7 +108,7 @@ class SweepTable:
 
     @cached_property
     def _types(self) -> dict[str, Any]:
-        """Integers for a measure that the world counts in whole numbers at every point."""
+        """The dtype of each measure: int64 if it is an integer count in every row, else float64."""
         integer = self._integer.copy()
         for _, rows in self._journal.chunks():
             integer &= ((rows == np.round(rows)) & (abs(rows) < 2**63)).all(axis=0)
@@ -150,7 +150,7 @@ def _variable(measure: str) -> str:
 
 
 def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...]]]:
-    """The index and shape of boxes that follow one another in an array's flat order."""
+    """Yield the index and shape of contiguous blocks that cover an array in C order."""
     axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= _SLAB)
     depth = _SLAB // math.prod(shape[axis + 1 :])
     for outer in np.ndindex(shape[:axis]):

@@ -1,4 +1,4 @@
-"""Where an epidemic takes off, with an interval."""
+"""The epidemic threshold in one parameter, with a confidence interval."""
 
 import functools
 from collections.abc import Generator, Iterable, Mapping
@@ -116,7 +116,7 @@ def _points(scenario: Scenario, name: str, along: Mapping[str, Axis] | None) -> 
 
 
 def _probe(work: Summaries, name: str, low: float, high: float, points: list[Values]) -> tuple[bool, bool]:
-    """Build the world at the ends. Gives whether its runs differ, and whether the parameter must be whole."""
+    """Build the world at the range's ends. Return whether it is stochastic and whether the parameter is an integer."""
     random = False
     for point in points[:: max(len(points) - 1, 1)]:
         for end in (low, high):
@@ -132,7 +132,7 @@ def _probe(work: Summaries, name: str, low: float, high: float, points: list[Val
 
 @dataclass
 class _SearchJob:
-    """One search, and the runs that it asks for."""
+    """Drives one `Search`: turns its requests into runs, and their summaries into levels."""
 
     name: str
     point: Values
@@ -142,7 +142,7 @@ class _SearchJob:
     next_run: int
     runs: int = 0
     outcome: Crossing | NotBracketed | None = None
-    _known: dict[float, Columns] = field(default_factory=dict)  # where runs do not differ, a value is run once
+    _known: dict[float, Columns] = field(default_factory=dict)  # cache, for deterministic worlds
 
     def rounds(self) -> Generator[list[Piece], list[Columns], None]:
         asking = self.search.run()
@@ -193,7 +193,7 @@ class _SearchJob:
 
 
 def _run_searches(jobs: list[_SearchJob], work: Summaries, pool: Workers, progress: Progress | None) -> None:
-    """Go through the searches round by round, so that all of them keep the workers busy."""
+    """Advance all searches one round at a time, pooling their runs to keep the workers busy."""
     asking = {rounds: next(rounds) for rounds in (job.rounds() for job in jobs)}
     while asking:
         pieces = [piece for asked in asking.values() for piece in asked]

@@ -1,4 +1,4 @@
-"""What has to cross: the share of runs with a large outbreak, or the mean attack."""
+"""Threshold criteria based on the attack rate: the probability of a large outbreak, or the mean attack rate."""
 
 import math
 import numbers
@@ -22,21 +22,21 @@ class Criterion(ABC):
     name: str
     share: float | None = None
     target: float  # of the response
-    response: str  # as an axis names it
+    response: str  # axis label
     meaning: str  # completes "the value at which ..."
-    regions: tuple[str, str]  # under the target, and over it
+    regions: tuple[str, str]  # labels for below and above the target
     tolerance = 2e-3
 
     @abstractmethod
     def stages(self, runs: int | None, work: Summaries, values: Values) -> list[SearchStage]:
-        """Rounds that add up to about `runs`."""
+        """The stages of a search that uses about `runs` runs in total."""
 
     @abstractmethod
     def levels(self, values: Sequence[float], samples: Sequence[Columns]) -> list[Level]: ...
 
     @abstractmethod
     def seen(self, level: Level) -> str:
-        """What happened at a level, in words."""
+        """Describe the response at a level, for error messages."""
 
     def values(self, values: Values, stage: SearchStage) -> Values:
         return values
@@ -71,8 +71,8 @@ class _AttackCriterion(Criterion):
         return [SearchStage(max(math.ceil(size), 10)) for size in sizes]
 
     def levels(self, values: Sequence[float], samples: Sequence[Columns]) -> list[Level]:
-        # A few runs can all take off where some would die out, or the reverse. The doubt allows for two more
-        # runs like the farthest that any of these levels had.
+        # A small sample can miss a rare outcome, such as early extinction. `doubt` widens the standard error
+        # as if two more runs had the most extreme attack rate seen at any of these levels.
         attacks = np.concatenate([sample["attack"] for sample in samples])
         levels = []
         for value, sample in zip(values, samples, strict=True):
@@ -99,7 +99,7 @@ class MeanAttack(_AttackCriterion):
 
 
 class Outbreak(_AttackCriterion):
-    """Where all runs are the same, this is where their attack crosses the share."""
+    """Half of the runs reach the attack rate `share`. In a deterministic world, the attack rate equals `share`."""
 
     name = "outbreak"
 
@@ -116,7 +116,7 @@ class Outbreak(_AttackCriterion):
         levels = []
         for value, sample in zip(values, samples, strict=True):
             large = sample["attack"] >= self.share - 1e-12
-            error = 0.5 / math.sqrt(large.size)  # that of a fair coin, which it is at the threshold
+            error = 0.5 / math.sqrt(large.size)  # binomial standard error at p = 0.5, the threshold
             levels.append(Level(value, float(large.mean()) - 0.5, error, error, _log_sizes(sample)))
         return levels
 

@@ -1,4 +1,4 @@
-"""The critical point of the infinite lattice, from how outbreaks spread from one case.
+"""The critical point of the infinite lattice, by spreading from a single case (Grassberger and de la Torre 1979).
 
 At the critical point, and only there, the mean incidence follows a power law t^θ. The search finds where its
 exponent between a quarter of a horizon and the horizon is θ. That value tends to the critical point as the
@@ -27,18 +27,18 @@ from epigrid.worlds.base import World
 # The first is γ / (ν d_min) − 1, with γ / ν = 43 / 24 and d_min = 1.13077 (Zhou, Yang, Deng and Ziff, arXiv:1112.3428).
 THETA_SIR, THETA_SIS, THETA_MIXED = 0.5845, 0.2295, 0.0
 _SPREAD = 0.885  # a critical outbreak's radius grows at most as t to this power
-_SLOWER = 4 ** (-1 / 1.4)  # at a quarter of the horizon, the response is this much less steep: ν∥ is 1.3 to 1.5
-_DRIFT = _SLOWER / (1 - _SLOWER)  # the rest of the drift, over its last step, if each step is _SLOWER times the last
-_HORIZON = "horizon in generations"  # travels beside the parameters, none of which can have this name
+_SLOWER = 4 ** (-1 / 1.4)  # ratio of the response's slope at a quarter of the horizon; ν∥ is 1.3 to 1.5
+_DRIFT = _SLOWER / (1 - _SLOWER)  # remaining drift over the last drift, for a geometric series of ratio _SLOWER
+_HORIZON = "horizon in generations"  # passed with the parameters, none of which can have this name
 _FILLED = 0.35  # an outbreak that reaches this share of the people has outgrown the torus; a critical one, 0.15
 _LONGEST_GENERATION = 500  # rows
 _INSTEAD = "Use --outbreak SHARE or --mean-attack SHARE."
 
 
 class _SpreadScales(NamedTuple):
-    """What the spread of a disease depends on, in its world."""
+    """The time scale, length scale and critical exponent θ of a disease's spread on its lattice."""
 
-    generation: float  # rows from a case to those that it infects
+    generation: float  # mean generation time, in recorded rows
     reach: float  # cells
     exponent: float
     brief: bool  # immunity lasts a few generations at most, so nearly all runs end early
@@ -50,11 +50,11 @@ class _SpreadScales(NamedTuple):
         infections = [infection for infection in table.infections if infection.makes_case]
         hazards = sum(infection.hazards(full, clock.step) for infection in infections) / disease.copies
         chance, fade = -np.expm1(-hazards), 1e-6
-        # The mean time of transmission to one neighbour is how fast its chance falls under a small discount.
+        # The mean generation time is the derivative of the transmission probability under a small discount rate.
         near, far = (over_illness(table, disease.infected, chance, (1 - chance) * k)[first] for k in (1, 1 - fade))
         steps = 1 + (1 - far / near) / fade if near > 0 else 1
         generation = float(np.clip(steps / clock.steps_per_row, 1, _LONGEST_GENERATION))
-        # The disease counts as endemic if most of its cases can catch it again well within the horizon.
+        # The disease counts as endemic if most cases are susceptible again well within the horizon.
         susceptible = np.isin(np.arange(disease.size), [infection.source for infection in table.infections])
         lapses = (np.full(disease.size, 1 / (wait * generation * clock.steps_per_row)) for wait in (64, 4))
         endemic, brief = (over_illness(table, ~susceptible | disease.infected, k, 1 - k)[first] < 0.5 for k in lapses)
@@ -69,7 +69,7 @@ class _SpreadBatcher(Batcher):
 
 
 class Spreading(Summaries):
-    """Runs from one case on a torus that they do not go round. A row holds the cases in three spans of time."""
+    """Runs from one case on a torus too large to wrap around. A row holds the incidence in three time windows."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(scenario, seed)
@@ -110,11 +110,11 @@ class Spreading(Summaries):
         return columns | {"filled": columns["all"] > filled, "exponent": np.full(firsts.size, exponent)}
 
     def warn_of_limit(self) -> None:
-        """These runs are meant to be stopped."""
+        """Do not warn: these runs are stopped at the horizon on purpose."""
 
 
 def _one_case(scenario: Scenario, side: int) -> Scenario:
-    """Shares of people who are not infected, such as the vaccinated, stay. A count is nothing in the limit."""
+    """The scenario with one central case. Uninfected shares (the vaccinated) stay; counts vanish in the limit."""
     infected = scenario.compiled.roles.infected
     start = {
         name: line
@@ -126,7 +126,7 @@ def _one_case(scenario: Scenario, side: int) -> Scenario:
 
 
 def _first_state(scenario: Scenario) -> str:
-    """Where a new case begins. Of several infections, it is one of the kind that the scenario starts with."""
+    """The compartment that a new case enters. With several infections, prefer one that the scenario starts with."""
     disease = scenario.compiled
     caught = [(target, arrow) for _, target, arrow in disease.links if arrow.by and target in disease.roles.infected]
     started = [target for target, arrow in caught if scenario.start.keys() & {target, *arrow.weights}]
@@ -166,7 +166,7 @@ class Critical(Criterion):
     def stages(self, runs: int | None, work: Summaries, values: Values) -> list[SearchStage]:
         assert isinstance(work, Spreading)
         scales = work.scales(work.scenario.set(**values))
-        cost = scales.generation * scales.reach**3  # of a run, beside one of a one-day illness among 8 neighbours
+        cost = scales.generation * scales.reach**3  # relative to a one-day illness among 8 neighbours
         cost, usual = (cost / 4, 30_000) if scales.brief else (cost, 10_000)
         usual = max(usual // 3, min(usual, int(usual * 20 / cost)))
         horizon = 32 if scales.exponent == THETA_MIXED else 256 if cost < 2 else 128 if cost < 6 else 64
@@ -189,7 +189,7 @@ class Critical(Criterion):
         return "outbreaks keep growing" if level.excess > 0 else "outbreaks die out"
 
     def concluded(self, found: Crossing, search: Search) -> Crossing:
-        """Allow for the drift that a longer horizon would add: at most a geometric series of that seen so far."""
+        """Correct for the finite horizon: the remaining drift is at most a geometric series of that seen so far."""
         earlier = [level.earlier for level in search.rounds[-1][1]]
         if found.curve is None or not np.isfinite(earlier).all():
             return found
@@ -198,7 +198,7 @@ class Critical(Criterion):
 
 
 def _excess(later: np.ndarray, sooner: np.ndarray, exponent: float) -> tuple[float, float]:
-    """The exponent of incidence between two spans, the later four times as late and as long, and its error."""
+    """The growth exponent of incidence minus θ, and its standard error. `later` spans times 4× those of `sooner`."""
     if not (later.any() and sooner.any()):
         return -math.inf, 0.0
     error = np.std(later / later.mean() - sooner / sooner.mean(), ddof=1) / math.sqrt(later.size)

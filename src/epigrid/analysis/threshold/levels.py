@@ -1,4 +1,4 @@
-"""What runs at one value of the parameter showed, and what several such values say of the crossing."""
+"""Levels (the response estimated at one parameter value), and locating the threshold from several of them."""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +10,15 @@ from epigrid.arrays import Floats
 
 SURE = 3.0  # standard errors from the target at which a level is taken to lie on that side
 LEVELS = 5  # in a round
-_MISFIT = 7.38  # χ² with two degrees of freedom passes this one time in 40
-_SHRINK = 0.6  # levels gather near the crossing, where a score of 2 is luck more often than it would be elsewhere
-_ACROSS = np.linspace(-1.5, 1.5, 1201)  # where a curve is read; its levels lie from −1 to 1
+_MISFIT = 7.38  # the 97.5th percentile of χ² with two degrees of freedom
+_SHRINK = 0.6  # shrinks z-scores, since levels cluster near the crossing, where a z of 2 is more often chance
+_ACROSS = np.linspace(-1.5, 1.5, 1201)  # where a curve is evaluated; its levels span −1 to 1
 
 
 class Level(NamedTuple):
     value: float
     excess: float  # the response less its target
-    error: float  # standard
+    error: float  # standard error
     doubt: float  # the error, widened for outcomes that so few runs may have missed
     bulk: Floats  # (measure, run): sizes of the epidemic, which tell levels apart where the response is flat
     earlier: float = math.nan  # the excess at a quarter of the horizon, for a critical point
@@ -29,17 +29,17 @@ class Level(NamedTuple):
 
     @property
     def score(self) -> float:
-        """The excess in standard errors, within ±30. An exact response that meets the target counts as over."""
+        """The z-score of the excess, clipped to ±30. A deterministic response at the target counts as above it."""
         return max(-30, min(30, self.excess / self.doubt)) if self.doubt else 30 if self.excess >= 0 else -30
 
     @property
     def side(self) -> int:
-        """+1 if surely over the target, −1 if surely under."""
+        """+1 if significantly above the target, −1 if significantly below, else 0."""
         return int(self.score > SURE) - int(self.score < -SURE)
 
 
 def bracket(levels: Sequence[Level], sign: int, tail: float, margin: float) -> tuple[float, float]:
-    """Two levels with the crossing between them, but for a chance `tail` on either side; infinite if none will do.
+    """Two levels that bracket the crossing, with probability `tail` of missing on each side; ±inf if none does.
 
     This assumes only that the response, times `sign`, goes from under its target to over it. Each gap is weighed
     by its length and by the chance that all levels before it are truly under and all after it over. The gaps
@@ -57,7 +57,7 @@ def bracket(levels: Sequence[Level], sign: int, tail: float, margin: float) -> t
 
 
 class ResponseCurve:
-    """A parabola through a round's levels. A straight line would give too narrow an interval where it bends."""
+    """A quadratic fit to one round's levels. A linear fit would give too narrow an interval under curvature."""
 
     def __init__(self, levels: Sequence[Level], sign: int) -> None:
         values, excess, errors = np.array([(level.value, level.excess, level.doubt) for level in levels]).T
@@ -76,7 +76,7 @@ class ResponseCurve:
         self._heights, self._errors = self._weights @ excess, np.sqrt(self._weights**2 @ errors**2)
 
     def crossing(self, errors: float) -> tuple[float, float, float] | None:
-        """The root, and the ends of the stretch around it where the curve is within so many errors of 0."""
+        """(root, low, high): the fit is within `errors` standard errors of 0 from low to high."""
         if not self.fits:
             return None
         scores = self._sign * self._heights / self._errors
@@ -90,5 +90,5 @@ class ResponseCurve:
         return None
 
     def through(self, others: Sequence[float], value: float) -> float:
-        """The height at `value` of the curve through other responses of the same levels."""
+        """Fit the quadratic to other responses at the same levels, and evaluate it at `value`."""
         return float(np.interp((value - self._centre) / self._half, _ACROSS, self._weights @ others))

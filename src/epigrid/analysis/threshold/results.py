@@ -1,4 +1,4 @@
-"""What `threshold` gives."""
+"""The results of `threshold`: a single `Threshold`, or a `Frontier` of them."""
 
 import math
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class Threshold:
 
     @property
     def decimals(self) -> int:
-        """As many as the interval warrants."""
+        """The number of decimals that the width of the interval justifies."""
         if isinstance(self.threshold, int):
             return 0
         width = max(self.high - self.low, 1e-6 * abs(self.threshold), 1e-12)

@@ -1,4 +1,4 @@
-"""The search for the value at which a noisy response crosses its target.
+"""Stochastic root finding: the parameter value at which a noisy response crosses its target.
 
 Each round makes fresh runs at five values across a window. The window closes in on the crossing as the rounds
 grow, so the response is ever smoother within it, and the last round alone gives the interval. A search is a
@@ -19,19 +19,19 @@ Span = tuple[float, float]
 NORMAL_95 = 1.96
 _SCANNED = 9
 _WINDOW = 2.4  # a window is this many times as wide as the interval of the round before
-_LIKELY, _CERTAIN = 0.1, 0.01  # tails of the bracket: to look in, and to report
-_MOST_ROUNDS, _MOST_LAST_ROUNDS = 60, 3  # of a stage, and of the last of several, which is dear
+_LIKELY, _CERTAIN = 0.1, 0.01  # tail probabilities of the bracket: for the next window, and for the report
+_MOST_ROUNDS, _MOST_LAST_ROUNDS = 60, 3  # per stage, and for the costly last stage
 
 
 class SearchStage(NamedTuple):
-    runs: int  # a level
+    runs: int  # per level
     horizon: float = 0  # stages with different horizons have somewhat different crossings
 
 
 class Request(NamedTuple):
     values: list[float]
     stage: SearchStage
-    paired: bool = False  # every level has the same runs
+    paired: bool = False  # all levels use the same random numbers
 
 
 class NotBracketed(Exception):
@@ -82,7 +82,7 @@ class Search:
         return self._reported(found)
 
     def _scan(self) -> Generator[Request, list[Level], Span]:
-        """Find which way the response goes, and the first window."""
+        """Scan the whole range for the direction of the response, and return the first window."""
         stages = self._planned((self.low, self.high))
         ask = Request(self._spread((self.low, self.high), _SCANNED), stages[0])
         while True:
@@ -123,7 +123,7 @@ class Search:
         return bracket(self._pooled(), self.sign, tail, (last[-1].value - last[0].value) / 4)
 
     def _require_inside(self, final: bool) -> None:
-        """Before the final horizon the crossing may yet move into the range, unless it is far out."""
+        """Raise `NotBracketed` if the crossing is out of range. Before the final horizon, only if it is far out."""
         low, high = self._bracket(_CERTAIN / 2)
         if side := -1 if high <= self.low else int(low >= self.high):
             edge = self._pooled()[0 if side < 0 else -1]
@@ -131,7 +131,7 @@ class Search:
                 raise NotBracketed(side, edge)
 
     def _crossing(self, levels: list[Level]) -> Crossing:
-        """From the curve if that fits. Otherwise, as at a jump, the interval is the bracket."""
+        """Estimate the crossing from the quadratic if it fits, or else (as at a jump) from the bracket."""
         curve = ResponseCurve(levels, self.sign)
         quantile = NORMAL_95 + 4.8 / sum(level.runs for level in levels)  # Student's t; half the runs carry the weight
         low, high = self._bracket(_CERTAIN)
@@ -165,7 +165,7 @@ class Search:
         if found.high <= self.low or found.low >= self.high:
             side = -1 if found.high <= self.low else 1
             raise NotBracketed(side, self._pooled()[0 if side < 0 else -1])
-        if self.integer:  # the first whole number past the crossing
+        if self.integer:  # the first integer past the crossing
             low, high = math.floor(found.low) + 1, math.ceil(found.high)
             return Crossing(min(max(math.ceil(found.value), low), high), low, high)
         return found._replace(value=min(max(found.value, self.low), self.high))
@@ -176,7 +176,7 @@ def _width(window: Span) -> float:
 
 
 def _direction(first: Level, last: Level) -> int:
-    """+1 if epidemics are surely larger at the last of two levels, −1 if smaller, or else 0."""
+    """+1 if epidemics are significantly larger at `last` than at `first`, −1 if smaller, else 0."""
     for gaps in last.bulk - first.bulk:
         if abs(gaps.mean()) > (SURE + 16 / gaps.size) * gaps.std() / math.sqrt(gaps.size) + 1e-12:
             return int(np.sign(gaps.mean()))

@@ -1,4 +1,4 @@
-"""Which runs are like the data, how noisy the data are, and what the runs that are alike say of the parameters."""
+"""Approximate Bayesian computation: distance to the data, noise level, and regression adjustment."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,13 +12,13 @@ _RIDGES = np.geomspace(1e-5, 1, 6)
 
 
 class AbcDistance:
-    """`order` ranks the runs by their distance to the data; `levels` are samples of the noise, (sample, series)."""
+    """Squared distance to the data, variance-stabilised. `order` ranks the runs; `levels` is (sample, series)."""
 
     def __init__(self, problem: Problem, means: Floats, random: np.random.Generator) -> None:
         self.problem, self.means = problem, means
         data, runs = problem.noise.stabilise(problem.data), problem.noise.stabilise(means)
         gaps = np.column_stack([((runs - data)[:, part] ** 2).mean(axis=1) for part in problem.parts])
-        self._scales = np.quantile(gaps, 0.05, axis=0) + 1e-12  # so that each series has a like say
+        self._scales = np.quantile(gaps, 0.05, axis=0) + 1e-12  # 5th percentile, so that no series dominates
         self.order = np.argsort(self.distances(means), kind="stable")
         trials = [self._noise_levels(part, random) for part in problem.parts]
         self.levels = np.column_stack([levels for levels, _ in trials])
@@ -31,7 +31,7 @@ class AbcDistance:
         return np.asarray(sum(squares[:, part].sum(axis=1) / scale for part, scale in pairs))
 
     def _noise_levels(self, part: slice, random: np.random.Generator) -> tuple[Floats, bool]:
-        """The levels at which a run with noise lies as far from the other runs as the data do."""
+        """Noise levels that put a run as far from other runs as the data are, and whether any level does."""
         noise, data = self.problem.noise, self.problem.data[part]
         near = self.means[self.order[:500], part]
         chosen = random.integers(min(30, len(near)), size=_TRIALS)
@@ -52,7 +52,7 @@ class AbcDistance:
 
 
 def _features(problem: Problem, values: Floats) -> Floats:
-    """Each series in bins of time, on two scales; and its size, timing and width, which survive a late start."""
+    """Summary statistics: binned series on square-root and log scales; total size, height, width and timing."""
     columns = []
     for part, series in zip(problem.parts, problem.series, strict=True):
         unit = np.abs(series.values).max() / 300 or 1.0
@@ -68,16 +68,16 @@ def _features(problem: Problem, values: Floats) -> Floats:
 
 
 def _regression(features: Floats, targets: Floats, query: Floats) -> tuple[Floats, Floats]:
-    """Ridge regression: each row's prediction from all the others, and the query's. Each target picks its ridge."""
+    """Ridge regression: leave-one-out predictions, and the query's. Each target takes its best ridge penalty."""
     centre, spread = features.mean(axis=0), features.std(axis=0)
-    scale = np.where(spread > 1e-11, spread, np.inf)  # what is constant but for rounding says nothing
+    scale = np.where(spread > 1e-11, spread, np.inf)  # ignore features that vary only by rounding
     left, singular, right = np.linalg.svd((features - centre) / scale, full_matrices=False)
     asked = (query.clip(features.min(axis=0), features.max(axis=0)) - centre) / scale @ right.T
     mean, size = targets.mean(axis=0), len(features)
     projected, options = left.T @ (targets - mean), []
     for ridge in _RIDGES * size:
         gain = singular / (singular**2 + ridge)
-        # The mean is not left out: the mean of the others would betray a row's own target, if nothing else varied.
+        # The intercept uses all rows: a leave-one-out mean would leak the row's own target.
         leverage = left**2 @ (gain * singular)
         others = left * (gain * singular) @ projected - leverage[:, None] * (targets - mean)
         options.append(mean + np.vstack([others / (1 - leverage[:, None]), asked * gain @ projected]))
@@ -87,13 +87,13 @@ def _regression(features: Floats, targets: Floats, query: Floats) -> tuple[Float
 
 
 def regression_adjusted(near: AbcDistance, points: Floats, random: np.random.Generator) -> Floats:
-    """Samples of the posterior.
+    """Posterior samples, as (sample, parameter).
 
-    Among the runs near the data, a regression learns to guess the parameters from a series (Fearnhead and Prangle
-    2012). Runs whose guess is close to the data's are kept, and moved by what is left of the gap (Beaumont 2002).
+    Among runs near the data, regressing the parameters on the series gives summary statistics (Fearnhead and Prangle
+    2012). Runs with statistics near the data's are kept, and adjusted by regression (Beaumont et al. 2002).
     """
     problem = near.problem
-    if not near.reproduced:  # a regression would be asked about a series unlike any that it has seen
+    if not near.reproduced:  # the regression would extrapolate, so use plain rejection
         return points[near.order[: max(20, len(points) // 20)]]
     values = near.with_noise(random)
     kept = np.argsort(near.distances(values), kind="stable")[: max(60, len(points) // 3)]

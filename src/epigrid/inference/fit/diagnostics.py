@@ -1,4 +1,4 @@
-"""What a user should know before trusting a fit."""
+"""Fit diagnostics: warnings about the data, the bounds, identifiability and the residuals."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,7 +10,7 @@ from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.outcome import Estimate
 from epigrid.inference.fit.problem import Problem
 
-_INFLATION = 5  # of a variance by the other parameters; between two, a correlation of 0.9
+_INFLATION = 5  # variance inflation factor; for two parameters, a correlation of 0.9
 
 
 def check_data(problem: Problem) -> Iterator[str]:
@@ -38,7 +38,7 @@ def check_refusals(problem: Problem, refused: Floats) -> Iterator[str]:
 
 
 def _ends_reached(free: FreeParameter, found: Estimate, sampled: bool) -> list[str]:
-    """Samples never quite reach a bound, so nearness is judged against the width of the interval."""
+    """Which bounds the interval touches. Samples never quite reach one, so the margin scales with its width."""
     low, high = free.unit(found.low), free.unit(found.high)
     margin = (0.06 if sampled else 1e-3) * (high - low) + 1e-9
     return ["lower"] * (low <= margin) + ["upper"] * (high >= 1 - margin)
@@ -77,7 +77,7 @@ def check_estimates(
 
 
 def check_residuals(problem: Problem, mean: Floats) -> Iterator[str]:
-    """Signs that the noise of a deterministic fit is not what was assumed."""
+    """Warn of overdispersion or autocorrelation in the residuals of a deterministic fit."""
     residuals = problem.residuals(mean, problem.levels(mean))
     for series, part in zip(problem.series, problem.parts, strict=True):
         own = residuals[part]

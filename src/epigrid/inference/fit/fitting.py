@@ -1,4 +1,4 @@
-"""`fit`: check what was asked, choose the method that suits the world, and gather its findings."""
+"""`fit`: validate the arguments, choose the inference method for the world, and build the result."""
 
 import itertools
 import warnings
@@ -25,7 +25,7 @@ from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import Cluster, workers
 
-_RUNS_EACH = 2000  # by default a stochastic fit makes this many, and as many again for each parameter
+_RUNS_EACH = 2000  # a stochastic fit defaults to this × (1 + number of parameters) runs
 
 
 def fit(

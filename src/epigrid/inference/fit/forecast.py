@@ -1,4 +1,4 @@
-"""The fitted curves and their bands, carried on past the data."""
+"""Fitted curves and their 95% prediction bands, extended past the data."""
 
 import math
 from collections.abc import Sequence
@@ -12,8 +12,8 @@ from epigrid.inference.fit.problem import LEVEL, Problem
 from epigrid.running.observations import Observed
 from epigrid.running.workers import Workers
 
-_DRAWS = 1_500_000  # of noise, shared between the days of a band
-_MOST_DAYS = 1000  # of a curve, beside those of the data
+_DRAWS = 1_500_000  # noise draws, divided among the days of a band
+_MOST_DAYS = 1000  # points per curve, in addition to those of the data
 
 
 def horizon(problem: Problem, ahead: float | None) -> float:
@@ -26,7 +26,7 @@ def horizon(problem: Problem, ahead: float | None) -> float:
 
 
 def _extended(series: Observed, end: float) -> Observed:
-    """A stock or total on every day; new entries over the data's own intervals, then over more like them."""
+    """Extend the times to `end`: daily for prevalence and totals, at the reporting interval for incidence."""
     if series.kind == "new":
         length = float(np.median((series.days - series.since)[-5:]))
         later = series.days[-1] + length * np.arange(1, math.ceil((end - series.days[-1]) / length - 1e-9) + 1)
@@ -44,7 +44,7 @@ def curves(
     levels: Floats,
     pool: Workers,
 ) -> tuple[FittedCurve, ...]:
-    """The band comes from `cases`, each a point and a run; the line from `best`, or else it is their median."""
+    """One curve per series. The band comes from `cases`, (point, run) pairs; the line from `best` or their median."""
     longer = replace(problem, series=[_extended(series, end) for series in problem.series])
     batches = [cases[first : first + 10] for first in range(0, len(cases), 10)]
     means = np.vstack(list(pool.map(lambda batch: longer.attempts(*zip(*batch, strict=True)), batches)))

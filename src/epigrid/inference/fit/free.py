@@ -1,4 +1,4 @@
-"""The quantities to estimate. Each method sees one as a coordinate from 0 to 1 along its range."""
+"""The free parameters of a fit. Each range is mapped to the unit interval, so a point lies in the unit cube."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +16,7 @@ Ranges: TypeAlias = Mapping[str, Range | None] | Iterable[str]
 Reporting: TypeAlias = float | Range | Mapping[str, float | Range] | None
 
 REPORTING = "reporting"
-_WIDE = 100  # a range whose ends are in this ratio is searched, and weighted, by its logarithm
+_WIDE = 100  # a range with high / low at least this has a logarithmic scale and prior
 _CELLS = 64
 
 
@@ -26,8 +26,8 @@ class FreeParameter:
     low: float
     high: float
     key: str | None  # for Scenario.set; None for a reporting share
-    integer: bool = False  # it takes, or acts by, whole numbers only
-    stepped: bool = False  # it acts by jumps, as a policy's trigger does
+    integer: bool = False  # only integer values are valid, or make a difference
+    stepped: bool = False  # the model is piecewise constant in it, as in an intervention's trigger
 
     @property
     def logarithmic(self) -> bool:
@@ -50,7 +50,7 @@ class FreeParameter:
         return (value - self.low) / (self.high - self.low)
 
     def between(self, unit: float) -> list[tuple[float, float]]:
-        """The values to run, with weights. Blending two neighbours gives a slope to what acts by jumps."""
+        """(value, weight) pairs to run. Interpolating between neighbours gives a discrete parameter a gradient."""
         if not (self.integer or self.stepped):
             return [(self.at(unit), 1.0)]
         position = round(self.at(unit) if self.integer else unit * _CELLS, 9)
@@ -65,7 +65,7 @@ class FreeParameter:
 def free_parameters(
     scenario: Scenario, ranges: Ranges, reporting: Reporting, outputs: Sequence[str]
 ) -> tuple[list[FreeParameter], list[float | str]]:
-    """What to estimate, and each output's reporting share: a number, or the name of one of those."""
+    """The free parameters, and each output's reporting share: a number, or the name of a free parameter."""
     ranges = [ranges] if isinstance(ranges, str) else ranges
     asked = dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys(ranges)
     if REPORTING in asked and REPORTING not in scenario.parameters:
@@ -128,7 +128,7 @@ def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> FreePara
 
 
 def _probed(scenario: Scenario, free: FreeParameter) -> FreeParameter:
-    """The world alone knows whether it takes fractions, of people or of cells, so it is asked."""
+    """Mark the parameter as an integer if the world rejects a fractional value for it."""
     if math.floor(free.high) <= math.ceil(free.low):
         return free
     try:

@@ -1,4 +1,4 @@
-"""The three methods, each brought to the same findings."""
+"""The inference methods: profile likelihood, MCMC and approximate Bayesian computation. Each returns `Findings`."""
 
 import contextlib
 import math
@@ -76,7 +76,7 @@ def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Fin
     problem = with_steps_marked(problem, starts[:4])
     found = optima(problem, starts, pool, tick)
     tasks = [(index, side) for index in range(len(problem.frees)) for side in (-1, 1)]
-    for _ in range(4):  # a profile may come upon a better optimum, and is then begun again
+    for _ in range(4):  # restart if profiling finds a better optimum
         profile = Profile(problem, found, covariance(problem, found[0].unit))
         ends = []
         for end in pool.map(profile.end, tasks):
@@ -98,17 +98,15 @@ def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Fin
         r0 = Estimate(middle, float(np.nanmin([middle, *r0_ends])), float(np.nanmax([middle, *r0_ends])))
     mean = problem.mean(best)
     band = [(point, 0) for point in _band_points(profile, path, pool)]
-    notes = [
-        *diagnostics.check_refusals(problem, points[np.isinf(deviances)]),
-        *diagnostics.check_residuals(problem, mean),
-    ]
-    spare = math.sqrt(mean.size / (mean.size - best.size))  # the best level is too low by what was fitted away
+    refused = points[np.isinf(deviances)]
+    notes = [*diagnostics.check_refusals(problem, refused), *diagnostics.check_residuals(problem, mean)]
+    spare = math.sqrt(mean.size / (mean.size - best.size))  # degrees-of-freedom correction to the noise level
     levels = np.array([problem.levels(mean)]) * spare
     return Findings(problem, estimates, r0, _correlation(profile.covariance), best, band, levels, None, notes)
 
 
 def _band_points(profile: Profile, path: list[Point], pool: Workers) -> Floats:
-    """Points for a band: normal draws that the likelihood bears out, and the profiles, which follow curved ridges."""
+    """Points for the band: normal draws of high likelihood, plus profile points if the ridge is curved."""
     problem, best = profile.problem, profile.optima[0]
     widened = cut_off(problem) / chdtri(1, 1 - LEVEL)
     random = problem.generator(4)
@@ -146,9 +144,7 @@ def by_abc(problem: Problem, runs: int, pool: Workers, progress: Callable[[int],
             "No run came as close to the data as runs come to one another, so the estimates are only those of the "
             "nearest runs. Widen the ranges, allow more noise (--noise negbin), or change the model."
         )
-    return Findings(
-        problem, *_summarised(problem, found.samples, pool), None, band, found.levels, found.samples, notes
-    )
+    return Findings(problem, *_summarised(problem, found.samples, pool), None, band, found.levels, found.samples, notes)
 
 
 def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[Estimate], Estimate | None, Floats]:
@@ -159,5 +155,5 @@ def _summarised(problem: Problem, samples: Floats, pool: Workers) -> tuple[list[
         subset = problem.generator(6).permutation(samples)[:_R0_SAMPLES]
         values = _each(partial(map, partial(r0_at, problem)), subset, pool)
         r0 = Estimate(*np.nanquantile(values, _TAILS, method="weibull").tolist())
-    ranks = samples.argsort(axis=0).argsort(axis=0)  # a ridge may be curved
+    ranks = samples.argsort(axis=0).argsort(axis=0)  # Spearman correlation, since a ridge may be curved
     return estimates, r0, _correlation(np.atleast_2d(np.cov(ranks.T)))

@@ -1,4 +1,4 @@
-"""How data scatter about a model. Each kind has one *level*, which is estimated for each series."""
+"""Observation models: Poisson, negative binomial and normal. A *level* is the dispersion, estimated per series."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp, xlog1py, xlogy
 
 from epigrid.arrays import Floats
 
-_TINY = 1e-9  # added to a mean, so that a count where the model has nobody is unlikely but not impossible
+_TINY = 1e-9  # added to a mean, so that a positive count at mean 0 has a finite log likelihood
 
 
 class Noise(ABC):
@@ -23,7 +23,7 @@ class Noise(ABC):
 
     @abstractmethod
     def residuals(self, data: Floats, mean: Floats, level: float) -> Floats:
-        """Their squares add up to the deviance, but for a term without the mean."""
+        """Deviance residuals: their squares sum to the deviance, up to a term that is independent of the mean."""
 
     @abstractmethod
     def draw(self, random: np.random.Generator, mean: Floats, level: Floats | float) -> Floats: ...
@@ -32,7 +32,7 @@ class Noise(ABC):
         return 0.0
 
     def max_level(self, data: Floats) -> float:
-        """A level above any that these data can have."""
+        """An upper bound on the noise level of these data."""
         return 0.0
 
     def marginal(self, data: Floats, mean: Floats) -> float:
@@ -40,7 +40,7 @@ class Noise(ABC):
         return -self.deviance(data, mean, 0.0) / 2
 
     def stabilise(self, values: Floats) -> Floats:
-        """A scale on which the noise is about as large everywhere."""
+        """The variance-stabilising transform."""
         return np.sqrt(values)
 
 

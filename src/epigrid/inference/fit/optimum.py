@@ -1,4 +1,4 @@
-"""The most likely point of a deterministic world: least squares on deviance residuals, from many starts."""
+"""Maximum likelihood for a deterministic world: multi-start least squares on deviance residuals."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -12,8 +12,8 @@ from epigrid.arrays import Floats
 from epigrid.inference.fit.problem import Problem, RunCache
 from epigrid.running.workers import Workers
 
-DIFFERENCE_STEP = 1e-6  # of a range, for slopes: well above the solvers' error, well below any interval that data give
-_SETTLED = 2e-3  # in deviance; an interval ends about 4 above the least
+DIFFERENCE_STEP = 1e-6  # of a range: well above the solvers' error, well below any interval's width
+_SETTLED = 2e-3  # tolerance in deviance; a 95% interval ends about 4 above the minimum
 _FLAT = 1e-14  # a slope this small gives no direction, as where a parameter has no effect
 _PRIOR_PRECISION = 12  # of a uniform coordinate; it keeps the covariance finite where the data say nothing
 
@@ -29,9 +29,9 @@ def minimise(
     held: Mapping[int, float] | None = None,
     penalty: Callable[[Floats], float] | None = None,
 ) -> Point:
-    """Go downhill from `start`. Some coordinates may be `held`; `penalty` is one more residual, left out of the result.
+    """Minimise the deviance from `start`, with `held` coordinates fixed. `penalty` adds a residual during the search.
 
-    The mean and the level of noise hardly inform each other, so they take turns.
+    The parameters and the noise levels are nearly orthogonal, so they are optimised alternately.
     """
     cache: RunCache = {}
     point, held = start.clip(0, 1), held or {}
@@ -65,7 +65,7 @@ def minimise(
 
 
 def slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """(output, coordinate), by a difference on whichever side is possible."""
+    """The Jacobian (output, coordinate) by forward differences, or backward where forward is infeasible."""
     here = function(point)
     found = np.zeros((here.size, point.size))
     for index, axis in enumerate(np.eye(point.size)):
@@ -77,7 +77,7 @@ def slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
 
 
 def covariance(problem: Problem, point: Floats) -> Floats:
-    """From the curvature at an optimum. It guides searches and draws; intervals come from the profile."""
+    """The Gauss–Newton covariance at an optimum. It guides searches and draws; intervals come from the profile."""
     levels = problem.levels(problem.mean(point))
     jacobian = slopes(lambda unit: problem.residuals(problem.attempt(unit), levels), point)
     _, singular, axes = np.linalg.svd(jacobian, full_matrices=False)
@@ -94,7 +94,7 @@ def spread_points(problem: Problem) -> Floats:
 
 
 def with_steps_marked(problem: Problem, points: Floats) -> Problem:
-    """Find the parameters that a nudge does not move the model by, such as the day of a lockdown."""
+    """Mark as integer or stepped the parameters with zero gradient, such as the day of a lockdown."""
     frees, means = list(problem.frees), problem.attempts(points)
 
     def moved_by(index: int, step: Callable[[float], float]) -> bool:
@@ -111,7 +111,7 @@ def with_steps_marked(problem: Problem, points: Floats) -> Problem:
 
 
 def best_starts(problem: Problem, points: Floats, deviances: Floats) -> Floats:
-    """The likeliest points that are not beside a likelier one."""
+    """Starting points of lowest deviance, skipping any that is close to a better one."""
     chosen: list[Floats] = []
     for index in np.argsort(deviances, kind="stable")[: np.isfinite(deviances).sum()]:
         if all(np.abs(points[index] - other).max() > 0.12 for other in chosen):
@@ -120,7 +120,7 @@ def best_starts(problem: Problem, points: Floats, deviances: Floats) -> Floats:
 
 
 def optima(problem: Problem, starts: Floats, pool: Workers, tick: Callable[[], None]) -> list[Point]:
-    """Where each start leads, the best first."""
+    """The local optimum from each start, the best first."""
     found = []
     for point in pool.map(partial(minimise, problem), starts):
         found.append(point)
@@ -129,7 +129,7 @@ def optima(problem: Problem, starts: Floats, pool: Workers, tick: Callable[[], N
 
 
 def on_steps(problem: Problem, best: Point) -> Point:
-    """The optimum with each parameter that acts by jumps at a value that was really run."""
+    """Re-optimise with each integer or stepped parameter fixed at its better neighbouring value."""
     held: dict[int, float] = {}
     for index, free in enumerate(problem.frees):
         if free.integer or free.stepped:

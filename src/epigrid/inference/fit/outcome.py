@@ -1,4 +1,4 @@
-"""What a fit gives."""
+"""The result of `fit`: estimates, fitted curves and their export."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
 
 class FittedCurve(NamedTuple):
-    """The fit of one series, on past its last date. The band should hold 95% of data, noise included."""
+    """One fitted series, extended past the data. `low` to `high` is a 95% prediction band, noise included."""
 
     observed: Observed
     days: Floats
@@ -65,7 +65,7 @@ class Fit:
         return pd.DataFrame([(name, *value) for name, value in rows], columns=["parameter", *Estimate._fields])
 
     def forecast(self) -> "pd.DataFrame":
-        """The figure's numbers: output, day, date, data, fit, low, high. For new entries, covers is in days."""
+        """The fitted curves as a table: output, day, date, data, fit, low, high; for incidence, covers (in days)."""
         import pandas as pd
 
         tables = []

@@ -1,4 +1,4 @@
-"""Samples from the posterior of a deterministic world, by emcee. The prior is flat on the unit cube."""
+"""MCMC for a deterministic world with emcee (Foreman-Mackey et al. 2013). The prior is uniform on the unit cube."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from epigrid.arrays import Floats
 from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 
-_WANTED, _MOST_STEPS, _CHECK_EVERY = 600, 4000, 50  # independent samples; steps; steps between checks
+_WANTED, _MOST_STEPS, _CHECK_EVERY = 600, 4000, 50  # effective sample size; steps; steps
 
 
 def _log_posterior(problem: Problem, points: Floats) -> Floats:
@@ -22,7 +22,7 @@ def _log_posterior(problem: Problem, points: Floats) -> Floats:
 
 
 def sample(problem: Problem, likely: Floats, pool: Workers, tick: Callable[[], None]) -> tuple[Floats, bool]:
-    """Points, and whether the chain has run for long enough. The walkers start among the `likely` points."""
+    """Samples (sample, parameter), and whether the chain converged. The walkers start near the `likely` points."""
     import emcee
 
     random, size = problem.generator(2), len(problem.frees)
@@ -43,8 +43,6 @@ def sample(problem: Problem, likely: Floats, pool: Workers, tick: Callable[[], N
             tick()
             chain = sampler.get_chain(discard=sampler.iteration // 4)
             tau = float(np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max())
-            enough = (
-                len(chain) >= tau * max(25, _WANTED / walkers) and sampler.iteration > _CHECK_EVERY
-            )
+            enough = len(chain) >= tau * max(25, _WANTED / walkers) and sampler.iteration > _CHECK_EVERY
             if enough or sampler.iteration >= _MOST_STEPS:
                 return chain[:: max(1, len(chain) * walkers // 4000)].reshape(-1, size), enough

@@ -1,4 +1,4 @@
-"""What every method works on: from a point of the unit cube to the values that the data should have."""
+"""The fitting problem shared by all methods: expected observations and likelihood at a point of the unit cube."""
 
 import contextlib
 import itertools
@@ -23,7 +23,7 @@ from epigrid.running.simulation import Simulation
 from epigrid.running.workers import check_cancelled
 
 LEVEL = 0.95  # of every interval and band
-RunCache = dict[tuple[float, ...], Floats]  # by the run and the values
+RunCache = dict[tuple[float, ...], Floats]  # keyed by (run, *parameter values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Problem:
 
     @cached_property
     def data(self) -> Floats:
-        """All series end to end, as every mean and residual is."""
+        """All observed series concatenated. Means and residuals have the same layout."""
         return np.concatenate([series.values for series in self.series])
 
     @cached_property
@@ -57,7 +57,7 @@ class Problem:
         return self.scenario.set(**self._keyed(values))
 
     def mean(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
-        """What the data would be without noise. Runs are kept in `cache`."""
+        """The expected observations at `point`, scaled by the reporting shares. Runs are memoised in `cache`."""
         cache = {} if cache is None else cache
         self._simulate([(point, run)], cache)
         total = np.zeros(self.data.size)
@@ -69,7 +69,7 @@ class Problem:
         return total
 
     def attempt(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
-        """As `mean`, but NaN where the scenario refuses these values: they are impossible, not an error."""
+        """As `mean`, but all NaN instead of an error if the scenario rejects these values."""
         with contextlib.suppress(EpigridError):
             return self.mean(point, run, cache)
         return np.full(self.data.size, np.nan)
@@ -131,7 +131,7 @@ class Problem:
         return [self.noise.best_level(self.data[part], mean[part]) for part in self.parts]
 
     def deviance(self, mean: Floats, levels: Sequence[float] | None = None) -> float:
-        """−2 log likelihood, by default at the best levels of noise."""
+        """−2 log likelihood, by default at the maximum-likelihood noise levels."""
         if not np.isfinite(mean).all():
             return math.inf
         pairs = zip(self.parts, levels or self.levels(mean), strict=True)
@@ -142,12 +142,12 @@ class Problem:
         return np.concatenate([self.noise.residuals(self.data[part], mean[part], level) for part, level in pairs])
 
     def generator(self, purpose: int) -> np.random.Generator:
-        """Draws of a method itself are all made in the calling thread, so workers cannot change them."""
+        """A random stream per `purpose`. It is used in the calling thread only, so workers cannot affect it."""
         return np.random.default_rng([self.seed, purpose])
 
 
 def as_counts(series: Observed) -> Observed:
-    """Without negative values. A correction is added to the counts just before it, and their days are joined."""
+    """Remove negative incidence by merging each downward correction with the intervals just before it."""
     negative = np.flatnonzero(series.values < 0)
     if not negative.size:
         return series

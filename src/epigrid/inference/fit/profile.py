@@ -1,4 +1,4 @@
-"""Intervals from the profile likelihood: how far a quantity can go while the other parameters make up for it."""
+"""Profile-likelihood confidence intervals, for parameters and for functions of them such as R0."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,8 +21,10 @@ class End(NamedTuple):
 
 
 def cut_off(problem: Problem) -> float:
-    """How far the deviance may rise. With an estimated level of noise, χ² would give too short an interval on
-    few data; this one is exact for a straight line under normal noise."""
+    """The rise in deviance that bounds an interval: χ², or with an estimated noise level n·log(1 + t² / (n − p)).
+
+    The latter is exact for a linear model with normal noise, where χ² is too narrow on few data.
+    """
     size = problem.data.size
     spare = size - len(problem.frees)
     if problem.noise.level_name is None:
@@ -32,14 +34,14 @@ def cut_off(problem: Problem) -> float:
 
 @dataclass(frozen=True)
 class Profile:
-    """A quantity is a coordinate's index, or a function of the point."""
+    """Profiles a *quantity*: either a coordinate's index, or a function of the point."""
 
     problem: Problem
     optima: Sequence[Point]  # the best first
     covariance: Floats
 
     def end(self, task: tuple[int | Callable[[Floats], float], int]) -> End:
-        """Walk out to one side, by secants on the root of the rise in deviance, which is nearly straight."""
+        """One end of the interval for (quantity, ±1), by secants on the nearly linear root of the deviance's rise."""
         quantity, side = task
         measure = (lambda unit: float(unit[quantity])) if isinstance(quantity, int) else quantity
         least, goal = self.optima[0].deviance, math.sqrt(cut_off(self.problem))
@@ -88,7 +90,7 @@ class Profile:
     def _at(
         self, quantity: int | Callable[[Floats], float], target: float, guess: Floats, last: Floats, error: float
     ) -> Point:
-        """The best point with the quantity at its target. One only pulled near it lies on the profile too."""
+        """The optimum with the quantity at `target`. A function is held there by a penalty, so only approximately."""
         for start in (guess, last):
             if isinstance(quantity, int):
                 point = minimise(self.problem, start, {quantity: min(max(target, 0), 1)})

@@ -1,7 +1,7 @@
-"""Sequential approximate Bayesian computation, for worlds whose runs differ and so have no likelihood to compute.
+"""Sequential approximate Bayesian computation, for stochastic worlds, whose likelihood is intractable.
 
-Each round draws from the prior within a region that the round before showed to hold the posterior, so all runs
-inside it count alike and none needs a weight (after Blum and François 2010).
+Each round samples the prior truncated to the support of the previous round's posterior, so no importance
+weights are needed (after Blum and François 2010).
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from epigrid.running.workers import Workers
 
 _ROUNDS = (0.15, 0.15, 0.15, 0.15, 0.4)  # shares of the runs
 _BATCH = 25
-_LEFT_OUT = 1e-4  # of a normal posterior, by a region
+_LEFT_OUT = 1e-4  # mass of a normal posterior that a region may exclude
 
 
 class AbcResult(NamedTuple):
@@ -33,7 +33,7 @@ class AbcResult(NamedTuple):
 
 @dataclass
 class _Region:
-    """What lies in the unit cube and in each of some ellipsoids."""
+    """The intersection of the unit cube and some ellipsoids."""
 
     size: int
     ellipsoids: list[tuple[Floats, Floats]] = field(default_factory=list)  # centre, and the map from the unit ball
@@ -45,7 +45,7 @@ class _Region:
         return np.asarray(inside)
 
     def narrow(self, samples: Floats, least: Floats) -> None:
-        """To around the samples, but to no less than a standard deviation of `least`."""
+        """Add an ellipsoid around the samples, with a standard deviation of at least `least` on each axis."""
         centre = samples.mean(axis=0)
         shape = np.linalg.cholesky(np.atleast_2d(np.cov(samples.T)) + np.diag(least**2))
         farthest = np.linalg.norm(np.linalg.solve(shape, (samples - centre).T), axis=0).max()

@@ -1,4 +1,4 @@
-"""Where a table keeps its time: along its header, in one column, or in columns for year, month and day."""
+"""Finding a table's time axis: along its header, in one column, or in columns for year, month and day."""
 
 import re
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Axis:
         return f"{'dates' if times.dated else 'days'} {where}" + f" ({times.spelling})" * bool(times.spelling)
 
     def read(self, table: DataTable, dayfirst: bool | None) -> tuple[Times, Floats]:
-        """The spelling, and the time of each row, or of each of `headers`."""
+        """The parsed distinct times, and the time of each row (or of each header, if `across`)."""
         if self.across:
             cells = [re.sub(r" \(column \d+\)$", "", header) for header in self.headers]
             cells = [match[2] if (match := _DAY_NUMBER.fullmatch(cell)) else cell for cell in cells]
@@ -67,7 +67,7 @@ def _part(cell: str) -> str:
 
 
 def share_of(table: DataTable, header: str, kind: str) -> float:
-    """How much of a column is of that kind, judged on some of its different cells."""
+    """The fraction of a column's cells that are of `kind`, estimated from a sample of its distinct values."""
     cells = table.distinct(header)[0]
     kinds = list(filter(None, map(kind_of, cells[:: len(cells) // 200 + 1])))
     return kinds.count(kind) / max(1, len(kinds))
@@ -98,7 +98,7 @@ def find_axis(table: DataTable, named: str | None) -> Axis:
 
 
 def _along_header(table: DataTable, dates: tuple[str, ...]) -> Axis:
-    """The dates, with those that are written as numbers, and a word on any column that is lost among them."""
+    """The axis of date headers, numeric dates included. Warn of headers among them that cannot be parsed."""
     known = set(dates)
     dates = tuple(h for h in table.headers if h in known or re.fullmatch(r"[34]\d{4}|(19|20)\d{6}", h))
     later = table.headers[table.headers.index(dates[0]) :]
@@ -130,7 +130,7 @@ def _parts(table: DataTable) -> Axis | None:
 
 
 def _column_of_numbers(table: DataTable, header_will_do: bool, dated: Axis | None) -> Axis | None:
-    """One with a name that speaks of time, or else a first column that only rises."""
+    """A column of day numbers: one with a time-like name, or else a strictly increasing first column."""
     found = [header for header in table.headers if _TIME_HEADER.search(fold(header)) and Axis((header,)) != dated]
     if header_will_do:  # "day" may be the corner above the rows' labels
         found = [header for header in found if share_of(table, header, "number") >= 0.5]

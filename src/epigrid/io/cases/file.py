@@ -1,4 +1,4 @@
-"""From a case file to series: filter the rows, read the dates, sum what shares a date, and say what was done."""
+"""Reading series from a case file: filter the rows, parse the dates, sum rows that share a date, and report how."""
 
 import datetime
 import os

@@ -1,4 +1,4 @@
-"""Choosing the rows and the column that a user means."""
+"""Selecting rows and columns of a case file by the names that a user gives."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -72,7 +72,7 @@ def rows_labelled(table: DataTable, name: str, labels: Sequence[str]) -> Flags:
 
 
 def series_across(table: DataTable, name: str, labels: Sequence[str]) -> Flags:
-    """Where dates run along the header, a series is named by a cell of its rows."""
+    """Flag the rows labelled `name`, in a table whose dates run along the header."""
     if (rows := rows_labelled(table, name, labels)).any():
         return rows
     if fold(name) in _ANY_VALUE:

@@ -21,7 +21,7 @@ def moment(time: float, dated: bool) -> str:
 
 
 def tidy(values: Floats) -> Array:
-    """Whole numbers as integers."""
+    """Convert to int64 if every value is an integer."""
     return values.astype(np.int64) if ((values % 1 == 0) & (abs(values) < 2**53)).all() else values
 
 
@@ -76,7 +76,7 @@ class Cases:
         return bool(3 * np.count_nonzero(steps < 0) <= steps.size and -4 * steps[steps < 0].sum() < steps.sum())
 
     def _may_be_total(self, falls: int) -> bool:
-        """A short series, or one with a deep fall, is known by its name or by rising everywhere else."""
+        """A looser test than `cumulative`, for short series or large corrections: by name, or by a single fall."""
         if self.previous is not None or self.values.min() < 0 or self.values[-1] < self.values[0]:
             return False
         if re.search("cum|total|confirmed", self.name.lower()) and "new" not in self.name.lower():
@@ -84,7 +84,7 @@ class Cases:
         return falls == 1 and len(self) > 4 and self.values[-1] == self.values.max()
 
     def corrections(self) -> list[str]:
-        """Sentences on negative values, and on falls in a running total."""
+        """Warning messages about negative values, and about falls in a cumulative total."""
         negative, falls, notes = np.flatnonzero(self.values < 0), np.flatnonzero(np.diff(self.values) < 0) + 1, []
         if negative.size:
             first = f"{self.values[negative[0]]:,.10g} on {self.moment(negative[0])}"

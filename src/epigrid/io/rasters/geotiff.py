@@ -1,4 +1,4 @@
-"""GeoTIFF, through rasterio. Files are read from memory by the one driver, so none can lead to another."""
+"""GeoTIFF, through rasterio. Only the GTiff driver is used, from memory, so a file cannot refer to others."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence

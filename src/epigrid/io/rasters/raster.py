@@ -25,9 +25,9 @@ class Raster:
             yield first, self.rows(first, min(first + height, self.grid.rows))
 
     def under(self, grid: Grid, wanted: Flags) -> Floats:
-        """The value under each cell of another grid, or NaN.
+        """Resample onto another grid, with NaN for nodata.
 
-        It is that at the centre. A `wanted` cell with none there, as on a coast, takes one from elsewhere within it.
+        Each cell takes the value at its centre. A `wanted` cell with none, as on a coast, takes one from within it.
         """
         values = self._at(grid, 0, 0)
         for right, up in _OFF_CENTRE:
@@ -43,7 +43,7 @@ class Raster:
         return values
 
     def _at(self, grid: Grid, right: float, up: float) -> Floats:
-        """The values that part of a cell off each centre."""
+        """Sample at an offset (`right`, `up`), in cells, from each cell centre of `grid`."""
         x, y = np.meshgrid(grid.xs + right * grid.dx, grid.ys + up * grid.dy)
         cells, values = self.grid.cells_at(x, y, grid.crs), np.full(grid.shape, np.nan)
         for first, strip in self.strips():

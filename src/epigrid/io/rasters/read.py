@@ -1,4 +1,4 @@
-"""A raster by its content, whatever its name says."""
+"""Opening a raster, with the format detected from its content rather than its name."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""A column of dates or day numbers. Its cells together settle what one alone cannot."""
+"""Parsing a column of dates or day numbers. Ambiguities such as day/month order are resolved across the column."""
 
 import datetime
 import re
@@ -26,7 +26,7 @@ Place = Callable[[int], str]
 class Times(NamedTuple):
     days: Floats  # per cell: since 1970 if `dated`; NaN for a blank
     dated: bool
-    period: str  # "week" or "month" if each cell names a whole one, else ""
+    period: str  # "week" or "month" if each cell names such a period, else ""
     spelling: str
 
 
@@ -35,7 +35,7 @@ def mentions_weeks(header: str) -> bool:
 
 
 def read_times(cells: Sequence[str], header: str, place: Place, dayfirst: bool | None) -> Times:
-    """`place` says where the cell of that index is.
+    """Parse cells as dates or day numbers. `place(index)` describes a cell's location for messages.
 
     >>> read_times(["2020-06-26", "27/06/2020", "01/07/2020"], "date", str, None)
     Times(days=array([18439., 18440., 18444.]), dated=True, period='', spelling='day/month/year')
@@ -43,9 +43,7 @@ def read_times(cells: Sequence[str], header: str, place: Place, dayfirst: bool |
     counted = [_COUNTED.fullmatch(cell) for cell in cells]
     weekly = mentions_weeks(header) or any(match and match[0][0] in "wWsS" for match in counted)
     cells = [match[1] if match else cell for match, cell in zip(counted, cells, strict=True)]
-    stamps = {
-        index: stamp(cell) or _compact(cell, weekly) for index, cell in enumerate(cells) if not is_missing(cell)
-    }
+    stamps = {index: stamp(cell) or _compact(cell, weekly) for index, cell in enumerate(cells) if not is_missing(cell)}
     days, spellings = np.full(len(cells), np.nan), []
     numbers = {index: any_number(cells[index]) for index, found in stamps.items() if found is None}
     serials = {index: n for index, n in numbers.items() if n is not None and _SERIALS[0] <= n <= _SERIALS[1]}
@@ -107,7 +105,7 @@ def _day(found: Stamp, cell: str, place: Place, index: int, how: str = "") -> in
 
 
 def _by_spelling(either: dict[int, Stamp], cells: Sequence[str]) -> list[dict[int, Stamp]]:
-    """13/03/2020 proves nothing of 3/4/20, which may come from elsewhere. Spellings that show their order go first."""
+    """Group ambiguous dates by format, since each may have its own day/month order. Unambiguous groups go first."""
     groups: dict[tuple[str, int], dict[int, Stamp]] = {}
     for index, found in either.items():
         parts = re.split(r"(\d+)", cells[index])
@@ -116,7 +114,7 @@ def _by_spelling(either: dict[int, Stamp], cells: Sequence[str]) -> list[dict[in
 
 
 def _swapped(days: Floats, either: dict[int, Stamp]) -> list[int]:
-    """A spreadsheet of another country leaves 13/03/2020 as text, and makes 3 December of 12/03/2020."""
+    """The cells whose day and month a spreadsheet seems to have swapped, as in 12/03/2020 read as 3 December."""
     if not either or any(max(found.a, found.b) <= 12 for found in either.values()):
         return []
     others = [index for index in np.flatnonzero(~np.isnan(days)).tolist() if index not in either]
@@ -158,7 +156,7 @@ def _order(either: dict[int, Stamp], certain: Floats, cells: Sequence[str], plac
 
 
 def _fills_series(stamps: list[Stamp], certain: Floats) -> bool:
-    """Whether these dates fill the series of the certain ones, with no longer gap than it has."""
+    """Whether adding these dates to the `certain` ones leaves the longest gap no longer."""
     known, dates = np.unique(certain[~np.isnan(certain)]), [found.date() for found in stamps]
     if known.size < 3 or None in dates:
         return False

@@ -58,9 +58,7 @@ def read_table(data: bytes, name: str, sheet: str | None = None, *, keep_totals:
         codes, lines = cells.codes[body[:end]], cells.lines[body[:end]]
         if names[0] and not names[-1] and [row[0] for row in top[first : first + 3]] == ["1", "2", "3"]:
             names = ["", *names[:-1]] if codes[:, -1].all() else names  # R writes row numbers with no header
-        table = DataTable(
-            name, _unique(names), cells.words, codes, lines, (cells.form, *notes), cells.separator
-        )
+        table = DataTable(name, _unique(names), cells.words, codes, lines, (cells.form, *notes), cells.separator)
         _refuse_overflow(table, names, kinds)
         return table.only_columns(np.array([bool(text) for text in names]) | codes.any(axis=0))
 
@@ -79,7 +77,7 @@ def _comments(cells: TextCells) -> Flags:
 
 
 def _column_kinds(top: list[list[str]]) -> list[str]:
-    """What each column mostly holds, judged on the later rows."""
+    """The most common kind of cell in each column, judged on the later rows."""
     later = [row for row in top if _filled(row) > 1] or top
     later = later[len(later) // 2 :][-30:]
     counts = [Counter(filter(None, map(kind_of, column))) for column in zip(*later, strict=True)]
@@ -125,7 +123,7 @@ def _header(top: list[list[str]], kinds: list[str]) -> tuple[int | None, int]:
 
 
 def _may_be_header(row: list[str], kinds: list[str]) -> bool:
-    """It has words where numbers belong, and is wider than a title."""
+    """Whether a row has text in numeric columns, and more cells than a title would."""
     wide = 2 * _filled(row) >= _filled(kinds) and (any(row[1:]) or _filled(kinds) == 1)
     return wide and _agreement(row, kinds)[1] > 0 and not _is_units(row)
 
@@ -169,7 +167,7 @@ def _unique(names: list[str]) -> tuple[str, ...]:
 
 
 def _refuse_overflow(table: DataTable, names: list[str], kinds: list[str]) -> None:
-    """A separator inside a cell pushes the rest of its row along, and every number there is then wrong."""
+    """Raise if a row is longer than the header, since an unquoted separator shifts the rest of its cells."""
     width = max((index + 1 for index, name in enumerate(names) if fold(name)), default=len(names))
     if not table.separator or width == len(names):
         return

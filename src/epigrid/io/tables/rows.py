@@ -1,4 +1,4 @@
-"""The bytes of a text file or a workbook, cut into cells."""
+"""Splitting a text file or a workbook into cells."""
 
 import csv
 import datetime
@@ -35,7 +35,7 @@ Rows = Iterable[tuple[int, list[str]]]
 
 @dataclass(frozen=True)
 class TextCells:
-    """Each distinct text is held once, in `words`. Word 0 is the empty one, and no row is wholly empty."""
+    """Dictionary-encoded cells: `codes` index `words`. Word 0 is the empty string, and no row is entirely empty."""
 
     words: list[str]
     codes: Ints  # (row, column)
@@ -97,7 +97,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _separator(text: str) -> str:
-    """The one that leaves the most characters in cells that are numbers or dates."""
+    """Detect the separator: the one that leaves the most characters in cells that are numbers or dates."""
     if told := re.match('"?sep=([\t;|,])', text):
         return told[1]
     lines = (line[:2000] for line in _lines(text) if line.strip() and not line.startswith("#"))
@@ -156,7 +156,7 @@ def _workbook(data: bytes, sheet: str | None) -> TextCells:
 
 
 def _holds_data(cells: TextCells) -> bool:
-    """Whether a sheet is more than a cover or notes: two rows running with a number and something else."""
+    """Whether a sheet holds data: two consecutive rows that each have a number and another cell."""
     rows = [[kind_of(cell) for cell in cells.row(index) if cell] for index in range(min(len(cells.lines), 100))]
     return "++" in "".join("+" if len(row) > 1 and "number" in row else " " for row in rows)
 

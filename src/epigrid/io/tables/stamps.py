@@ -1,4 +1,4 @@
-"""One cell as a date. What only a whole column can settle is left open, for `dates`."""
+"""Parsing one cell as a date. Ambiguities that need the whole column are left to `dates`."""
 
 import datetime
 import re
@@ -55,7 +55,7 @@ class Stamp(NamedTuple):
 
 
 def stamp(cell: str) -> Stamp | None:
-    """What a cell says of a date, if it is one. The time of day is dropped.
+    """Parse a cell as a date, or return None. The time of day is dropped.
 
     >>> stamp("mardi 1er févr. 2022"), stamp("3/4/20 12:00")
     (Stamp(form='day', year=2022, a=2, b=1), Stamp(form='either', year=2020, a=3, b=4))

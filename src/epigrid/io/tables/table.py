@@ -1,4 +1,4 @@
-"""A table of text, with forgiving ways to its columns and their numbers."""
+"""A table of text cells, with tolerant column lookup and number parsing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,7 @@ class DataTable:
         return len(self.lines)
 
     def find(self, *names: str) -> str | None:
-        """The header that the first of these names to be present stands for."""
+        """The header that matches the first of `names` to be present, or None."""
         for name in names:
             if clean(name) in self.headers:
                 return clean(name)

@@ -1,4 +1,4 @@
-"""Comparing what people type, whatever its case, accents and spacing."""
+"""Normalising text, so that names match whatever their case, accents and spacing."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ _TOTAL = re.compile(r"(grand |sub ?|sous )?(totals?|totaux|totale|sum|ensemble|g
 
 
 def clean(cell: str) -> str:
-    """A cell without stray spaces, and with each accent stored one way."""
+    """Strip spaces and invisible characters, and normalise to NFC."""
     return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
 
 
@@ -19,7 +19,7 @@ def unaccented(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which two spellings of one name are equal.
+    """Normalise case, accents, punctuation and spacing, for comparing names.
 
     >>> fold(" Saint-Étienne ") == fold("SAINT_ETIENNE")
     True

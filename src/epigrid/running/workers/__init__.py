@@ -16,7 +16,7 @@ Cluster = Any
 
 @contextmanager
 def workers(cluster: Cluster = None, threads: int | None = None) -> Iterator[Workers]:
-    """Workers for as many calls of `map` as are wanted. Whatever was started for them ends with the block.
+    """Open a pool for any number of `map` calls. Its threads and processes are stopped when the block ends.
 
     >>> with workers(threads=2) as pool:
     ...     list(pool.map(abs, [-1, 2, -3]))

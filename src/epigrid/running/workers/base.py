@@ -1,4 +1,4 @@
-"""What all workers share: results in order, with only a few tasks under way at a time."""
+"""The base class of worker pools: an ordered `map` with a bounded number of tasks in flight."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ this_thread = threading.local()
 
 
 def check_cancelled(*_: object) -> None:
-    """A long task calls this now and then, or gives it as `progress`, so that Ctrl-C need not wait for it."""
+    """Raise `CancelledError` if the pool is closing. Long tasks call this, or pass it as `progress`, for Ctrl-C."""
     stop = getattr(this_thread, "stop", None)
     if stop and stop.is_set():
         raise CancelledError
@@ -44,7 +44,7 @@ class Workers(ABC):
 
     @abstractmethod
     def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """From a task to its future."""
+        """Return a callable that submits one task and returns its future."""
 
     @abstractmethod
     def _outcome(self, future: Any) -> Any: ...

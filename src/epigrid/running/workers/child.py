@@ -18,7 +18,7 @@ def _listen(orders: "queue.SimpleQueue[Any]") -> None:
 
 def _serve_parent(orders: "queue.SimpleQueue[Any]") -> None:
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a task prints must not pass for an answer
+    os.dup2(2, 1)  # keep a task's prints out of the result stream
     import epigrid.running.simulation  # noqa: F401 (so that "ready" is true)
     from epigrid.running.workers.payload import forward_warnings, run_task
 

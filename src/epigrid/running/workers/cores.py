@@ -1,7 +1,7 @@
-"""This machine's cores.
+"""A worker pool on this machine's cores.
 
-Work starts at once on threads, which is all that kernels need. A thread that finds itself waiting for the GIL,
-as under policies or in equations, starts a process and hands its tasks over once that is ready.
+Tasks start on threads, which suffices for kernels, as they release the GIL. A thread that often waits for the GIL
+(with interventions or ODEs) starts a child process, and forwards its tasks once that is ready.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from typing import Any, Self
 from epigrid.running.workers.base import R, T, Workers, check_cancelled, this_thread
 from epigrid.running.workers.payload import end_child, load_result, serialise, start_child
 
-LOST_SECONDS = 0.5  # of waiting by one thread, which is about what a process costs to start
+LOST_SECONDS = 0.5  # GIL waiting that makes a thread start a process; about the cost of starting one
 LOST_SHARE = 0.25
 
 
@@ -83,7 +83,7 @@ class Cores(Workers):
         if own.process and own.process.ready:
             try:
                 return True, own.process.call(payload(), task)
-            except Exception:  # the task failed, or cannot travel: here it will either work or give its true error
+            except Exception:  # it failed or cannot be pickled: retry in this thread, to succeed or raise properly
                 own.process.end()
         check_cancelled()
         began, worked = time.perf_counter(), time.thread_time()

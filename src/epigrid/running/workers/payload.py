@@ -1,4 +1,4 @@
-"""Work on its way to another process, and its outcome on the way back."""
+"""Serialising tasks, results and warnings between processes, and starting and stopping worker processes."""
 
 import contextlib
 import functools
@@ -30,7 +30,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def serialise(item: object, with_files: bool = False) -> bytes:
-    """Classes and functions of a script or a notebook travel too, by value."""
+    """Pickle with cloudpickle, so that classes and functions of a script or notebook are sent by value."""
     payload = io.BytesIO()
     pickler = _Pickler(payload)
     pickler.with_files = with_files
@@ -42,7 +42,7 @@ def serialise(item: object, with_files: bool = False) -> bytes:
 
 
 def run_task(function: bytes, task: bytes) -> bytes:
-    """In the other process: the result, and the warnings that it gave."""
+    """Run a serialised task in the worker process. Return its result and warnings, serialised."""
     this_thread.warned = warned = list[str]()
     try:
         return serialise((_function(function)(cloudpickle.loads(task)), warned))
@@ -64,7 +64,7 @@ def _function(payload: bytes) -> Any:
 
 @functools.cache
 def forward_warnings() -> None:
-    """From now on, this process sends a task's warnings home. `catch_warnings` would not do for threads."""
+    """Collect each task's warnings to send to the parent. `catch_warnings` is not thread-safe."""
     show = warnings.showwarning
 
     def keep(message: Any, category: Any, *more: Any, **keys: Any) -> None:

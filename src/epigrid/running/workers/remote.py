@@ -113,7 +113,7 @@ def _on_worker(release: str, sender: tuple[str, int], function: bytes, task: byt
 
 @contextlib.contextmanager
 def connected(cluster: Any, threads: int) -> Iterator[Remote]:
-    """A client that was handed in is left open, and may wait for workers for as long as it takes."""
+    """Connect to `cluster`. A client that is passed in is left open, and waits for workers without a time limit."""
     if isinstance(cluster, distributed.Client):
         if cluster.status != "running" or cluster.asynchronous:
             raise InputError("cluster is a Client that is closed or asynchronous. Give an open, blocking one.")
