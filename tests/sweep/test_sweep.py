@@ -120,8 +120,8 @@ def sweep(out, **keys):
 if __name__ != "resuming":
     started, answers = [], []
     cores.LOST_SECONDS = cores.LOST_SHARE = 0
-    unwrap, begin = cores.unwrap, cores._Process.__init__
-    cores.unwrap = lambda outcome: answers.append(1) or unwrap(outcome)
+    load_result, begin = cores.load_result, cores._Process.__init__
+    cores.load_result = lambda outcome: answers.append(1) or load_result(outcome)
     cores._Process.__init__ = lambda self: begin(self) or started.append(self)
     import epigrid.analysis.sweep.batches
     sys.modules["epigrid.analysis.sweep.batches"].next_size = lambda *_: 5

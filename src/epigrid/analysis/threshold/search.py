@@ -54,7 +54,7 @@ class Search:
     high: float
     plan: Callable[[float], list[SearchStage]]  # the stages that suit a crossing near this value
     tolerance: float  # an interval this narrow, relative to the value, ends the search early
-    integer: bool = False  # the parameter takes whole numbers only
+    integer: bool = False  # the parameter takes integer values only
     sign: int = 0  # +1 if the response rises with the parameter
     crossings: int = 1
     rounds: list[tuple[SearchStage, list[Level]]] = field(default_factory=list)
