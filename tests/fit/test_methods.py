@@ -9,17 +9,17 @@ import pytest
 from helpers import assert_mean, assert_share
 from scipy import stats
 
-from epigrid.inference.fit.free import Free
+from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.noise import NOISES
 from epigrid.inference.fit.optimum import covariance, minimise
 from epigrid.inference.fit.posterior import sample
 from epigrid.inference.fit.problem import Problem
 from epigrid.inference.fit.profile import Profile
-from epigrid.inference.fit.simulated import simulate
+from epigrid.inference.fit.sequential_abc import simulate
 from epigrid.running.workers import workers
 
 X = np.arange(10.0)
-FREES = [Free("a", 0, 100, "a"), Free("b", 0, 10, "b")]
+FREES = [FreeParameter("a", 0, 100, "a"), FreeParameter("b", 0, 10, "b")]
 
 
 @dataclass(frozen=True, eq=False)

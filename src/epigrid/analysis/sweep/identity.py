@@ -1,4 +1,4 @@
-"""A digest of all in a scenario that decides its runs, the same from one process to the next."""
+"""A SHA-256 digest of everything in a scenario that affects its runs, stable across processes."""
 
 import hashlib
 import json
@@ -11,18 +11,18 @@ import numpy as np
 from epigrid.running.scenario import Scenario
 from epigrid.schema import Table
 
-_WORDS_ONLY = ("title", "description", "format", "seed")
+_IGNORED_KEYS = ("title", "description", "format", "seed")
 _DATA = (bool, int, float, str, tuple, list, dict, np.ndarray, np.generic)
 
 
 def digest(scenario: Scenario) -> str:
-    written = {key: value for key, value in scenario.written().items() if key not in _WORDS_ONLY}
+    written = {key: value for key, value in scenario.written().items() if key not in _IGNORED_KEYS}
     files = [hashlib.sha256(scenario.files.read(name)).hexdigest() for name in scenario.world.named_files()]
     return hashlib.sha256(json.dumps(_plain([written, files], set())).encode()).hexdigest()
 
 
 def _plain(item: Any, seen: set[int]) -> Any:
-    """Rules written in Python count by their code, and by the data and functions of their module that they name."""
+    """Convert to JSON data. Python rules are represented by their bytecode and the module globals that they use."""
     if isinstance(item, Table):
         item = item.written()
     if isinstance(item, np.ndarray | np.generic):

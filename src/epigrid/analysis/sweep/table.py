@@ -1,4 +1,4 @@
-"""A finished sweep, read from its journal a piece at a time: as CSV, as NetCDF, and as labelled arrays."""
+"""A sweep's results, read from its journal in chunks and exported as CSV, NetCDF or an xarray Dataset."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epigrid.analysis.sweep.grid import Grid
-from epigrid.analysis.sweep.journal import Journal
+from epigrid.analysis.sweep.grid import ParameterGrid
+from epigrid.analysis.sweep.journal import SweepJournal
 from epigrid.arrays import Array, require_memory
 from epigrid.errors import InputError, unknown
-from epigrid.io.output import whole_file, write_csv
+from epigrid.io.output import write_atomically, write_csv
 from epigrid.release import RELEASE
 from epigrid.running.scenario import Scenario
 
@@ -24,15 +24,15 @@ FORMAT = 1  # of the NetCDF file
 _SLAB = 2**16  # rows
 
 
-class Table:
-    def __init__(self, scenario: Scenario, grid: Grid, journal: Journal, random: bool) -> None:
+class SweepTable:
+    def __init__(self, scenario: Scenario, grid: ParameterGrid, journal: SweepJournal, random: bool) -> None:
         self.scenario, self.grid, self.random, self._journal = scenario, grid, random, journal
         header = journal.header or {}
         self.seed: int = header["seed"]
         self.runs: int = header["runs"]
         self.varied = [name + "_" * (name == "days") for name in grid.axes]  # the summary has its own days
         self.measures = [name + "_" * (name in self.varied) for name in journal.names]
-        self._whole = np.array(list(header["columns"].values()))
+        self._integer = np.array(list(header["columns"].values()))
 
     def means(self) -> dict[str, Array]:
         """Per point: the parameters, then the mean of each measure."""
@@ -43,7 +43,7 @@ class Table:
         return dict(zip([*self.varied, *self.measures], columns, strict=True))
 
     def dataset(self, measures: Iterable[str] | None = None) -> "xr.Dataset":
-        """A variable per measure, by the parameters and the run."""
+        """One variable per measure, with dimensions (*parameters, run)."""
         import xarray as xr
 
         names = self.measures if measures is None else list(measures)
@@ -62,11 +62,11 @@ class Table:
         if path.suffix.lower() == ".csv":
             write_csv(path, self._frames())
         else:
-            with whole_file(path) as draft:
+            with write_atomically(path) as draft:
                 self._write_netcdf(draft)
 
     def agrees_with(self, path: Path) -> bool:
-        """Whether a data file begins with the rows so far, and ends with them if they are all."""
+        """Whether a data file starts with the journal's rows, and has no others if the sweep is complete."""
         try:
             return self._agrees_with_csv(path) if path.suffix.lower() == ".csv" else self._agrees_with_netcdf(path)
         except (OSError, ValueError):
@@ -108,11 +108,11 @@ class Table:
 
     @cached_property
     def _types(self) -> dict[str, Any]:
-        """Integers for a measure that the world counts in whole numbers at every point."""
-        whole = self._whole.copy()
+        """The dtype of each measure: int64 if it is an integer count in every row, else float64."""
+        integer = self._integer.copy()
         for _, rows in self._journal.chunks():
-            whole &= ((rows == np.round(rows)) & (abs(rows) < 2**63)).all(axis=0)
-        return {name: np.int64 if flag else np.float64 for name, flag in zip(self.measures, whole, strict=True)}
+            integer &= ((rows == np.round(rows)) & (abs(rows) < 2**63)).all(axis=0)
+        return {name: np.int64 if flag else np.float64 for name, flag in zip(self.measures, integer, strict=True)}
 
     def _frames(self) -> Iterator["pd.DataFrame"]:
         import pandas as pd
@@ -150,7 +150,7 @@ def _variable(measure: str) -> str:
 
 
 def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...]]]:
-    """The index and shape of boxes that follow one another in an array's flat order."""
+    """Yield the index and shape of contiguous blocks that cover an array in C order."""
     axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= _SLAB)
     depth = _SLAB // math.prod(shape[axis + 1 :])
     for outer in np.ndindex(shape[:axis]):

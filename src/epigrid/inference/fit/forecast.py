@@ -1,4 +1,4 @@
-"""The fitted curves and their bands, carried on past the data."""
+"""Fitted curves and their 95% prediction bands, extended past the data."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.inference.fit.outcome import Curve
+from epigrid.inference.fit.outcome import FittedCurve
 from epigrid.inference.fit.problem import LEVEL, Problem
 from epigrid.running.observations import Observed
 from epigrid.running.workers import Workers
 
-_DRAWS = 1_500_000  # of noise, shared between the days of a band
-_MOST_DAYS = 1000  # of a curve, beside those of the data
+_DRAWS = 1_500_000  # noise draws, divided among the days of a band
+_MOST_DAYS = 1000  # points per curve, in addition to those of the data
 
 
 def horizon(problem: Problem, ahead: float | None) -> float:
@@ -25,8 +25,8 @@ def horizon(problem: Problem, ahead: float | None) -> float:
     return float(max(last + max(1, math.ceil((last - first) / 4)), 0 if clock.open_ended else clock.end))
 
 
-def _carried_on(series: Observed, end: float) -> Observed:
-    """A stock or total on every day; new entries over the data's own intervals, then over more like them."""
+def _extended(series: Observed, end: float) -> Observed:
+    """Extend the times to `end`: daily for prevalence and totals, at the reporting interval for incidence."""
     if series.kind == "new":
         length = float(np.median((series.days - series.since)[-5:]))
         later = series.days[-1] + length * np.arange(1, math.ceil((end - series.days[-1]) / length - 1e-9) + 1)
@@ -43,9 +43,9 @@ def curves(
     cases: Sequence[tuple[Floats, int]],
     levels: Floats,
     pool: Workers,
-) -> tuple[Curve, ...]:
-    """The band comes from `cases`, each a point and a run; the line from `best`, or else it is their median."""
-    longer = replace(problem, series=[_carried_on(series, end) for series in problem.series])
+) -> tuple[FittedCurve, ...]:
+    """One curve per series. The band comes from `cases`, (point, run) pairs; the line from `best` or their median."""
+    longer = replace(problem, series=[_extended(series, end) for series in problem.series])
     batches = [cases[first : first + 10] for first in range(0, len(cases), 10)]
     means = np.vstack(list(pool.map(lambda batch: longer.attempts(*zip(*batch, strict=True)), batches)))
     means = means[np.isfinite(means).all(axis=1)]
@@ -58,5 +58,5 @@ def curves(
         noisy = problem.noise.draw(random, means[rows % len(means), part], levels[rows % len(levels), index, None])
         low, high = np.quantile(noisy, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
         low = low.clip(0) if observed.values.min() >= 0 else low
-        found.append(Curve(observed, series.days, series.since, line[part], low, high))
+        found.append(FittedCurve(observed, series.days, series.since, line[part], low, high))
     return tuple(found)

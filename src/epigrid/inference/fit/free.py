@@ -1,4 +1,4 @@
-"""The quantities to estimate. Each method sees one as a coordinate from 0 to 1 along its range."""
+"""The free parameters of a fit. Each range is mapped to the unit interval, so a point lies in the unit cube."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,18 +16,18 @@ Ranges: TypeAlias = Mapping[str, Range | None] | Iterable[str]
 Reporting: TypeAlias = float | Range | Mapping[str, float | Range] | None
 
 REPORTING = "reporting"
-_WIDE = 100  # a range whose ends are in this ratio is searched, and weighted, by its logarithm
+_WIDE = 100  # a range with high / low at least this has a logarithmic scale and prior
 _CELLS = 64
 
 
 @dataclass(frozen=True)
-class Free:
+class FreeParameter:
     name: str
     low: float
     high: float
     key: str | None  # for Scenario.set; None for a reporting share
-    whole: bool = False  # it takes, or acts by, whole numbers only
-    stepped: bool = False  # it acts by jumps, as a policy's trigger does
+    integer: bool = False  # only integer values are valid, or make a difference
+    stepped: bool = False  # the model is piecewise constant in it, as in an intervention's trigger
 
     @property
     def logarithmic(self) -> bool:
@@ -41,7 +41,7 @@ class Free:
         return float(self.high if unit >= 1 else min(max(value, self.low), self.high))
 
     def value(self, unit: float) -> float:
-        return round(self.at(unit)) if self.whole else self.at(unit)
+        return round(self.at(unit)) if self.integer else self.at(unit)
 
     def unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
@@ -50,25 +50,24 @@ class Free:
         return (value - self.low) / (self.high - self.low)
 
     def between(self, unit: float) -> list[tuple[float, float]]:
-        """The values to run, with weights. Blending two neighbours gives a slope to what acts by jumps."""
-        if not (self.whole or self.stepped):
+        """(value, weight) pairs to run. Interpolating between neighbours gives a discrete parameter a gradient."""
+        if not (self.integer or self.stepped):
             return [(self.at(unit), 1.0)]
-        position = round(self.at(unit) if self.whole else unit * _CELLS, 9)
+        position = round(self.at(unit) if self.integer else unit * _CELLS, 9)
         below = math.floor(position)
         pairs = [(below, below + 1 - position), (below + 1, position - below)]
-        return [(node if self.whole else self.at(node / _CELLS), weight) for node, weight in pairs if weight > 0]
+        return [(node if self.integer else self.at(node / _CELLS), weight) for node, weight in pairs if weight > 0]
 
-    def in_whole_numbers(self) -> "Free":
-        return replace(self, whole=True, low=math.ceil(self.low), high=math.floor(self.high))
+    def as_integer(self) -> "FreeParameter":
+        return replace(self, integer=True, low=math.ceil(self.low), high=math.floor(self.high))
 
 
-def freed(
+def free_parameters(
     scenario: Scenario, ranges: Ranges, reporting: Reporting, outputs: Sequence[str]
-) -> tuple[list[Free], list[float | str]]:
-    """What to estimate, and each output's reporting share: a number, or the name of one of those."""
-    asked = (
-        dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys([ranges] if isinstance(ranges, str) else ranges)
-    )
+) -> tuple[list[FreeParameter], list[float | str]]:
+    """The free parameters, and each output's reporting share: a number, or the name of a free parameter."""
+    ranges = [ranges] if isinstance(ranges, str) else ranges
+    asked = dict(ranges) if isinstance(ranges, Mapping) else dict.fromkeys(ranges)
     if REPORTING in asked and REPORTING not in scenario.parameters:
         if reporting is not None:
             raise InputError("the reporting share is given twice, by --free and by --reporting. Keep one.")
@@ -86,7 +85,7 @@ def freed(
                 raise unknown("matched output", output, outputs)
             name = f"{REPORTING}.{output}" if output else REPORTING + "_share" * (REPORTING in scenario.parameters)
             if isinstance(share, tuple | list):
-                frees.append(Free(name, *_checked(share, 0, 1), None))
+                frees.append(FreeParameter(name, *_checked(share, 0, 1), None))
             elif share is not None and not 0 < share <= 1:
                 raise InputError(f"the share is {quoted(share)}; it must be above 0 and at most 1.")
         if share is not None:
@@ -109,7 +108,7 @@ def _checked(given: Any, least: float, most: float) -> Range:
     return low, high
 
 
-def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> Free:
+def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> FreeParameter:
     key, allowed = name, (-math.inf, math.inf)
     state = name.removeprefix("start.")
     if name in scenario.parameters:
@@ -118,24 +117,22 @@ def _in_scenario(scenario: Scenario, name: str, given: Range | None) -> Free:
         written = scenario.written().get("start", {}).get(state, {})
         if "cells" in written or written.get("count") == "rest":
             raise InputError(f"[start] {state} is not a number of people. Write it as a count, such as {state} = 3.")
-        key, allowed = (
-            f"start.{state}.{'share' if 'share' in written else 'count'}",
-            (0, 1 if "share" in written else math.inf),
-        )
+        field, most = ("share", 1) if "share" in written else ("count", math.inf)
+        key, allowed = f"start.{state}.{field}", (0, most)
     elif "." not in name or (name.startswith("start.") and name.count(".") == 1):
         starts = [f"start.{state}" for state in scenario.states]
         raise unknown("parameter", name, [*scenario.parameters, *starts, REPORTING])
     if given is None and not np.isfinite(allowed).all():
         raise InputError(f"it has no range in the scenario. Give one: --free {name}=LOW:HIGH.")
-    return Free(name, *_checked(allowed if given is None else given, *allowed), key)
+    return FreeParameter(name, *_checked(allowed if given is None else given, *allowed), key)
 
 
-def _probed(scenario: Scenario, free: Free) -> Free:
-    """The world alone knows whether it takes fractions, of people or of cells, so it is asked."""
+def _probed(scenario: Scenario, free: FreeParameter) -> FreeParameter:
+    """Mark the parameter as an integer if the world rejects a fractional value for it."""
     if math.floor(free.high) <= math.ceil(free.low):
         return free
     try:
         Simulation(scenario.set(**{str(free.key): math.ceil(free.low) + 0.5}), 0, threads=1, by_place=False)
     except InputError as error:
-        return free.in_whole_numbers() if isinstance(error, NotWholeError) else free
+        return free.as_integer() if isinstance(error, NotWholeError) else free
     return free

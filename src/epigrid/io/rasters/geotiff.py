@@ -1,4 +1,4 @@
-"""GeoTIFF, through rasterio. Files are read from memory by the one driver, so none can lead to another."""
+"""GeoTIFF, through rasterio. Only the GTiff driver is used, from memory, so a file cannot refer to others."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, warn
-from epigrid.io.output import PathLike, whole_file
+from epigrid.io.output import PathLike, write_atomically
 from epigrid.io.rasters.grid import Grid, Units, require_geo
 from epigrid.io.rasters.raster import Raster, placed
 
@@ -78,5 +78,5 @@ def write_geotiff(path: PathLike, grid: Grid, bands: Floats, names: Sequence[str
             file.write(values)
             file.descriptions = tuple(names)
             file.update_tags(**tags)
-        with whole_file(path) as draft:
+        with write_atomically(path) as draft:
             draft.write_bytes(memory.read())

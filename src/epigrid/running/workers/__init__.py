@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from epigrid.running.pacing import threads_for
-from epigrid.running.workers.base import Workers, still_wanted
+from epigrid.running.workers.base import Workers, check_cancelled
 from epigrid.running.workers.cores import Cores
 
-__all__ = ["Cluster", "Workers", "still_wanted", "workers"]
+__all__ = ["Cluster", "Workers", "check_cancelled", "workers"]
 
 Cluster = Any
 """None for this machine's cores, a scheduler's address, "local", or a `distributed.Client`."""
@@ -16,7 +16,7 @@ Cluster = Any
 
 @contextmanager
 def workers(cluster: Cluster = None, threads: int | None = None) -> Iterator[Workers]:
-    """Workers for as many calls of `map` as are wanted. Whatever was started for them ends with the block.
+    """Open a pool for any number of `map` calls. Its threads and processes are stopped when the block ends.
 
     >>> with workers(threads=2) as pool:
     ...     list(pool.map(abs, [-1, 2, -3]))

@@ -1,4 +1,4 @@
-"""What all workers share: results in order, with only a few tasks under way at a time."""
+"""The base class of worker pools: an ordered `map` with a bounded number of tasks in flight."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -14,8 +14,8 @@ R = TypeVar("R")
 this_thread = threading.local()
 
 
-def still_wanted(*_: object) -> None:
-    """A long task calls this now and then, or gives it as `progress`, so that Ctrl-C need not wait for it."""
+def check_cancelled(*_: object) -> None:
+    """Raise `CancelledError` if the pool is closing. Long tasks call this, or pass it as `progress`, for Ctrl-C."""
     stop = getattr(this_thread, "stop", None)
     if stop and stop.is_set():
         raise CancelledError
@@ -23,7 +23,6 @@ def still_wanted(*_: object) -> None:
 
 class Workers(ABC):
     size: int  # how many tasks can run at once
-    remote = False
 
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         """function(task) for each task, in order. Tasks are drawn a few ahead, so they may be endless.
@@ -45,7 +44,7 @@ class Workers(ABC):
 
     @abstractmethod
     def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """From a task to its future."""
+        """Return a callable that submits one task and returns its future."""
 
     @abstractmethod
     def _outcome(self, future: Any) -> Any: ...

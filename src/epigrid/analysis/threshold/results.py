@@ -1,4 +1,4 @@
-"""What `threshold` gives."""
+"""The results of `threshold`: a single `Threshold`, or a `Frontier` of them."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 
 from epigrid.analysis.threshold.criteria import Criterion
 from epigrid.analysis.threshold.levels import Level
-from epigrid.analysis.threshold.search import Stage
+from epigrid.analysis.threshold.search import SearchStage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,11 +29,11 @@ class Threshold:
     title: str = field(repr=False)
     random: bool = field(repr=False)
     criterion: Criterion = field(repr=False, compare=False)
-    rounds: list[tuple[Stage, list[Level]]] = field(repr=False, compare=False)
+    rounds: list[tuple[SearchStage, list[Level]]] = field(repr=False, compare=False)
 
     @property
     def decimals(self) -> int:
-        """As many as the interval warrants."""
+        """The number of decimals that the width of the interval justifies."""
         if isinstance(self.threshold, int):
             return 0
         width = max(self.high - self.low, 1e-6 * abs(self.threshold), 1e-12)

@@ -1,4 +1,4 @@
-"""Work on its way to another process, and its outcome on the way back."""
+"""Serialising tasks, results and warnings between processes, and starting and stopping worker processes."""
 
 import contextlib
 import functools
@@ -29,28 +29,28 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(item)
 
 
-def wrap(item: object, with_files: bool = False) -> bytes:
-    """Classes and functions of a script or a notebook travel too, by value."""
-    parcel = io.BytesIO()
-    pickler = _Pickler(parcel)
+def serialise(item: object, with_files: bool = False) -> bytes:
+    """Pickle with cloudpickle, so that classes and functions of a script or notebook are sent by value."""
+    payload = io.BytesIO()
+    pickler = _Pickler(payload)
     pickler.with_files = with_files
     try:
         pickler.dump(item)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"this work cannot be sent to a worker: {error}. Run it without a cluster.") from None
-    return parcel.getvalue()
+    return payload.getvalue()
 
 
-def carry_out(function: bytes, task: bytes) -> bytes:
-    """In the other process: the result, and the warnings that it gave."""
+def run_task(function: bytes, task: bytes) -> bytes:
+    """Run a serialised task in the worker process. Return its result and warnings, serialised."""
     this_thread.warned = warned = list[str]()
     try:
-        return wrap((_function(function)(cloudpickle.loads(task)), warned))
+        return serialise((_function(function)(cloudpickle.loads(task)), warned))
     finally:
         del this_thread.warned
 
 
-def unwrap(outcome: bytes) -> Any:
+def load_result(outcome: bytes) -> Any:
     result, warned = cloudpickle.loads(outcome)
     for message in dict.fromkeys(warned):
         warn(message)
@@ -58,13 +58,13 @@ def unwrap(outcome: bytes) -> Any:
 
 
 @functools.lru_cache(maxsize=2)
-def _function(parcel: bytes) -> Any:
-    return cloudpickle.loads(parcel)
+def _function(payload: bytes) -> Any:
+    return cloudpickle.loads(payload)
 
 
 @functools.cache
-def keep_warnings() -> None:
-    """From now on, this process sends a task's warnings home. `catch_warnings` would not do for threads."""
+def forward_warnings() -> None:
+    """Collect each task's warnings to send to the parent. `catch_warnings` is not thread-safe."""
     show = warnings.showwarning
 
     def keep(message: Any, category: Any, *more: Any, **keys: Any) -> None:

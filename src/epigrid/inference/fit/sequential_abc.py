@@ -1,7 +1,7 @@
-"""Sequential approximate Bayesian computation, for worlds whose runs differ and so have no likelihood to compute.
+"""Sequential approximate Bayesian computation, for stochastic worlds, whose likelihood is intractable.
 
-Each round draws from the prior within a region that the round before showed to hold the posterior, so all runs
-inside it count alike and none needs a weight (after Blum and François 2010).
+Each round samples the prior truncated to the support of the previous round's posterior, so no importance
+weights are needed (after Blum and François 2010).
 """
 
 from collections.abc import Callable
@@ -13,16 +13,16 @@ import numpy as np
 from scipy.special import chdtri
 
 from epigrid.arrays import Flags, Floats, Ints
-from epigrid.inference.fit.nearness import Nearness, adjusted
+from epigrid.inference.fit.abc_distance import AbcDistance, regression_adjusted
 from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 
 _ROUNDS = (0.15, 0.15, 0.15, 0.15, 0.4)  # shares of the runs
 _BATCH = 25
-_LEFT_OUT = 1e-4  # of a normal posterior, by a region
+_LEFT_OUT = 1e-4  # mass of a normal posterior that a region may exclude
 
 
-class Simulated(NamedTuple):
+class AbcResult(NamedTuple):
     samples: Floats  # (sample, coordinate), from the posterior
     points: Floats  # of the runs nearest to the data, the nearest first
     runs: Ints  # their numbers
@@ -33,7 +33,7 @@ class Simulated(NamedTuple):
 
 @dataclass
 class _Region:
-    """What lies in the unit cube and in each of some ellipsoids."""
+    """The intersection of the unit cube and some ellipsoids."""
 
     size: int
     ellipsoids: list[tuple[Floats, Floats]] = field(default_factory=list)  # centre, and the map from the unit ball
@@ -45,7 +45,7 @@ class _Region:
         return np.asarray(inside)
 
     def narrow(self, samples: Floats, least: Floats) -> None:
-        """To around the samples, but to no less than a standard deviation of `least`."""
+        """Add an ellipsoid around the samples, with a standard deviation of at least `least` on each axis."""
         centre = samples.mean(axis=0)
         shape = np.linalg.cholesky(np.atleast_2d(np.cov(samples.T)) + np.diag(least**2))
         farthest = np.linalg.norm(np.linalg.solve(shape, (samples - centre).T), axis=0).max()
@@ -70,7 +70,7 @@ def _means(problem: Problem, task: tuple[int, Floats]) -> Floats:
     return problem.attempts(points, range(first, first + len(points)))
 
 
-def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> Simulated:
+def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> AbcResult:
     random, region, work = problem.generator(1), _Region(len(problem.frees)), partial(_means, problem)
     points, means = np.empty((0, region.size)), np.empty((0, problem.data.size))
     for total in np.round(np.cumsum(_ROUNDS) * runs).astype(int):
@@ -84,12 +84,11 @@ def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int
         if possible.sum() < 10:
             problem.mean(points[possible.argmin()])  # raises the reason
         usable = np.flatnonzero(possible & region.holds(points))
-        near = Nearness(problem, means[usable], random)
-        samples = adjusted(near, points[usable], random)
-        samples = (
-            samples[inside] if (inside := region.holds(samples)).mean() >= 0.25 else points[usable[near.order[:30]]]
-        )
-        steps = [0.3 / (free.high - free.low) if free.whole and not free.logarithmic else 0 for free in problem.frees]
+        distance = AbcDistance(problem, means[usable], random)
+        samples = regression_adjusted(distance, points[usable], random)
+        inside = region.holds(samples)
+        samples = samples[inside] if inside.mean() >= 0.25 else points[usable[distance.order[:30]]]
+        steps = [0.3 / (free.high - free.low) if free.integer and not free.logarithmic else 0 for free in problem.frees]
         region.narrow(samples, np.maximum(steps, 0.03 * points[usable].std(axis=0)))
-    nearest = usable[near.order[: max(20, min(100, usable.size // 25))]]
-    return Simulated(samples, points[nearest], nearest, near.levels, near.reproduced, points[~possible])
+    nearest = usable[distance.order[: max(20, min(100, usable.size // 25))]]
+    return AbcResult(samples, points[nearest], nearest, distance.levels, distance.reproduced, points[~possible])

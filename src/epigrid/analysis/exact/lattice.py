@@ -1,7 +1,7 @@
-"""A small lattice as the chain sees it: cells, what each can hold, their symmetries, and the start.
+"""The state space of a small lattice: its cells, their possible contents, their symmetries and the initial state.
 
-A *symbol* is what a cell holds: a slot of the step table or, after the last slot, nobody. A *pattern* is a
-symbol for every cell, and its *code* is the number that has those digits, the first cell's foremost.
+A *symbol* is a cell's content: a slot of the step table or, after the last slot, empty. A *pattern* is a
+symbol for every cell, and its *code* is the integer with those digits, the first cell's most significant.
 """
 
 import math
@@ -24,11 +24,11 @@ _SAMPLE = "Use a smaller lattice, or sample this one with run --runs."
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
+class SmallLattice:
     disease: Disease
     table: StepTable
-    contacts: int  # the n of a full neighbourhood
-    used: Flags  # (row, column): the cells that are not always empty; all else is about these alone
+    contacts: int  # size of a full neighbourhood
+    used: Flags  # (row, column): the cells that can be occupied; the other fields cover only these
     adjacent: Flags  # (cell, cell)
     group: Ints  # (symmetry, cell)
     vacancies: int  # empty cells that are placed at random
@@ -43,7 +43,7 @@ class Board:
 
     @cached_property
     def places(self) -> Ints:
-        """The worth of each cell's digit in a code."""
+        """The place value of each cell's digit in a code."""
         return self.symbols ** np.arange(self.cells, dtype=np.int64)[::-1]
 
     def patterns(self, codes: Ints) -> Ints:
@@ -53,7 +53,7 @@ class Board:
         return np.append(per_state[self.table.state], 0.0)[: self.symbols]
 
     def next_symbols(self, patterns: Ints) -> tuple[Floats, Floats]:
-        """(pattern, cell, symbol): the chances one step on. And per pattern, the new cases to be expected."""
+        """The one-step probabilities as (pattern, cell, symbol), and the expected incidence per pattern."""
         table = self.table
         hazards = np.zeros((len(table.infections), *patterns.shape))
         for hazard, arrow, exposed in zip(hazards, table.infections, table.exposed, strict=True):
@@ -71,21 +71,21 @@ class Board:
 
     @cached_property
     def _uninfected(self) -> Floats:
-        """(symbol, symbol): one step of a cell that escapes infection."""
+        """(symbol, symbol): the transition matrix of a cell that escapes infection."""
         table, chances = self.table, np.eye(self.symbols)
         chances[: table.slots] = 0
         chances[: table.slots, table.first] = table.chances
         chances[np.arange(table.slots), table.onward] += table.stays
         return chances
 
-    def arrangements(self, sure: Ints, people: Ints) -> Ints:
-        """The code of every way to start `people` (per state) so that the cells are as `sure` says."""
-        sure = sure[self.used.ravel()]
+    def arrangements(self, placed: Ints, people: Ints) -> Ints:
+        """The codes of all placements of `people` (per compartment) that keep the cells where `placed` ≥ 0."""
+        placed = placed[self.used.ravel()]
         symbols = np.append(self.table.first, self.table.slots)
-        spare = people - np.bincount(sure[sure >= 0], minlength=people.size)
+        spare = people - np.bincount(placed[placed >= 0], minlength=people.size)
         left = np.append(spare, self.vacancies)[None]
-        codes = np.array([symbols[sure[sure >= 0]] @ self.places[sure >= 0]])
-        for place in self.places[sure < 0]:
+        codes = np.array([symbols[placed[placed >= 0]] @ self.places[placed >= 0]])
+        for place in self.places[placed < 0]:
             way, state = np.nonzero(left)
             codes, left = codes[way] + symbols[state] * place, left[way]
             left[np.arange(way.size), state] -= 1
@@ -104,7 +104,7 @@ class Board:
 
     @cached_property
     def class_count(self) -> int:
-        """By Burnside's lemma, the mean number of patterns that a symmetry leaves as they are."""
+        """The number of classes, by Burnside's lemma: the mean number of patterns that a symmetry fixes."""
         lowest = np.tile(np.arange(self.cells), (len(self.group), 1))
         for _ in range(self.cells):
             lowest = np.minimum(lowest, np.take_along_axis(lowest, self.group, axis=1))
@@ -113,7 +113,7 @@ class Board:
 
     @cached_property
     def branches(self) -> float:
-        """At most how many transitions leave all the classes together."""
+        """An estimate of the number of possible transitions, summed over all classes."""
         possible = self._uninfected > 0
         for arrow, exposed in zip(self.table.infections, self.table.exposed, strict=True):
             possible[np.flatnonzero(exposed), self.table.first[arrow.target]] = True
@@ -124,8 +124,8 @@ class Board:
         return bool(self.branches > 0.25 * self.class_count * self.symbols**self.cells)
 
 
-def board_of(scenario: Scenario, world: World) -> Board:
-    """Refuses a chain that is too large before anything of its size is made."""
+def lattice_of(scenario: Scenario, world: World) -> SmallLattice:
+    """Build the lattice. Raise `InputError`, before any large allocation, if its chain would be too large."""
     _require_plain(scenario)
     contacts = world.contacts
     if not (isinstance(world, Graph) and contacts.fixed):
@@ -137,18 +137,18 @@ def board_of(scenario: Scenario, world: World) -> Board:
     if people > _MOST_CELLS or math.prod(world.shape) > _MOST_CELLS**2:
         states = people * math.log10(max(table.slots, 2))
         raise _too_large(people, table.slots, states, states + math.log10(4), "more than")
-    graph, sure = world.graph(), world.first_states()
-    used = sure != EMPTY
+    graph, placed = world.graph(), world.first_states()
+    used = placed != EMPTY
     adjacent = np.zeros((len(graph), len(graph)), dtype=np.bool_)
     for row, neighbours in zip(adjacent, graph, strict=True):
         row[neighbours] = True
     number, adjacent = np.cumsum(used) - 1, adjacent[np.ix_(used, used)]
     images = [number[image[used]] for image in world.symmetries() if used[image[used]].all()]
     group = _generated([image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()], len(adjacent))
-    shaped = used.reshape(world.shape)
-    board = Board(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, len(adjacent) - people)
-    _require_room(board)
-    return board
+    shaped, vacancies = used.reshape(world.shape), len(adjacent) - people
+    lattice = SmallLattice(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, vacancies)
+    _require_room(lattice)
+    return lattice
 
 
 def _require_plain(scenario: Scenario) -> None:
@@ -176,20 +176,20 @@ def _generated(images: list[Ints], cells: int) -> Ints:
     return np.array(sorted(found), dtype=np.int64)
 
 
-def _require_room(board: Board) -> None:
-    states = board.cells * math.log10(board.symbols)
-    if board.symbols > _MOST_SYMBOLS:
+def _require_room(lattice: SmallLattice) -> None:
+    states = lattice.cells * math.log10(lattice.symbols)
+    if lattice.symbols > _MOST_SYMBOLS:
         raise InputError(
-            f"[disease]: with its stays, a cell can be in {board.symbols:,} states, and exact takes "
+            f"[disease]: with its stays, a cell can be in {lattice.symbols:,} states, and exact takes "
             f"{_MOST_SYMBOLS}. Write chance or rate in place of days, or lengthen step."
         )
     if states > 15:
-        raise _too_large(board.cells, board.symbols, states, states + math.log10(4), "more than")
-    matrix = 8.0 * board.class_count**2 if board.dense else 24 * min(board.branches, board.class_count**2)
-    size = matrix + 24 * 10**states + 8 * (board.cells + 100) * board.class_count
+        raise _too_large(lattice.cells, lattice.symbols, states, states + math.log10(4), "more than")
+    matrix = 8.0 * lattice.class_count**2 if lattice.dense else 24 * min(lattice.branches, lattice.class_count**2)
+    size = matrix + 24 * 10**states + 8 * (lattice.cells + 100) * lattice.class_count
     if size > MOST_BYTES:
-        raise _too_large(board.cells, board.symbols, states, math.log10(size), "about", board.class_count)
-    require_memory(size, f"the chain of {board.cells} cells and {board.symbols**board.cells:,} states", _SAMPLE)
+        raise _too_large(lattice.cells, lattice.symbols, states, math.log10(size), "about", lattice.class_count)
+    require_memory(size, f"the chain of {lattice.cells} cells and {lattice.symbols**lattice.cells:,} states", _SAMPLE)
 
 
 def _too_large(cells: int, symbols: int, states: float, size: float, about: str, classes: int = 0) -> InputError:

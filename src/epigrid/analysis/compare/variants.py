@@ -13,8 +13,8 @@ Source: TypeAlias = Scenario | PathLike
 Entry: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
-def named(entries: Iterable[Entry]) -> dict[str, Scenario]:
-    """By the names given; or else by file, title or parameter values, whichever first tells them apart."""
+def named_scenarios(entries: Iterable[Entry]) -> dict[str, Scenario]:
+    """Load and name the scenarios: as given, or else by the first of file, title and parameters that is unique."""
     given: list[tuple[str | None, Source]] = []
     for entry in entries:
         if isinstance(entry, Mapping):
@@ -42,12 +42,12 @@ def named(entries: Iterable[Entry]) -> dict[str, Scenario]:
     raise InputError(f"two scenarios have the same name, among {', '.join(choices[-1])}. Rename one.")
 
 
-def unused(name: str, taken: Iterable[str]) -> str:
-    return unused(name + "′", taken) if name in taken else name
+def unique_name(name: str, taken: Iterable[str]) -> str:
+    return unique_name(name + "′", taken) if name in taken else name
 
 
-def lacking(scenario: Scenario, without: Sequence[str]) -> tuple[str, Scenario]:
-    """The scenario less the policies that have these names or families, or less "all"; and a name for that."""
+def without_policies(scenario: Scenario, without: Sequence[str]) -> tuple[str, Scenario]:
+    """A label, and the scenario without the interventions of these names or families ("all" removes every one)."""
     with located(scenario.origin):
         if not scenario.policy:
             raise InputError("there is no [[policy]] to leave out. Add one, or drop --without.")
