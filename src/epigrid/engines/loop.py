@@ -60,6 +60,7 @@ from epigrid.model.program import AT_START, ON_COUNTS, ON_POLICIES, ON_TIME
 from epigrid.model.table import exit_chances
 
 _STEPS = purpose("steps")
+_TILE = 32  # rows that are written out together
 
 
 class Hooks(NamedTuple):
@@ -326,34 +327,61 @@ def _record(loop: Loop) -> None:
 @routine
 def _finish(loop: Loop) -> int:
     """Write out the rows of the runs under way. Gives START if more runs are to come, and their rows will fit."""
-    cursor, batch, output = loop.cursor[0], loop.batch, loop.batch.output
-    history, states, integers = batch.history, loop.opening.shape[0], cursor.integer_counts != 0
-    policies, runs = (history.shape[1] - 1) // 2 - states, cursor.lanes // cursor.places
-    for run in range(runs):
-        first = run * cursor.places
-        for row in range(cursor.held if cursor.faulted else batch.lengths[cursor.run + run]):
-            held = history[row]
-            for field in range(held.shape[0] if cursor.kept_places < cursor.places else 0):
-                for other in range(first + 1, first + cursor.places):
-                    held[field, first] += held[field, other]
-            for place in range(cursor.kept_places):
-                lane, line = np.uint64(first + place), cursor.used * cursor.kept_places + place
-                output.cases[np.uint64(line)] = _stored(held[0, lane], integers)
-                for state in range(states):
-                    cell = np.uint64(line * states + batch.columns[state, 0])
-                    output.counts[cell] = _stored(held[np.uint64(1 + state), lane], integers)
-                    output.entries[cell] = _stored(held[np.uint64(1 + states + state), lane], integers)
-                for policy in range(policies):
-                    cell, field = np.uint64(line * policies + policy), 1 + 2 * states + policy
-                    output.moved[cell] = _stored(held[np.uint64(field), lane], integers)
-                    output.active[cell] = held[np.uint64(field + policies), lane] > 0
-            cursor.used += 1
+    cursor, history, lengths = loop.cursor[0], loop.batch.history, loop.batch.lengths[loop.cursor[0].run :]
+    runs, places, kept = cursor.lanes // cursor.places, cursor.places, cursor.kept_places
+    for run in range(runs if kept < places else 0):  # sum its places into the first
+        for held in history[: cursor.held]:
+            for field in held:
+                for other in range(run * places + 1, (run + 1) * places):
+                    field[run * places] += field[other]
+    for first in range(0, runs, WIDTH):  # these share the lines of the cache
+        used = cursor.used
+        for begin in range(0, cursor.held, _TILE):
+            used = cursor.used
+            for run in range(first, min(first + WIDTH, runs)):
+                rows = cursor.held if cursor.faulted else lengths[run]
+                for place in range(kept):
+                    _write(loop, begin, min(begin + _TILE, rows), run * places + place, used * kept + place)
+                used += rows
+        cursor.used = used
     cursor.run, cursor.held = cursor.run + runs, 0
     needed = cursor.used + min(cursor.side_by_side, cursor.runs - cursor.run) * (cursor.last_step // cursor.per_row + 1)
-    more = cursor.run < cursor.runs and needed * cursor.kept_places <= output.cases.size and not cursor.faulted
+    more = (
+        cursor.run < cursor.runs and needed * cursor.kept_places <= loop.batch.output.cases.size and not cursor.faulted
+    )
     return START if more else REVIEW
 
 
 @inline
-def _stored(value: float, integer: bool) -> np.int64:
-    return np.int64(value) if integer else np.float64(value).view(np.int64)
+def _write(loop: Loop, begin: int, end: int, lane: int, line: int) -> None:
+    """Some rows of one lane, whose first row goes to that line of the output."""
+    history, output, states, integers = (
+        loop.batch.history,
+        loop.batch.output,
+        loop.opening.shape[0],
+        loop.cursor[0].integer_counts != 0,
+    )
+    policies, kept = (history.shape[1] - 1) // 2 - states, loop.cursor[0].kept_places
+    for field in range(history.shape[1]):
+        target, width, column = output.cases, 1, 0
+        if field > 2 * states:
+            target, width, column = (
+                output.moved,
+                policies,
+                field - 1 - 2 * states - policies * (field > 2 * states + policies),
+            )
+        elif field:
+            target, width, column = (
+                output.entries if field > states else output.counts,
+                states,
+                loop.batch.columns[field - 1 - states * (field > states), 0],
+            )
+        for row in range(begin, end):
+            value, cell = (
+                history[np.uint64(row), np.uint64(field), np.uint64(lane)],
+                np.uint64((line + row * kept) * width + column),
+            )
+            if field > 2 * states + policies:
+                output.active[cell] = value > 0
+            else:
+                target[cell] = np.int64(value) if integers else np.float64(value).view(np.int64)

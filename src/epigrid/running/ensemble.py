@@ -1,12 +1,16 @@
 """Many runs of one scenario, shared between cores or the workers of a cluster."""
 
 import dataclasses
+import itertools
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from epigrid.arrays import Flags, require_memory
 from epigrid.engines.base import next_size
+from epigrid.engines.records import Record
 from epigrid.errors import warn
 from epigrid.io.output import PathLike
 from epigrid.model.clock import LONGEST_RUN
@@ -16,6 +20,8 @@ from epigrid.running.runner import Runner
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import Cluster, Workers
+
+_BATCH_BYTES = 2**23  # of counts; so few are still in the cache when they are copied
 
 
 def run(
@@ -54,9 +60,24 @@ def run(
     else:
         runner = _Ensemble(scenario, seed, **options)
         with runner.workers(cluster, threads) as pool:
-            result = Result.joined(list(runner.batches(pool, numbers, progress)))
+            result = _gathered(runner.batches(pool, numbers, progress), len(numbers))
     warn_if_cut_short(result)
     return result
+
+
+def _gathered(batches: Iterator[Result], runs: int) -> Result:
+    """Where all runs are equally long, each batch is copied into place and let go, which halves the memory."""
+    first = next(batches)
+    if first.clock.open_ended or first.runs.size == runs:
+        return Result.joined([first, *batches])
+    record = Record(*(np.empty((runs * first.lengths[0], *part.shape[1:]), part.dtype) for part in first.record))
+    parts, done, nothing = [], 0, Record(*(part[:0].copy() for part in first.record))
+    for batch in itertools.chain([first], batches):
+        for every, part in zip(record, batch.record, strict=True):
+            every[done : done + len(part)] = part
+        done += len(batch.record.counts)
+        parts.append(dataclasses.replace(batch, record=nothing))
+    return dataclasses.replace(Result.joined(parts), record=record)
 
 
 def cut_short(result: Result) -> Flags:
@@ -94,7 +115,7 @@ class _Ensemble(Runner):
             if done >= 20 or not result.clock.open_ended:  # enough to judge the length of a run by
                 what = f"the counts of {len(runs):,} runs"
                 require_memory(held * (2 * len(runs) / done - 1), what, "Ask for fewer runs or days.")
-            size = next_size(result.runs.size, seconds)
+            size = min(next_size(result.runs.size, seconds), max(1, _BATCH_BYTES * done // held))
             yield dataclasses.replace(result, scenario=self.scenario)
             if progress:
                 progress(done, len(runs))

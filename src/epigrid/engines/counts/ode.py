@@ -237,7 +237,7 @@ class Continuous(Engine):
 
 class Ode(Continuous):
     hooks = Hooks(change=_change)
-    most_lanes = 64
+    most_lanes = 72
 
     def __init__(self, job: Job, contacts: Value) -> None:
         super().__init__(job, contacts)

@@ -21,7 +21,7 @@ from epigrid.engines.records import (
     Loop,
 )
 from epigrid.kernels.compiling import routine
-from epigrid.kernels.draws import BATCH, sample
+from epigrid.kernels.draws import sample
 from epigrid.kernels.vectors import WIDTH, derived, get, maximum, put
 from epigrid.model.compiled import Model
 from epigrid.model.evaluator import CASES, COUNTS
@@ -101,7 +101,7 @@ class SteppedPatch(Engine):
 
     hooks = Hooks(_start, _change, _take)
     by_table = True
-    most_lanes = BATCH // 2
+    most_lanes = 136  # with a power of two, all rows would fall on the same few sets of the cache
 
     def __init__(self, job: Job, contacts: Value) -> None:
         self.force = force = force_in(job.model, contacts)
