@@ -9,7 +9,7 @@ import shapely
 import epigrid as eg
 from benchmarks.measure import Row, ratio_row
 from benchmarks.peers import run_peer
-from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.eikonal import fast_march
 from epigrid.engines.walkers.records import Heap
 
 _JUPEDSIM = """
@@ -87,7 +87,7 @@ def _eikonal() -> Iterator[Row]:
     heap, times = Heap(np.zeros(len(cost) + 1), *np.zeros((2, len(cost) + 1), np.int32)), []
     for _ in range(3):
         began = time.process_time()
-        march(cost, _SIDE + 2, seeds, phi, down, heap)
+        fast_march(cost, _SIDE + 2, seeds, phi, down, heap)
         times.append(time.process_time() - began)
     work, measured = f"Eikonal equation, {_SIDE}², first order", f"{1e3 * min(times):.0f} ms"
     peer = run_peer("eikonalfm", _EIKONALFM)

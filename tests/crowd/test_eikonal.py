@@ -7,9 +7,9 @@ import pytest
 import shapely
 from crowd_venues import box, venue
 
-from epigrid.engines.walkers.eikonal import march
+from epigrid.engines.walkers.eikonal import fast_march
 from epigrid.engines.walkers.records import Heap
-from epigrid.worlds.crowd.grid import Grid
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.venue import Venue
 
 
@@ -42,7 +42,7 @@ def test_twin_with_costs_that_differ_by_face(seed):
     cost = np.pad(inner, ((1, 1), (1, 1), (0, 0)), constant_values=np.inf).reshape(-1, 4).astype(np.float32)
     seeds, phi, down = np.ones(len(cost), np.float32), np.empty(len(cost)), np.empty((len(cost), 2), np.float32)
     seeds[100] = 0
-    march(cost, 19, seeds, phi, down, Heap(np.zeros(len(cost) + 1), *np.zeros((2, len(cost) + 1), np.int32)))
+    fast_march(cost, 19, seeds, phi, down, Heap(np.zeros(len(cost) + 1), *np.zeros((2, len(cost) + 1), np.int32)))
     assert np.isfinite(phi).sum() > 200
     assert phi == pytest.approx(slow_march(cost, 19, 100), rel=1e-9)
 
@@ -52,7 +52,7 @@ def test_it_converges_to_the_distance_round_a_pillar():
     scenario = venue(floor.wkt, {"a": box(4, 0, 5, 1)}, {"people": 1})
     plan, radius, errors = Venue(scenario.world, scenario.setup()), 2.19, []
     for side in (0.5, 0.25, 0.125, 0.0625, 0.03125):
-        grid = Grid(plan, side)
+        grid = FloorGrid(plan, side)
         ends = [np.argmin(np.hypot(grid.x - x, grid.y - 0.01)) for x in (-5.01, 5.01)]
         phi = grid.solve(np.where(grid.passable, side, np.inf), np.array(ends[:1]))[0]
         far, up = math.hypot(grid.x[ends[1]], grid.y[ends[1]]), math.atan2(grid.y[ends[1]], grid.x[ends[1]])

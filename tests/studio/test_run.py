@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import epigrid as eg
 from epigrid.studio import frames
-from epigrid.studio.curves import Course
+from epigrid.studio.curves import History
 from epigrid.studio.player import Player
-from epigrid.studio.run import Plan, Run
+from epigrid.studio.run import Run, RunConfig
 
 POLICIES = [
     {"name": "lockdown", "when": "I > 8", "lasts": 6, "delay": 1, "scale": {"transmission": 0.3}, "set": {"stay": 2}},
@@ -60,7 +60,7 @@ ACTIONS = st.one_of(
 @settings(max_examples=15)
 @given(st.lists(ACTIONS, min_size=6, max_size=16), st.sampled_from([1, 0.5, 2]), st.sampled_from([None, 6]))
 def test_whatever_is_done_the_scenario_replays_it(world, actions, step, days):
-    run = Run(Plan(scenario_in(world, step=step, days=days, policy=POLICIES), 3))
+    run = Run(RunConfig(scenario_in(world, step=step, days=days, policy=POLICIES), 3))
     for name, *arguments in [*actions, ("advance", 3)]:
         if name == "advance":
             advance(run, *arguments)
@@ -71,18 +71,18 @@ def test_whatever_is_done_the_scenario_replays_it(world, actions, step, days):
 
 def test_a_switch_ends_a_lasting_policy_at_once():
     policy = {"name": "stop", "when": "day == 0", "lasts": 100, "scale": {"transmission": 0}}
-    run = Run(Plan(scenario_in(policy=[policy]).set(beta=5, stay=20), 1))
+    run = Run(RunConfig(scenario_in(policy=[policy]).set(beta=5, stay=20), 1))
     advance(run, 3)
-    run.flip("stop", False)
+    run.toggle("stop", False)
     advance(run, 1)
-    run.flip("stop", True)
+    run.toggle("stop", True)
     advance(run, 2)
     assert (np.diff(run.counts[:, 0]) < 0).tolist() == [False, False, False, True, False, False]
-    assert Course.of(run).spans == [("stop", 0, 3), ("stop", 4, 6)]
+    assert History.of(run).spans == [("stop", 0, 3), ("stop", 4, 6)]
 
 
 def test_a_policy_wins_over_a_slider():
-    run = Run(Plan(scenario_in(policy=[{"when": "day < 3", "set": {"beta": 0}}]).set(stay=20), 1))
+    run = Run(RunConfig(scenario_in(policy=[{"when": "day < 3", "set": {"beta": 0}}]).set(stay=20), 1))
     advance(run, 1)
     run.slide("beta", 9)
     advance(run, 3)
@@ -90,7 +90,7 @@ def test_a_policy_wins_over_a_slider():
 
 
 def test_sliders_are_judged_together():
-    run = Run(Plan(eg.load("lattice-sird").set(side=15), 1))
+    run = Run(RunConfig(eg.load("lattice-sird").set(side=15), 1))
     advance(run, 1)
     with pytest.raises(eg.InputError, match="sum"):
         run.slide("recover", 0.9)
@@ -102,23 +102,23 @@ def test_sliders_are_judged_together():
 
 
 def test_paint_revives_a_run_that_is_over():
-    run = Run(Plan(scenario_in().set(beta=0), 1))
+    run = Run(RunConfig(scenario_in().set(beta=0), 1))
     advance(run, 4)
-    assert run.ended and not run.can_go_on()
+    assert run.ended and not run.can_continue()
     run.paint(map(tuple, np.argwhere(run.picture.cells == 0)[:2].tolist()), "I")
-    assert run.can_go_on() and run.shown_counts[1] == 2
+    assert run.can_continue() and run.shown_counts[1] == 2
     advance(run, 5)
     assert run.ended and run.counts[-1, 2] == 6
     assert_replays(run)
 
 
 def test_a_reset_keeps_sliders_and_switches_and_drops_paint():
-    run = Run(Plan(scenario_in(policy=POLICIES), 1))
+    run = Run(RunConfig(scenario_in(policy=POLICIES), 1))
     advance(run, 2)
     run.slide("beta", 0.2)
-    run.flip("lockdown", False)
+    run.toggle("lockdown", False)
     run.paint([(1, 1), (2, 2)], "R")
-    again = Run(run.afresh()).scenario()
+    again = Run(run.restart_config()).scenario()
     assert (again.values["beta"], again.seed, [policy.name for policy in again.policy]) == (0.2, 1, ["policy 2"])
 
 
@@ -133,14 +133,14 @@ def test_frames_that_fail_do_not_hold_up_later_ones():
     player = Player(show, heard.put)
     try:
         for expected in ("first", "second", "third", "shown"):
-            player.order(lambda: player.begin(Plan(scenario_in(), 1)))
+            player.order(lambda: player.begin(RunConfig(scenario_in(), 1)))
             assert heard.get(timeout=120) == expected
     finally:
         player.close()
 
 
 def test_a_stroke_on_a_thinned_picture_paints_the_cells_between():
-    run = Run(Plan(scenario_in().replace(world={"kind": "lattice", "shape": [3, 2050]}, start={}), 1))
+    run = Run(RunConfig(scenario_in().replace(world={"kind": "lattice", "shape": [3, 2050]}, start={}), 1))
     assert run.picture.stride == 3
     run.paint(frames.cells_under(run, [0, 683, 10**6], True), "R")
     packed = np.frombuffer(frames.frame_of(run)["cells"], np.uint8)
@@ -151,7 +151,7 @@ def test_a_stroke_on_a_thinned_picture_paints_the_cells_between():
 
 
 def test_long_meddling_leaves_the_simulation_few_policies():
-    run = Run(Plan(scenario_in(days=100), 1))
+    run = Run(RunConfig(scenario_in(days=100), 1))
     for day in range(20):
         run.slide("beta", day / 20)
         run.paint([(day % 14, column) for column in range(14)], "I")
@@ -164,7 +164,7 @@ def test_a_slider_moved_within_a_crowds_minute_acts_from_the_next():
     world = hall.world.written()
     walkers = [world["walkers"][0] | {"people": 150, "speed": 0.1}]
     crowd = scenario_in(parameters={"beta": 900, "stay": 4}).replace(world=world | {"walkers": walkers, "minutes": 2})
-    run, parts = Run(Plan(crowd, 1)), []
+    run, parts = Run(RunConfig(crowd, 1)), []
 
     def between():
         parts.append(frames.frame_of(run)["time"])
@@ -180,7 +180,7 @@ def test_a_slider_moved_within_a_crowds_minute_acts_from_the_next():
 
 def test_paint_on_a_landscape_makes_one_case_a_cell():
     terrain = eg.load("terrain").set(**{"world.leave": 0})
-    run = Run(Plan(terrain.replace(start={}, days=3), 1))
+    run = Run(RunConfig(terrain.replace(start={}, days=3), 1))
     people = run.picture.counts.sum(axis=0).ravel()
     cells = frames.cells_under(run, [*people.argsort()[-2:].tolist(), people.size], True)
     run.paint(cells, "I")

@@ -12,7 +12,7 @@ import pytest
 
 import epigrid as eg
 from epigrid.studio import launch, sources
-from epigrid.studio.dials import scale_for
+from epigrid.studio.sliders import scale_for
 from epigrid.studio.words import Words
 
 INF = float("inf")
@@ -74,17 +74,17 @@ def test_a_stopped_studio_frees_its_port():
 
 
 def test_the_command_gives_its_address_and_warns_of_another_host(cli, monkeypatch):
-    plans, opened = [], []
+    configs, opened = [], []
 
-    def unserved(plan, example, host, port):
-        plans.append(plan)
+    def unserved(config, example, host, port):
+        configs.append(config)
         return SimpleNamespace(url="http://localhost:1/", port=1, local=host == "127.0.0.1", wait=lambda: None)
 
     monkeypatch.setattr(launch, "Studio", unserved)
     monkeypatch.setattr(launch.webbrowser, "open", opened.append)
     done = cli("studio", "torus-sir", "--set", "p1=0.3", "--seed", 4)
     assert "http://localhost:1/" in done.stdout and "login" not in done.output
-    assert (plans[0].scenario.values["p1"], plans[0].seed) == (0.3, 4)
+    assert (configs[0].scenario.values["p1"], configs[0].seed) == (0.3, 4)
     done = cli("studio", "--host", "0.0.0.0", "--no-browser", "--json")
     assert "no login" in done.stderr and done.stdout == '{"url": "http://localhost:1/", "port": 1}\n'
     assert opened == ["http://localhost:1/"]

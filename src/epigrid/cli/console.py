@@ -21,7 +21,7 @@ from rich.text import Text
 from epigrid.errors import EpigridError, EpigridWarning, InputError
 
 P = ParamSpec("P")
-_PATIENCE = 0.7  # seconds of work before a bar is worth showing
+_BAR_DELAY = 0.7  # seconds of work before a bar is worth showing
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -52,11 +52,11 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
-        logger, notices, told = logging.getLogger("epigrid"), _Notices(), set()
+        logger, notices, seen = logging.getLogger("epigrid"), _Notices(), set()
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if str(message) not in told:
-                told.add(str(message))
+            if str(message) not in seen:
+                seen.add(str(message))
                 note(str(message), "Warning: ", "bold yellow")
 
         logger.addHandler(notices)
@@ -87,7 +87,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
 
     def update(done: float, total: float | None) -> None:
         bar.update(task, completed=done, total=total, count=f"{done:,.0f}" + (f"/{total:,.0f}" if total else ""))
-        if time.monotonic() - began > _PATIENCE:
+        if time.monotonic() - began > _BAR_DELAY:
             bar.start()
 
     try:

@@ -17,7 +17,7 @@ from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError
 from epigrid.plotting.style import FAINT, printable
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.landscape.geography import merged
+from epigrid.worlds.landscape.geography import block_sums
 from epigrid.worlds.landscape.picture import DensityPicture
 
 HEAT = LinearSegmentedColormap.from_list("heat", colormaps["inferno_r"](np.linspace(0.1, 0.9, 32)))
@@ -36,7 +36,7 @@ class LandMap:
         self.axes, self.aspect = axes, float(np.clip(picture.aspect, 1 / 8, 8))  # a line of cells stays visible
         width = min(axes.bbox.width, axes.bbox.height * self.aspect) * (2 if alone else 1.15)  # pixels, once laid out
         self.factor = max(1, round(picture.grid.columns / max(width, 50) + 0.3))
-        self.area = merged(picture.area, self.factor)
+        self.area = block_sums(picture.area, self.factor)
         self.homes = self.density(picture.homes)
         self._extent = picture.grid.coarser(self.factor).bounds
         low, high = np.quantile(self.homes[self.homes > 0], [0.02, 0.999])
@@ -58,7 +58,7 @@ class LandMap:
 
     def density(self, people: Floats) -> Floats:
         """People per km² in each block; NaN where there are none."""
-        total = merged(people, self.factor)
+        total = block_sums(people, self.factor)
         return np.divide(total, self.area, out=np.full_like(total, np.nan), where=total > 0)
 
     def layer(self, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> AxesImage:

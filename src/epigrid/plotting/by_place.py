@@ -13,7 +13,7 @@ from epigrid.running.result.core import Result
 from epigrid.running.simulation import Simulation
 
 _OUTLINES = ("#111111", "#7a5195", "#a6761d")
-_redone: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
+_replayed: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
 
 
 class Restriction(NamedTuple):
@@ -29,11 +29,11 @@ def with_places(result: Result) -> Result:
     """The result if it kept its places; else its first run, done again so as to keep them."""
     if result.record.counts.shape[1] == len(result.places):
         return result
-    if result not in _redone:
+    if result not in _replayed:
         simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]))
         simulation.advance(result.times[result.lengths[0] - 1])
-        _redone[result] = simulation.result()
-    return _redone[result]
+        _replayed[result] = simulation.result()
+    return _replayed[result]
 
 
 def restrictions(result: Result) -> list[Restriction]:
@@ -46,7 +46,7 @@ def restrictions(result: Result) -> list[Restriction]:
     return [Restriction(name, colour, where) for (name, where), colour in zip(found, _OUTLINES, strict=False)]
 
 
-def watched(result: Result, state: str | None) -> tuple[Style, Flags]:
+def shown_states(result: Result, state: str | None) -> tuple[Style, Flags]:
     """One state, or by default the infectious together: a style for it, and its columns."""
     compiled = result.scenario.compiled
     names = [name for name in result.scenario.states if name in compiled.roles.infectious]

@@ -33,8 +33,8 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
     rivals = [name for name in results if name not in comparison.twins]
     summary = comparison.summary.dropna(subset="mean")
     means = summary[summary.scenario.isin(rivals)].groupby("measure", sort=False)["mean"]
-    telling = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
-    measures = [measure for measure in telling.index[telling] if measure not in _NOT_DRAWN]
+    informative = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
+    measures = [measure for measure in informative.index[informative] if measure not in _NOT_DRAWN]
 
     across = 2 if len(subjects) == 4 else min(_ACROSS, len(subjects))
     heights = [3.0 * -(-len(subjects) // across), (0.85 + 0.25 * len(rivals)) * -(-len(measures) // _ACROSS)]

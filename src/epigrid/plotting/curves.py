@@ -16,7 +16,7 @@ from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, style
 from epigrid.running.result.core import Result
 
 BAND = (0.05, 0.5, 0.95)
-_DWARFED = 0.12  # states that stay under this share of the highest curve get a second panel
+_SMALL_SHARE = 0.12  # states that stay under this share of the highest curve get a second panel
 
 
 @styled
@@ -39,7 +39,7 @@ def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
 def panels_for(counts: Array) -> list[list[int]]:
     """The states of each panel: all, then those that the others dwarf, if any."""
     highest = np.quantile(counts.max(axis=1), BAND[-1], axis=0)
-    small = np.flatnonzero(highest < _DWARFED * highest.max())
+    small = np.flatnonzero(highest < _SMALL_SHARE * highest.max())
     return [list(range(highest.size))] + [small.tolist()] * bool(highest[small].any())
 
 

@@ -23,14 +23,14 @@ _ALONG = np.linspace(0, 1, 81)[:, None]
 
 
 @styled
-def plot(told: Explanation) -> Figure:
+def plot(explained: Explanation) -> Figure:
     labels: dict[tuple[str, str], list[str]] = {}
-    for arrow in told.arrows:
+    for arrow in explained.arrows:
         labels.setdefault((arrow.source, arrow.target), []).extend(map(printable, arrow.label.split("\n")))
-    first = told.scenario.compiled.roles.rest or told.scenario.states[0]
-    places = _places(sorted(told.scenario.states, key=lambda name: name != first), list(labels))
-    stays = told.mean_days
-    captions = {style.name: _caption(style, stays[style.name]) for style in told.scenario.styles}
+    first = explained.scenario.compiled.roles.rest or explained.scenario.states[0]
+    places = _places(sorted(explained.scenario.states, key=lambda name: name != first), list(labels))
+    stays = explained.mean_days
+    captions = {style.name: _caption(style, stays[style.name]) for style in explained.scenario.styles}
     taken = [np.array([place - _RADIUS, place + _RADIUS]) for place in places.values()]
     taken += [_box(places[n] - (0, _RADIUS + 0.05 + _LINE * len(c) / 2), c) for n, c in captions.items() if c]
     routes: dict[tuple[str, str], tuple[Floats, Floats]] = {}
@@ -40,21 +40,21 @@ def plot(told: Explanation) -> Figure:
 
     points = np.vstack([*taken, *(curve for curve, _ in routes.values())])
     middle, size = (points.max(axis=0) + points.min(axis=0)) / 2, np.maximum(np.ptp(points, axis=0) + 0.4, (6, 1))
-    title = told.scenario.title
+    title = explained.scenario.title
     figure = new_figure(size[0] + 0.1, size[1] + 0.4 + 0.25 * math.ceil(len(title) / (8.5 * size[0])), title)
     axes = figure.subplots()
     axes.set(xlim=middle[0] + size[0] * np.array([-0.5, 0.5]), ylim=middle[1] + size[1] * np.array([-0.5, 0.5]))
     axes.set_aspect("equal")
     axes.set_axis_off()
-    infections = {(arrow.source, arrow.target) for arrow in told.arrows if arrow.infection}
+    infections = {(arrow.source, arrow.target) for arrow in explained.arrows if arrow.infection}
     if infections:
-        axes.set_title(f"R0 = {told.r0:.3g}. Chances and rates are per day.", color=FAINT, x=0.007)
+        axes.set_title(f"R0 = {explained.r0:.3g}. Chances and rates are per day.", color=FAINT, x=0.007)
     for pair, (curve, box) in routes.items():
         colour = _INFECTION if pair in infections else INK
         axes.add_patch(FancyArrowPatch(path=Path(curve), arrowstyle="-|>", mutation_scale=15, color=colour, lw=1.4))
         x, y = box.mean(axis=0)
         axes.text(x, y, "\n".join(labels[pair]), color=colour, ha="center", va="center", size=9)
-    for style in told.scenario.styles:
+    for style in explained.scenario.styles:
         _state(axes, places[style.name], style, captions[style.name])
     return figure
 

@@ -11,7 +11,7 @@ from epigrid.errors import InputError
 from epigrid.io.output import PathLike, whole_file
 from epigrid.plotting.curves import draw_curves, label_axes, panels_for
 from epigrid.plotting.encoders import encoder_for
-from epigrid.plotting.replay import frames_of, moment
+from epigrid.plotting.replay import frames_of, time_label
 from epigrid.plotting.scenes import scene_for
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, styled
@@ -57,7 +57,7 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
         shaded = shade_policies(axes, result, first_run=True)
     if len(shown) > 1:
         right.set(xlabel="", xticklabels=[])
-    clock = left.set_title(moment(result, last))
+    clock = left.set_title(time_label(result, last))
     if result.random:
         right.set_title(
             f"Seed {result.seed}" + (f", run {result.runs[0]}" if result.runs.size > 1 else ""),
@@ -77,7 +77,7 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
     for index, (at, picture) in enumerate(itertools.chain([(0.0, first)], replay)):
         row, now = int(at), at * result.clock.row_length
         canvas.restore_region(background)  # type: ignore[no-untyped-call]
-        clock.set_text(moment(result, at))
+        clock.set_text(time_label(result, at))
         for line, column in zip(lines, series, strict=True):
             so_far = np.r_[times[: row + 1], now], np.r_[column[: row + 1], np.interp(now, times, column)]
             line.set(data=so_far, marker="o", markersize=5, markevery=[row + 1])

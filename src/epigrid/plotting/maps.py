@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epigrid.errors import InputError
-from epigrid.plotting.replay import moment, pictures, rows_at
+from epigrid.plotting.replay import pictures, rows_at, time_label
 from epigrid.plotting.scenes import scene_for
 from epigrid.plotting.style import legend, new_figure, styled
 from epigrid.running.result.core import Result
@@ -49,7 +49,7 @@ def _maps(result: Result, rows: list[int], side: float, state: str | None) -> Fi
         axes = figure.add_subplot(lines, across, index + 1)
         scene = scene_for(axes, picture, result, state)
         scene.show(picture, row)
-        axes.set_title(moment(result, row))
+        axes.set_title(time_label(result, row))
     widen = float(np.clip(scene.aspect**0.5, 1, 1.5))
     figure.set_size_inches(max(across * side * widen, 6), lines * (side * widen / max(scene.aspect, 0.8) + 0.2) + 0.8)
     if scene.key:

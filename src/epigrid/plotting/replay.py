@@ -31,13 +31,13 @@ def rows_at(result: Result, days: Iterable[float]) -> list[int]:
 
 def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> Iterator[Picture]:
     """The world at each of these rows, which must not decrease."""
-    simulation = _again(result)
+    simulation = _replay(result)
     return (_picture_at(row, simulation, result, limit) for row in rows)
 
 
 def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
     """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
-    simulation, last = _again(result), int(result.lengths[0]) - 1
+    simulation, last = _replay(result), int(result.lengths[0]) - 1
     views = simulation.scenario.world.views_per_row
     every = max(1, -(-last * views // (most - 1)))
 
@@ -61,7 +61,7 @@ def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Pic
     return -(-last * views // every) + 1, between_rows() if every < views else by_rows()
 
 
-def _again(result: Result) -> Simulation:
+def _replay(result: Result) -> Simulation:
     require_space(result.scenario)
     return Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False)
 
@@ -75,7 +75,7 @@ def _picture_at(row: int, simulation: Simulation, result: Result, limit: int | N
     return picture
 
 
-def moment(result: Result, row: float) -> str:
+def time_label(result: Result, row: float) -> str:
     time = row * result.clock.row_length
     if result.clock.unit == "minute":
         return "{} min {:02} s".format(*divmod(round(60 * time), 60))

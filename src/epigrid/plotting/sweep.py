@@ -66,7 +66,7 @@ def _curve(array: xr.DataArray, label: str, title: str, caption: str, spread: bo
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
     if array.name == "attack":
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _whole_ticks(axes, array, "x")
+    _integer_ticks(axes, array, "x")
     return figure
 
 
@@ -87,7 +87,7 @@ def _diagrams(array: xr.DataArray, label: str, title: str, caption: str) -> Figu
         mesh = axes.pcolormesh(x, y, layer.values.T, shading="nearest", cmap="magma_r", rasterized=True, norm=scale)
         axes.grid(False)
         axes.set(xlabel=layer.dims[0], ylabel=layer.dims[1] if index % across == 0 else "")
-        _whole_ticks(axes, layer, "xy")
+        _integer_ticks(axes, layer, "xy")
         if means.ndim == 3:
             axes.set_title(f"{means.dims[2]} = {layer[means.dims[2]].item():g}")
         else:
@@ -101,7 +101,7 @@ def _diagrams(array: xr.DataArray, label: str, title: str, caption: str) -> Figu
     return figure
 
 
-def _whole_ticks(axes: Axes, array: xr.DataArray, which: str) -> None:
+def _integer_ticks(axes: Axes, array: xr.DataArray, which: str) -> None:
     for letter, dim in zip(which, array.dims, strict=False):
         if array[dim].dtype.kind == "i":
             getattr(axes, f"{letter}axis").set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

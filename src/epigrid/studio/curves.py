@@ -39,7 +39,7 @@ class Lines:
 
 
 @dataclass(frozen=True)
-class Course:
+class History:
     """A run so far."""
 
     lines: Lines
@@ -50,10 +50,10 @@ class Course:
     in_force: frozenset[str]
 
     @classmethod
-    def of(cls, run: Run) -> "Course":
-        length, scenario = run.clock.row_length, run.plan.scenario
+    def of(cls, run: Run) -> "History":
+        length, scenario = run.clock.row_length, run.config.scenario
         spans: list[tuple[str, float, float]] = []
-        for name, active in zip(run.journal.flips, run.active.T, strict=True):
+        for name, active in zip(run.actions.toggles, run.active.T, strict=True):
             edges = np.flatnonzero(np.diff(np.r_[active, 0])).reshape(-1, 2)[-_MOST_SPANS:] * length
             spans += [(name, start, stop) for start, stop in edges.tolist()]
         return cls(
@@ -61,7 +61,7 @@ class Course:
             run.clock.unit,
             run.time if run.ended else run.end if not run.clock.open_ended or run.end < run.clock.end else 0,
             spans,
-            list(run.journal.values)[-_MOST_SPANS:],
+            list(run.actions.values)[-_MOST_SPANS:],
             frozenset(run.in_force),
         )
 
@@ -70,7 +70,7 @@ class Curves:
     """Set its attributes, then call `draw`."""
 
     def __init__(self, words: Words) -> None:
-        self.course: Course | None = None
+        self.history: History | None = None
         self.pins: list[Lines] = []
         self.twin: Lines | None = None
         self.band: Lines | None = None
@@ -102,37 +102,37 @@ class Curves:
             HoverTool(renderers=lines, tooltips="@label: <b>$snap_y{0,0.[000]}</b> ($snap_x{0,0.[0]})"),
             HoverTool(renderers=[shade], tooltips="@label", attachment="below"),
         )
-        _dress(plot, words.language)
+        _style_axes(plot, words.language)
 
     def pin(self) -> None:
-        if self.course:
-            self.pins = [*self.pins, self.course.lines][-_MOST_PINS:]
+        if self.history:
+            self.pins = [*self.pins, self.history.lines][-_MOST_PINS:]
 
     def draw(self) -> None:
-        if not (course := self.course):
+        if not (history := self.history):
             return
-        layers = {"run": [course.lines], "pins": self.pins, "twin": [self.twin] if self.twin else []}
+        layers = {"run": [history.lines], "pins": self.pins, "twin": [self.twin] if self.twin else []}
         for name, layer in layers.items():
             if self._changed(name, (self.cases_only, *(id(lines) for lines in layer)), layer):
                 self._sources[name].data = self._lines(layer)
         if self._changed("band", (self.cases_only, id(self.band)), self.band):
             self._draw_band()
-        if self._changed("spans", course.spans):
+        if self._changed("spans", history.spans):
             columns = {
-                key: [span[index] for span in course.spans] for index, key in enumerate(("label", "left", "right"))
+                key: [span[index] for span in history.spans] for index, key in enumerate(("label", "left", "right"))
             }
             self._sources["spans"].data = columns
-        if self._changed("marks", course.marks):
-            self._sources["marks"].data = {"time": course.marks}
+        if self._changed("marks", history.marks):
+            self._sources["marks"].data = {"time": history.marks}
 
-        shown = [course.lines, *self.pins, *filter(None, [self.twin, self.band])]
-        now = float(course.lines.times[-1])
-        ahead = _round_up(max(now, 50 if course.unit == "day" else 5))
-        last = course.end if 0 < course.end <= max(ahead, 1000) else ahead
+        shown = [history.lines, *self.pins, *filter(None, [self.twin, self.band])]
+        now = float(history.lines.times[-1])
+        ahead = _round_up(max(now, 50 if history.unit == "day" else 5))
+        last = history.end if 0 < history.end <= max(ahead, 1000) else ahead
         self.figure.x_range.end = max(last, *(float(lines.times[-1]) for lines in shown if lines is not self.twin))
         top = max(float(lines.counts[..., self._columns(lines)].max()) for lines in shown) or 1
         self.figure.y_range.end = 1.03 * (_round_up(top) if self.cases_only else top)
-        self.figure.xaxis.axis_label = self._words(course.unit.capitalize())
+        self.figure.xaxis.axis_label = self._words(history.unit.capitalize())
 
     def _changed(self, name: str, key: object, kept: object = None) -> bool:
         """`kept` holds on to the objects whose ids are in `key`."""
@@ -169,7 +169,7 @@ def _round_up(value: float) -> float:
     return next(power * factor for factor in (1, 1.5, 2, 3, 5, 7.5, 10) if power * factor >= value * (1 - 1e-9))
 
 
-def _dress(plot: Any, language: str) -> None:
+def _style_axes(plot: Any, language: str) -> None:
     plot.update(outline_line_color=None, min_border_left=46, min_border_right=14, min_border_top=6)
     plot.xgrid.visible, plot.ygrid.grid_line_color = False, _RULE
     for axis in (*plot.xaxis, *plot.yaxis):

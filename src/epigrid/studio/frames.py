@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.studio.journal import Cell
+from epigrid.studio.actions import Cell
 from epigrid.studio.run import Array, Run, infectious_in
 
 Message = dict[str, Any]
@@ -13,7 +13,7 @@ Message = dict[str, Any]
 
 def setting_of(run: Run) -> Message:
     """What stays the same throughout a run."""
-    scenario, picture = run.plan.scenario, run.picture
+    scenario, picture = run.config.scenario, run.picture
     setting: Message = {
         "scene": _scene(picture),
         "unit": run.clock.unit,
@@ -40,7 +40,7 @@ def speed_for(run: Run) -> int:
     return 60 if side >= 500 else 30 if side >= 200 or (run.end > 300 and not run.clock.open_ended) else 10
 
 
-def cells_under(run: Run, indices: list[int], whole: bool) -> list[Cell]:
+def cells_under(run: Run, indices: list[int], fill_block: bool) -> list[Cell]:
     """The world's cells at these places of the picture, each of which stands for a block.
 
     On a grid that is the cell shown, or the `whole` block; on a landscape, the block's most crowded cell.
@@ -49,7 +49,7 @@ def cells_under(run: Run, indices: list[int], whole: bool) -> list[Cell]:
     shown = picture.cells if _scene(picture) == "grid" else picture.inside
     corners = [(side * (at // shown.shape[1]), side * (at % shown.shape[1])) for at in indices if 0 <= at < shown.size]
     if _scene(picture) == "grid":
-        block = list(np.ndindex(side, side)) if whole else [(0, 0)]
+        block = list(np.ndindex(side, side)) if fill_block else [(0, 0)]
         return [(row + down, column + across) for row, column in corners for down, across in block]
     cells = []
     for row, column in corners:
@@ -94,12 +94,12 @@ def _pending(run: Run, stride: int) -> tuple[Array, Array, Array]:
 
 
 def _palette(run: Run) -> Array:
-    return np.array([list(bytes.fromhex(style.colour[1:])) for style in run.plan.scenario.styles], dtype=np.float32)
+    return np.array([list(bytes.fromhex(style.colour[1:])) for style in run.config.scenario.styles], dtype=np.float32)
 
 
 def _tints(counts: Array, run: Run) -> Array:
     """RGB for each row of (place, state): the mean colour or, where there are cases, theirs on a log scale."""
-    counts, palette, cases = counts.astype(np.float32), _palette(run), infectious_in(run.plan.scenario)
+    counts, palette, cases = counts.astype(np.float32), _palette(run), infectious_in(run.config.scenario)
     people, ill = counts.sum(axis=1, keepdims=True), counts[:, cases].sum(axis=1, keepdims=True)
     mean = counts @ palette / np.maximum(people, 1e-20)
     strength = np.minimum(0.3 + 0.85 * np.log1p(ill) / np.maximum(np.log1p(people), 1e-20), 1)
@@ -121,7 +121,7 @@ def _density(picture: Any, run: Run) -> Message:
     counts = picture.counts.reshape(len(picture.counts), -1).T
     people = counts.sum(axis=1)
     crowding = (people / max(people.max(), 1e-20)) ** 0.25
-    cases = counts[:, infectious_in(run.plan.scenario)].sum(axis=1) >= 0.5
+    cases = counts[:, infectious_in(run.config.scenario)].sum(axis=1) >= 0.5
     opacity = np.maximum(crowding, 0.75 * cases)[:, None]
     pixels = np.column_stack([238 + opacity * (_tints(counts, run) - 238), 255 * picture.inside.ravel()])
     pixels = pixels.astype(np.uint8).reshape(*picture.inside.shape, 4)

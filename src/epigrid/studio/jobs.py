@@ -15,7 +15,7 @@ from PIL import Image
 
 import epigrid as eg
 from epigrid.studio.player import message_of
-from epigrid.studio.run import Array, Plan, Run, infectious_in
+from epigrid.studio.run import Array, Run, RunConfig, infectious_in
 
 Progress = Callable[[float, float | None], None]
 RUNS = 100
@@ -27,7 +27,7 @@ class _Cancelled(Exception):
     pass
 
 
-class Job:
+class BackgroundJob:
     """One piece of work at a time, on a thread. A new one cancels the last, which then reports nothing."""
 
     def __init__(self) -> None:
@@ -70,9 +70,9 @@ class Job:
         self._cancelled.set()
 
 
-def band(plan: Plan, scenario: eg.Scenario, progress: Progress) -> tuple[Array, Array]:
+def band(config: RunConfig, scenario: eg.Scenario, progress: Progress) -> tuple[Array, Array]:
     """Times, and counts by (low | median | high, time, state). It takes one core, and leaves the rest to the page."""
-    simulation, runs = plan.simulation(scenario, threads=1), []
+    simulation, runs = config.simulation(scenario, threads=1), []
     for number in range(RUNS):
         simulation.reset(number)
         simulation.finish(lambda *_, number=number: progress(number, RUNS))
@@ -87,7 +87,7 @@ def band(plan: Plan, scenario: eg.Scenario, progress: Progress) -> tuple[Array, 
 
 def has_twin(run: Run) -> bool:
     """Whether a mixed world's curves would say anything new, on the same clock."""
-    scenario = run.plan.scenario
+    scenario = run.config.scenario
     return bool(scenario.disease) and run.clock.unit == "day" and (run.random or scenario.world.spatial)
 
 
@@ -97,7 +97,7 @@ def twin(scenario: eg.Scenario, progress: Progress) -> tuple[Array, Array]:
     return result.times, result.counts.sel(state=list(scenario.states)).values[0]
 
 
-def portrait(scenario: eg.Scenario) -> tuple[float | None, bytes]:
+def diagram(scenario: eg.Scenario) -> tuple[float | None, bytes]:
     """R0, and the arrow diagram as a PNG."""
     if not scenario.disease:
         return None, b""

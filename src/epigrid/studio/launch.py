@@ -6,7 +6,7 @@ import warnings
 import webbrowser
 
 import epigrid as eg
-from epigrid.studio.run import Plan, Run
+from epigrid.studio.run import Run, RunConfig
 from epigrid.studio.server import Studio
 from epigrid.studio.sources import FIRST, OWN, gallery
 
@@ -28,10 +28,10 @@ def studio(
     True
     """
     loaded = eg.load(FIRST if scenario is None else scenario)
-    plan = Plan(loaded, seed, threads=threads)
-    Run(plan)  # a world that cannot be built is refused here, and its kernels are ready for the first tab
+    config = RunConfig(loaded, seed, threads=threads)
+    Run(config)  # a world that cannot be built is refused here, and its kernels are ready for the first tab
     _ = eg.explain, eg.film, gallery()  # imported now, as threads that import the same packages at once may fail
-    served = Studio(plan, loaded.origin if loaded.origin in eg.examples() else OWN, host, port)
+    served = Studio(config, loaded.origin if loaded.origin in eg.examples() else OWN, host, port)
     if not served.local:
         warnings.warn(
             f"The studio has no login: anyone who can reach port {served.port} of this machine can run scenarios "

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import panel as pn
 
 import epigrid as eg
-from epigrid.studio.curves import Course, Curves
-from epigrid.studio.dials import Dials
+from epigrid.studio.curves import Curves, History
+from epigrid.studio.sliders import Sliders
 from epigrid.studio.sources import KINDS, LARGEST_UPLOAD, LONGEST_TEXT, gallery
-from epigrid.studio.widgets import Stage, button, column, on_change, row, styled, text
+from epigrid.studio.widgets import StageCanvas, button, column, on_change, row, styled, text
 from epigrid.studio.words import Words
 
 if TYPE_CHECKING:
-    from epigrid.studio.desk import Desk
+    from epigrid.studio.controller import Controller
 
 STATIC = Path(__file__).with_name("static")
 SPEEDS = (1, 2, 5, 10, 20, 30, 60, 200, float("inf"))  # pictures a second
@@ -24,14 +24,14 @@ _LARGEST_SEED = 2**53 - 1  # that a browser holds exactly
 
 
 class Page:
-    def __init__(self, desk: "Desk", words: Words) -> None:
+    def __init__(self, controller: "Controller", words: Words) -> None:
         self.words = words
         self._unit = "day"
         self._seed = -1  # that of the run shown
-        self.stage = Stage(words=words.all(), language=words.language, upload_limit=LARGEST_UPLOAD, margin=0)
+        self.stage = StageCanvas(words=words.all(), language=words.language, upload_limit=LARGEST_UPLOAD, margin=0)
         self.stage.param.update(sizing_mode="stretch_both", stylesheets=["studio/stage.css"])
         self.curves = Curves(words)
-        self.dials = Dials(words, desk.slide, desk.flip)
+        self.sliders = Sliders(words, controller.slide, controller.toggle)
         self.title, self.description = text(look="title"), text(look="description")
         self._r0, self._diagram = (
             text(look="r0", sizing_mode=None, visible=False),
@@ -39,35 +39,35 @@ class Page:
         )
         self.seed = styled(pn.widgets.IntInput, label=words("Seed"), start=0, end=_LARGEST_SEED, width=96)
         self.seed.css_classes = ["number"]
-        on_change(self.seed, lambda seed: None if seed == self._seed else desk.reseed(seed))
+        on_change(self.seed, lambda seed: None if seed == self._seed else controller.reseed(seed))
         self._speed = styled(pn.widgets.IntSlider, end=len(SPEEDS) - 1, show_value=False, tooltips=False, width=124)
         self._pace = text(look="pace")
-        on_change(self._speed, lambda index: self._sped(desk))
+        on_change(self._speed, lambda index: self._on_speed(controller))
         self.editor = styled(pn.widgets.TextAreaInput, label=words("Scenario"), look="editor", max_length=LONGEST_TEXT)
         self.editor.param.update(sizing_mode="stretch_both", resizable=False)
         self.fault = text(look="fault", visible=False)
-        self.mixed = self._toggle("Well mixed", lambda _: desk.compare())
-        self.many = button(words("Run 100"), desk.run_many)
-        self._clear = button(words("Clear"), desk.clear, "quiet", visible=False)
+        self.mixed = self._toggle("Well mixed", lambda _: controller.compare())
+        self.many = button(words("Run 100"), controller.run_many)
+        self._clear = button(words("Clear"), controller.clear, "quiet", visible=False)
         self._key = text(look="key")
         self.downloads = {
-            suffix: button(words(label), partial(desk.download, suffix), "download")
+            suffix: button(words(label), partial(controller.download, suffix), "download")
             for suffix, label in {".toml": "Scenario", ".csv": "CSV", ".png": "PNG", ".gif": "GIF"}.items()
         }
-        self.template = self._laid_out(desk)
+        self.template = self._build_template(controller)
 
     def show_scenario(self, scenario: eg.Scenario, policies: Iterable[str], example: str | None) -> None:
         self.title.object = scenario.title or self.words("Untitled scenario")
         self.description.param.update(object=scenario.description, visible=bool(scenario.description))
-        self.dials.build(scenario, policies)
+        self.sliders.build(scenario, policies)
         self.downloads[".gif"].visible = scenario.world.spatial
-        self.show_fault("")
+        self.show_error("")
         self.stage.send("example", name=example)
 
     def show_text(self, content: str) -> None:
         self.editor.param.update(value=content, value_input=content)
 
-    def show_fault(self, message: str) -> None:
+    def show_error(self, message: str) -> None:
         self.fault.param.update(object=message, visible=bool(message))
 
     def show_speed(self, speed: float, unit: str) -> None:
@@ -80,14 +80,14 @@ class Page:
         if seed <= _LARGEST_SEED:
             self.seed.value = seed
 
-    def show_course(self, course: Course) -> None:
-        if self.curves.course and self.curves.course.unit != course.unit:
+    def show_history(self, history: History) -> None:
+        if self.curves.history and self.curves.history.unit != history.unit:
             self.curves.pins = []
-        self.curves.course = course
-        self.dials.show_in_force(course.in_force)
+        self.curves.history = history
+        self.sliders.show_in_force(history.in_force)
         self.draw_curves()
 
-    def show_portrait(self, r0: float | None, diagram: bytes) -> None:
+    def show_diagram(self, r0: float | None, diagram: bytes) -> None:
         self._r0.param.update(object=f"R₀ = {self.words.number(r0 or 0)}", visible=r0 is not None)
         source = f"data:image/png;base64,{base64.b64encode(diagram).decode()}"
         image = f'<img class="diagram" tabindex="0" alt="{self.words("Arrow diagram")}" src="{source}">'
@@ -101,7 +101,7 @@ class Page:
             "Dashed: well mixed.": curves.twin,
             "Working out the well-mixed curves…": self.mixed.value and self.mixed.visible and not curves.twin,
             "Band: 90% of 100 runs.": curves.band,
-            "Shaded: a policy in force.": curves.course and curves.course.spans,
+            "Shaded: a policy in force.": curves.history and curves.history.spans,
         }
         key = "  ".join(words(key) for key, shown in keys.items() if shown)
         self._key.param.update(object=key, visible=bool(key))
@@ -110,40 +110,51 @@ class Page:
     def _toggle(self, label: str, action: Any) -> Any:
         return on_change(styled(pn.widgets.Toggle, label=self.words(label), look="pill"), action)
 
-    def _sped(self, desk: "Desk") -> None:
-        speed = desk.player.speed = SPEEDS[self._speed.value]
+    def _on_speed(self, controller: "Controller") -> None:
+        speed = controller.player.speed = SPEEDS[self._speed.value]
         pace = "{}× real time" if self._unit != "day" else "{} days/s" if speed > 1 else "1 day/s"
         self._pace.object = self.words("Full speed" if speed == SPEEDS[-1] else pace).format(speed)
 
-    def _laid_out(self, desk: "Desk") -> Any:
+    def _build_template(self, controller: "Controller") -> Any:
         words = self.words
-        actions = {"Start": desk.start, "Stop": desk.stop, "Step": desk.step, "Reset": desk.reset}
+        actions = {
+            "Start": controller.start,
+            "Stop": controller.stop,
+            "Step": controller.step,
+            "Reset": controller.reset,
+        }
         transport = [button(words(label), action, f"transport {label.lower()}") for label, action in actions.items()]
-        new_seed = button(words("New"), partial(desk.reseed, None), "quiet new")
+        new_seed = button(words("New"), partial(controller.reseed, None), "quiet new")
         slots = {
             "about": column(self.title, self.description),
             "downloads": row(*self.downloads.values()),
             "editor": self.editor,
             "fault": self.fault,
-            "apply": button(words("Apply"), lambda: desk.open_text(self.editor.value_input), "primary"),
+            "apply": button(words("Apply"), lambda: controller.open_text(self.editor.value_input), "primary"),
             "stage": self.stage,
             "transport": row(
                 *transport, styled(pn.Column, self._pace, self._speed, look="speed", width=124), look="wrap"
             ),
-            "overlays": row(self._toggle("Cases only", desk.only_cases), self.mixed, look="end"),
+            "overlays": row(self._toggle("Cases only", controller.only_cases), self.mixed, look="end"),
             "curves": styled(pn.pane.Bokeh, self.curves.figure, sizing_mode="stretch_both"),
             "compare": column(
-                self._key, row(button(words("Pin this run"), desk.pin), self.many, self._clear, look="wrap")
+                self._key, row(button(words("Pin this run"), controller.pin), self.many, self._clear, look="wrap")
             ),
             "r0": self._r0,
             "diagram": self._diagram,
-            "dials": self.dials.view,
+            "sliders": self.sliders.view,
             "seed": row(text(words("Seed"), "faint", sizing_mode=None), self.seed, new_seed, look="end"),
         }
         template = pn.Template((STATIC / "page.html").read_text("utf-8"))
         for name, content in slots.items():
             template.add_panel(name, content)
-        variables = {"words": words, "editable": desk.editable, "own": desk.own, "gallery": gallery(), "kinds": KINDS}
+        variables = {
+            "words": words,
+            "editable": controller.editable,
+            "own": controller.own,
+            "gallery": gallery(),
+            "kinds": KINDS,
+        }
         for name, value in variables.items():
             template.add_variable(name, value)
         return template

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 
 import epigrid as eg
-from epigrid.studio.run import Plan, Run
+from epigrid.studio.run import Run, RunConfig
 
 _IN_FLIGHT = 2  # frames sent and not yet drawn
 _FRAME_SECONDS = 1 / 60
@@ -50,16 +50,16 @@ class Player:
                 self._thread.start()
             self._wake.notify()
 
-    def begin(self, plan: Plan) -> Run:
+    def begin(self, config: RunConfig) -> Run:
         """Replace the run, unless the new one is refused."""
-        self.run = Run(plan)
+        self.run = Run(config)
         return self.run
 
     def start(self, rewind: Callable[[Run], None]) -> None:
         """A run that can show nothing new is first given to `rewind`."""
 
         def replay_if_spent() -> None:
-            if self.run and not self.run.part and not self.run.can_go_on():
+            if self.run and not self.run.part and not self.run.can_continue():
                 rewind(self.run)
             if self.run:
                 self.run.ended = False
@@ -104,7 +104,7 @@ class Player:
             self._unshown = True
             self._turn(run)
 
-        if self.playing or run.can_go_on():
+        if self.playing or run.can_continue():
             run.advance(between)
         with self._wake:
             self.steps, self._unshown = max(0, self.steps - 1), True
@@ -129,7 +129,7 @@ class Player:
                     self._wake.wait(min(frame_at - now, tick_at - now, 60))
                     continue
             if work:
-                self._obey(work)
+                self._execute(work)
             elif self.run:
                 self._present(self.run)
 
@@ -143,7 +143,7 @@ class Player:
                 self._unshown = False
             self._fail(message_of(error))
 
-    def _obey(self, work: Callable[[], None]) -> None:
+    def _execute(self, work: Callable[[], None]) -> None:
         try:
             work()
         except Exception as error:

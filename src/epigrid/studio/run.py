@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import epigrid as eg
-from epigrid.studio.journal import Cell, Journal
+from epigrid.studio.actions import ActionLog, Cell
 
 Array = NDArray[Any]
 SIDE = 1024  # cells; a larger grid is thinned for display
@@ -17,7 +17,7 @@ _MOST_PAINTED = 300_000  # cells in one run, as each is written into the scenari
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunConfig:
     """All that a run starts from."""
 
     scenario: eg.Scenario
@@ -33,21 +33,21 @@ class Plan:
 class Run:
     """Only one thread at a time may use it."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.simulation = plan.simulation(plan.scenario)
-        self.plan = replace(plan, seed=self.simulation.seed)
+    def __init__(self, config: RunConfig) -> None:
+        self.simulation = config.simulation(config.scenario)
+        self.config = replace(config, seed=self.simulation.seed)
         first = self.simulation.result()
         self.clock, self.random = first.clock, first.random
-        self.journal = Journal(plan.scenario, first.policies, self.clock.unit)
-        for name in plan.off:
-            self.journal.flip(name, False, 0)
-        self.states = plan.scenario.states
-        self.restrictions = plan.scenario.restrictions
+        self.actions = ActionLog(config.scenario, first.policies, self.clock.unit)
+        for name in config.off:
+            self.actions.toggle(name, False, 0)
+        self.states = config.scenario.states
+        self.restrictions = config.scenario.restrictions
         self.in_force: dict[str, list[str]] = {}  # policies, and the places where they were in the last step
         self.ended = False  # it stopped by itself, and has not gone on since
         self.part = 0.0  # of the row under way
         self.end = self.clock.end
-        self._stale = bool(plan.off)  # the simulation has yet to hear of the journal's last entries
+        self._stale = bool(config.off)  # the simulation has yet to hear of the journal's last entries
         self._picture: Any = None
         self._unthinned: Any = None
         self._repainted = np.zeros(len(self.states))
@@ -78,7 +78,7 @@ class Run:
     @property
     def pending(self) -> dict[Cell, str]:
         """Paint that lands at the end of the next step."""
-        return self.journal.paint.get(self.time, {})
+        return self.actions.paint.get(self.time, {})
 
     @property
     def picture(self) -> Any:
@@ -94,31 +94,31 @@ class Run:
             self._unthinned = self.picture if self.picture.stride == 1 else self.simulation.picture()
         return self._unthinned
 
-    def settled(self) -> eg.Scenario:
+    def with_sliders(self) -> eg.Scenario:
         """The scenario with the sliders' values as its own."""
-        return self.journal.base.set(**self.journal.latest) if self.journal.values else self.journal.base
+        return self.actions.base.set(**self.actions.latest) if self.actions.values else self.actions.base
 
-    def afresh(self, **values: float) -> Plan:
+    def restart_config(self, **values: float) -> RunConfig:
         """The plan of a new run, with the sliders and switches as they stand."""
-        scenario = self.plan.scenario.set(**(self.journal.latest | values))
-        off = frozenset(name for name in self.journal.flips if not self.journal.is_on(name))
-        return replace(self.plan, scenario=scenario, off=off)
+        scenario = self.config.scenario.set(**(self.actions.latest | values))
+        off = frozenset(name for name in self.actions.toggles if not self.actions.is_on(name))
+        return replace(self.config, scenario=scenario, off=off)
 
     def slide(self, name: str, value: float) -> None:
-        values = self.journal.latest | {name: value}
-        self.journal.base.set(**values)  # refuses values that do not go together
-        self.journal.values[self.time] = values
+        values = self.actions.latest | {name: value}
+        self.actions.base.set(**values)  # refuses values that do not go together
+        self.actions.values[self.time] = values
         self._stale = True
 
-    def flip(self, name: str, on: bool) -> None:
-        self.journal.flip(name, on, self.time)
+    def toggle(self, name: str, on: bool) -> None:
+        self.actions.toggle(name, on, self.time)
         self._stale = True
 
     def paint(self, cells: Iterable[Cell], state: str) -> None:
         """Cells are those of the whole world. Those that are outside it or empty are passed over."""
-        if sum(map(len, self.journal.paint.values())) > _MOST_PAINTED:
+        if sum(map(len, self.actions.paint.values())) > _MOST_PAINTED:
             raise eg.InputError(f"a run holds at most {_MOST_PAINTED:,} painted cells. Reset it to paint more.")
-        pending = self.journal.paint.setdefault(self.time, {})
+        pending = self.actions.paint.setdefault(self.time, {})
         self._stale, self.ended = True, False
         if not hasattr(self.picture, "cells"):
             pending.update(dict.fromkeys(cells, state))
@@ -131,9 +131,9 @@ class Run:
                 if own != to:
                     pending[cell] = state
 
-    def can_go_on(self) -> bool:
+    def can_continue(self) -> bool:
         """Whether more rows could show anything new. A run with cases left is lengthened past its days."""
-        self._catch_up()
+        self._apply_actions()
         if self.simulation.finished:
             return self.clock.unit == "day" and (not self.simulation.over or bool(self.pending))
         return not self.ended or bool(self.simulation.scenario.policy)
@@ -146,11 +146,11 @@ class Run:
                 self.part, self._picture = part, picture
                 between()
 
-        self._catch_up()
+        self._apply_actions()
         if self.simulation.finished:
             self.end = self.time + max(self.clock.row_length, 100 if self.clock.open_ended else self.clock.end)
-            self.journal.base, self._stale = self.journal.base.replace(days=round(self.end)), True
-            self._catch_up()
+            self.actions.base, self._stale = self.actions.base.replace(days=round(self.end)), True
+            self._apply_actions()
         was_over = self.simulation.over and not self.pending
         self._stale = bool(self.pending)  # paint that has landed is dropped
         self.simulation.advance(self.clock.row_length, watch)
@@ -160,23 +160,23 @@ class Run:
 
     def scenario(self) -> eg.Scenario:
         """The scenario, seed included, that gives this run."""
-        return self.journal.scenario().replace(seed=self.plan.seed)
+        return self.actions.scenario().replace(seed=self.config.seed)
 
-    def _catch_up(self) -> None:
+    def _apply_actions(self) -> None:
         if self._stale and not self.part:
-            self.simulation.switch(self.journal.scenario(self.time))
+            self.simulation.switch(self.actions.scenario(self.time))
             self._stale = False
 
     def _record(self) -> None:
         if self._rows == len(self._table):
             self._table = np.concatenate([self._table, np.zeros_like(self._table)])
-        active = self.simulation.active if self._rows and self.journal.flips else {}
+        active = self.simulation.active if self._rows and self.actions.toggles else {}
         self.in_force = {
-            name: active[name] for name in self.journal.flips if name in active and self.journal.is_on(name)
+            name: active[name] for name in self.actions.toggles if name in active and self.actions.is_on(name)
         }
         self._table[self._rows] = [
             *self.simulation.counts.values(),
-            *(name in self.in_force for name in self.journal.flips),
+            *(name in self.in_force for name in self.actions.toggles),
         ]
         self._rows += 1
 

@@ -17,9 +17,9 @@ from bokeh.models import CustomJS
 from tornado.ioloop import IOLoop, PeriodicCallback
 
 import epigrid as eg
-from epigrid.studio.desk import Desk
+from epigrid.studio.controller import Controller
 from epigrid.studio.page import STATIC
-from epigrid.studio.run import Plan
+from epigrid.studio.run import RunConfig
 from epigrid.studio.sources import LARGEST_UPLOAD
 from epigrid.studio.words import Words
 
@@ -30,10 +30,10 @@ _CONNECT_MS = 120_000  # how long a page may take to load and connect
 class Studio:
     """A running studio: its `url`, `wait` and `stop`. A notebook shows it as the page itself."""
 
-    def __init__(self, plan: Plan, example: str, host: str, port: int | None) -> None:
-        self._plan, self._example = plan, example
-        self._desks: dict[Any, Desk] = {}  # by Bokeh document
-        self.port, address = _claim(host, port)
+    def __init__(self, config: RunConfig, example: str, host: str, port: int | None) -> None:
+        self._config, self._example = config, example
+        self._controllers: dict[Any, Controller] = {}  # by Bokeh document
+        self.port, address = _free_port(host, port)
         self.local = address.is_loopback
         name = "localhost" if address.is_unspecified else host
         self.url = f"http://{name}:{self.port}/"
@@ -102,8 +102,8 @@ class Studio:
         await stopping.wait()
         sys.setswitchinterval(interval)
         watch.stop()
-        for desk in self._desks.values():
-            desk.close()
+        for controller in self._controllers.values():
+            controller.close()
         for session in server.get_sessions():
             for connection in list(session._subscribed_connections):
                 connection._socket.close()
@@ -113,18 +113,20 @@ class Studio:
     def _expire(self, server: Any) -> None:
         """A tab that was connected and no longer is will not come back."""
         for session in server.get_sessions():
-            desk = self._desks.get(session.document)
-            if desk and desk.connected and not session.connection_count:
+            controller = self._controllers.get(session.document)
+            if controller and controller.connected and not session.connection_count:
                 session.request_expiration()
 
     def _tab(self) -> Any:
         document = pn.state.curdoc
-        desk = Desk(self._plan, self._example, Words(pn.state.headers.get("Accept-Language", "")), document)
-        self._desks[document] = desk
+        controller = Controller(
+            self._config, self._example, Words(pn.state.headers.get("Accept-Language", "")), document
+        )
+        self._controllers[document] = controller
 
         def closed(_: object) -> None:
-            desk.close()
-            self._desks.pop(document, None)
+            controller.close()
+            self._controllers.pop(document, None)
 
         def connected(_: object) -> None:
             # A frame is several small writes, which TCP would otherwise hold back for 40 ms.
@@ -135,10 +137,10 @@ class Studio:
         document.on_session_destroyed(closed)
         document.js_on_event("connection_lost", CustomJS(code="document.body.dataset.lost = true"))
         document.config.update(reconnect_session=False, notify_connection_status=False)
-        return desk.page.template
+        return controller.page.template
 
 
-def _claim(host: str, port: int | None) -> tuple[int, ipaddress.IPv4Address]:
+def _free_port(host: str, port: int | None) -> tuple[int, ipaddress.IPv4Address]:
     """A port that is free now: the one asked for, or else the usual one, or else any."""
     if port is not None and not 0 <= port < 2**16:
         raise eg.InputError(f"port is {port}; it must lie in 0..65535.")
@@ -151,7 +153,7 @@ def _claim(host: str, port: int | None) -> tuple[int, ipaddress.IPv4Address]:
             reason = getattr(error, "strerror", None) or error
             raise eg.InputError(f"cannot listen on {host!r}: {reason}. Give an IPv4 address of this machine.") from None
         if port is None:
-            return _claim(host, 0)
+            return _free_port(host, 0)
         raise eg.InputError(
             f"port {port} is in use, perhaps by another studio. Stop that one, choose another with --port, "
             "or leave --port out."

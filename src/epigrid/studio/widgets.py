@@ -40,7 +40,7 @@ def on_change(widget: Any, action: Callable[[Any], object]) -> Any:
     return widget
 
 
-class Stage(JSComponent):  # type: ignore[misc]
+class StageCanvas(JSComponent):  # type: ignore[misc]
     """The canvas, with the day and the counts. These change too often to go through the page's layout."""
 
     words = param.Dict()
@@ -51,6 +51,9 @@ class Stage(JSComponent):  # type: ignore[misc]
 
     def send(self, kind: str, **message: Any) -> None:
         self._send_msg({"kind": kind, **message})
+
+    def _get_properties(self, doc: Any) -> Any:
+        return super()._get_properties(doc) | {"class_name": "Stage"}  # Panel derives the CSS class from it
 
     def _process_bokeh_event(self, doc: Any, event: Any) -> None:
         """Panel's own also keeps up a busy indicator, which this page lacks, at a millisecond a frame."""

@@ -59,7 +59,7 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Set a scenario beside its mixed twin, other scenarios, itself without a policy, or data."""
-    own = _shared_out(scenarios, changes or [])
+    own = _changes_per_scenario(scenarios, changes or [])
     loaded = [options.scenario_from(name, items, days) for name, items in zip(scenarios, own, strict=True)]
     others = {text: options.scenario_from(scenarios[0], own[0] + _items(text), days) for text in variants or ()}
     files = [*((path, (".csv", ".png", ".svg", ".pdf")) for path in out or ()), (summary, (".csv",))]
@@ -80,14 +80,14 @@ def compare(
             eg.save_figure(eg.plot(comparison), path)
     written = [path for path, _ in files if path]
     if json:
-        show_json(_facts(comparison) | {"files": written})
+        show_json(_json_of(comparison) | {"files": written})
         return
     _report(comparison)
     if written:
         say(f"\nWrote {', '.join(map(str, written))}")
 
 
-def _shared_out(names: list[str], changes: list[str]) -> list[list[str]]:
+def _changes_per_scenario(names: list[str], changes: list[str]) -> list[list[str]]:
     """Each scenario's part of --set. A parameter need only be in one of them."""
     keys = [key for key, _ in options.pairs(changes, "--set")]
     own = [eg.load(name).parameters.keys() for name in names]
@@ -117,7 +117,7 @@ def _nested(table: "pd.DataFrame", inner: str) -> dict[str, dict[str, Any]]:
     return nested
 
 
-def _facts(comparison: "Comparison") -> dict[str, Any]:
+def _json_of(comparison: "Comparison") -> dict[str, Any]:
     facts = {
         "seed": comparison.seed,
         "runs": comparison.runs,

@@ -39,14 +39,14 @@ def exact(
         else:
             eg.save_figure(eg.plot(answer), path)
     if json:
-        show_json(_facts(answer) | {"files": files})
+        show_json(_json_of(answer) | {"files": files})
     else:
         _report(answer)
         if files:
             say(f"\nWrote {', '.join(map(str, files))}")
 
 
-def _facts(answer: "Exact") -> dict[str, Any]:
+def _json_of(answer: "Exact") -> dict[str, Any]:
     lasting = answer.quasi_stationary_infected
     names = "states classes mean_days_to_extinction extinct_by_day mean_attack final_size decay_rate second_eigenvalue"
     return (

@@ -14,7 +14,7 @@ from epigrid.errors import warn
 if TYPE_CHECKING:
     from epigrid.analysis.explain import Explanation
 
-_FACTS = (
+_JSON_KEYS = (
     "r0 r_at_start infection_chance beta mean_days outcomes growth_rate herd_immunity endemic final_size equilibrium "
     "notes warnings"
 )
@@ -32,37 +32,38 @@ def explain(
     """Tell what a scenario means before it runs: its arrows, stays, R0, peak and end."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
     options.check_outputs([(path, (".png", ".svg", ".pdf")) for path in files], loaded)
-    told = eg.explain(loaded)
-    facts = _facts(told)
+    explained = eg.explain(loaded)
+    facts = _json_of(explained)
     for path in files:
-        eg.save_figure(eg.plot(told), path)
+        eg.save_figure(eg.plot(explained), path)
     if json:
         show_json(facts | {"files": files})
     else:
-        _report(told)
+        _report(explained)
         if files:
             say(f"\nWrote {', '.join(map(str, files))}")
-    for message in told.warnings:
+    for message in explained.warnings:
         warn(message)
 
 
-def _facts(told: "Explanation") -> dict[str, Any]:
+def _json_of(explained: "Explanation") -> dict[str, Any]:
     return (
-        {"title": told.scenario.title}
-        | {name: getattr(told, name) for name in _FACTS.split()}
-        | {"mixed_r0": told.mixed.r0, "peak": told.peak and told.peak._asdict()}
-        | {"arrows": [{"from": a.source, "to": a.target, "becomes": a.text} for a in told.arrows]}
+        {"title": explained.scenario.title}
+        | {name: getattr(explained, name) for name in _JSON_KEYS.split()}
+        | {"mixed_r0": explained.mixed.r0, "peak": explained.peak and explained.peak._asdict()}
+        | {"arrows": [{"from": a.source, "to": a.target, "becomes": a.text} for a in explained.arrows]}
     )
 
 
-def _report(told: "Explanation") -> None:
-    scenario = told.scenario
+def _report(explained: "Explanation") -> None:
+    scenario = explained.scenario
     say(f"{scenario.title or scenario.origin}\n", "bold")
     show_table(
-        ["Arrow", f"In this {scenario.world.kind} world"], [(f"{a.source} -> {a.target}", a.text) for a in told.arrows]
+        ["Arrow", f"In this {scenario.world.kind} world"],
+        [(f"{a.source} -> {a.target}", a.text) for a in explained.arrows],
     )
     say("")
-    stays, outcomes = told.mean_days, told.outcomes
+    stays, outcomes = explained.mean_days, explained.outcomes
     rows = []
     for style in scenario.styles:
         name, stay = style.name, stays[style.name]
@@ -72,34 +73,34 @@ def _report(told: "Explanation") -> None:
                 name + f" ({style.label})" * (style.label != name),
                 f"{number(stay)} day{'s' * (stay != 1)}" if math.isfinite(stay) else lasts,
                 ", ".join(f"{to} {_percent(share)}" for to, share in outcomes[name].items()),
-                _percent(told.equilibrium[name]),
+                _percent(explained.equilibrium[name]),
             )
         )
-    show_table(["State", "Mean stay", "Then", "Equilibrium" if told.endemic else "In the end"], rows)
-    if any(arrow.infection for arrow in told.arrows):
+    show_table(["State", "Mean stay", "Then", "Equilibrium" if explained.endemic else "In the end"], rows)
+    if any(arrow.infection for arrow in explained.arrows):
         say("")
-        _spread(told)
-    for note in told.notes:
+        _report_spread(explained)
+    for note in explained.notes:
         say(f"\n{note}")
 
 
-def _spread(told: "Explanation") -> None:
-    growth, peak, spatial = told.growth_rate, told.peak, told.scenario.world.spatial
-    rows = [("R0", number(told.r0))]
-    if not 0.9 * told.r0 <= told.r_at_start <= 1.1 * told.r0:
-        rows.append(("R, with [start] as it is", number(told.r_at_start)))
+def _report_spread(explained: "Explanation") -> None:
+    growth, peak, spatial = explained.growth_rate, explained.peak, explained.scenario.world.spatial
+    rows = [("R0", number(explained.r0))]
+    if not 0.9 * explained.r0 <= explained.r_at_start <= 1.1 * explained.r0:
+        rows.append(("R, with [start] as it is", number(explained.r_at_start)))
     if spatial:
-        rows += [("", ""), ("If everyone mixed:", ""), ("R0", number(told.mixed.r0))]
+        rows += [("", ""), ("If everyone mixed:", ""), ("R0", number(explained.mixed.r0))]
     if math.isfinite(growth):
         rows.append(("Growth rate", f"{growth:.4g} a day"))
     if abs(growth) > 1e-9:
         rows.append((f"Cases {'double' if growth > 0 else 'halve'} in", f"{number(math.log(2) / abs(growth))} days"))
-    rows.append(("Herd immunity", _percent(told.herd_immunity)))
+    rows.append(("Herd immunity", _percent(explained.herd_immunity)))
     if peak:
         rows.append(("Peak", f"{peak.share:.6g} of the people infectious, on day {peak.day:.4g}"))
-        susceptible = sorted(told.scenario.compiled.roles.susceptible)
+        susceptible = sorted(explained.scenario.compiled.roles.susceptible)
         rows.append(("Susceptible then", ", ".join(f"{name} = {peak.states[name]:.4g}" for name in susceptible)))
-    size = told.final_size
+    size = explained.final_size
     rows.append(("Final size", "none, as the infection stays" if size is None else f"{_percent(size)} infected"))
     show_table(["Spread", ""], rows)
 

@@ -113,13 +113,13 @@ def fit(
     _report(found, [path for path, _ in files if path], json)
 
 
-def _numbers(text: str, counts: tuple[int, ...], complaint: str) -> Any:
+def _numbers(text: str, counts: tuple[int, ...], message: str) -> Any:
     try:
         numbers = tuple(map(float, text.split(":")))
     except ValueError:
         numbers = ()
     if len(numbers) not in counts:
-        raise InputError(complaint)
+        raise InputError(message)
     return numbers if len(numbers) > 1 else numbers[0]
 
 
@@ -129,8 +129,8 @@ def _ranges(items: list[str]) -> dict[str, Any]:
         name, sign, text = (part.strip() for part in item.partition("="))
         if name in found:
             raise InputError(f"--free names {name} twice. Give it one range.")
-        complaint = f"--free {quoted(item)}: write it as NAME=LOW:HIGH, such as beta=0.1:2."
-        found[name] = _numbers(text, (2,), complaint) if sign else None
+        message = f"--free {quoted(item)}: write it as NAME=LOW:HIGH, such as beta=0.1:2."
+        found[name] = _numbers(text, (2,), message) if sign else None
     return found
 
 

@@ -3,17 +3,17 @@
 import math
 
 from epigrid.arrays import Floats
-from epigrid.engines.walkers.records import EAST, NORTH, SOUTH, WEST, Heap, real, whole
+from epigrid.engines.walkers.records import EAST, NORTH, SOUTH, WEST, Heap, as_float64, as_int64
 from epigrid.kernels.compiling import inline, kernel
 
 
 @kernel
-def march(cost: Floats, columns: int, seeds: Floats, phi: Floats, down: Floats, heap: Heap) -> None:
+def fast_march(cost: Floats, columns: int, seeds: Floats, phi: Floats, down: Floats, heap: Heap) -> None:
     """Fill `phi` outward from the cells where `seeds` is 0, and `down` with unit vectors along the cheapest way.
 
     `cost` is per (cell, face), for the whole step to the next cell. It is infinite on the rim of the grid.
     """
-    size = whole(0)
+    size = 0
     for cell in range(phi.size):
         phi[cell], heap.place[cell], down[cell, 0], down[cell, 1] = math.inf, -1, 0, 0
         if seeds[cell] == 0:
@@ -25,7 +25,7 @@ def march(cost: Floats, columns: int, seeds: Floats, phi: Floats, down: Floats, 
         scale = 1 / (math.sqrt(down[cell, 0] * down[cell, 0] + down[cell, 1] * down[cell, 1]) + 1e-30)
         down[cell, 0], down[cell, 1] = scale * down[cell, 0], scale * down[cell, 1]
         size -= 1
-        _sink(heap, size)
+        _sift_down(heap, size)
         for face in range(4):
             other = cell + (1 if face < NORTH else columns) * (1 - 2 * (face & 1))
             if phi[other] < math.inf or cost[other, face ^ 1] == math.inf:
@@ -38,7 +38,7 @@ def march(cost: Floats, columns: int, seeds: Floats, phi: Floats, down: Floats, 
             elif value >= heap.keys[at]:
                 continue
             down[other, 0], down[other, 1] = dx, dy
-            _rise(heap, at, other, value)
+            _sift_up(heap, at, other, value)
 
 
 @inline
@@ -47,8 +47,8 @@ def _update(cost: Floats, columns: int, phi: Floats, cell: int) -> tuple[float, 
     east = phi[cell + 1] + cost[cell, EAST] <= phi[cell - 1] + cost[cell, WEST]
     north = phi[cell + columns] + cost[cell, NORTH] <= phi[cell - columns] + cost[cell, SOUTH]
     sign_x, sign_y = 2 * east - 1, 2 * north - 1
-    phi_x, cost_x = phi[cell + sign_x], real(cost[cell, WEST - east])
-    phi_y, cost_y = phi[cell + sign_y * columns], real(cost[cell, SOUTH - north])
+    phi_x, cost_x = phi[cell + sign_x], as_float64(cost[cell, WEST - east])
+    phi_y, cost_y = phi[cell + sign_y * columns], as_float64(cost[cell, SOUTH - north])
     by_x, by_y = phi_x + cost_x, phi_y + cost_y
     if by_x <= phi_y or by_y == math.inf:
         return by_x, float(sign_x), 0.0
@@ -61,7 +61,7 @@ def _update(cost: Floats, columns: int, phi: Floats, cell: int) -> tuple[float, 
 
 
 @inline
-def _rise(heap: Heap, at: int, cell: int, key: float) -> None:
+def _sift_up(heap: Heap, at: int, cell: int, key: float) -> None:
     while at > 0 and heap.keys[(at - 1) >> 1] > key:
         above = (at - 1) >> 1
         heap.keys[at], heap.cells[at], heap.place[heap.cells[above]] = heap.keys[above], heap.cells[above], at
@@ -70,9 +70,9 @@ def _rise(heap: Heap, at: int, cell: int, key: float) -> None:
 
 
 @inline
-def _sink(heap: Heap, size: int) -> None:
+def _sift_down(heap: Heap, size: int) -> None:
     """Fill the hole at the top. It is taken right down first, which needs no branch that is hard to foresee."""
-    at = whole(0)
+    at = 0
     while 2 * at + 1 < size:
         below = 2 * at + 1
         below += heap.keys[below + 1] < heap.keys[below]
@@ -80,4 +80,4 @@ def _sink(heap: Heap, size: int) -> None:
             break
         heap.keys[at], heap.cells[at], heap.place[heap.cells[below]] = heap.keys[below], heap.cells[below], at
         at = below
-    _rise(heap, at, whole(heap.cells[size]), heap.keys[size])
+    _sift_up(heap, at, as_int64(heap.cells[size]), heap.keys[size])

@@ -5,7 +5,16 @@ from typing import Any
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.walkers.bins import sort_into_bins, window
-from epigrid.engines.walkers.records import INSIDE, PER_MINUTE, PER_SAMPLE, Bins, Crowd, Exposure, Plan, whole
+from epigrid.engines.walkers.records import (
+    INSIDE,
+    PER_MINUTE,
+    PER_SAMPLE,
+    Bins,
+    CrowdState,
+    Exposure,
+    FloorPlan,
+    as_int64,
+)
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import derive, uniform
@@ -15,13 +24,15 @@ SOURCE, TARGET, OPENS, ANY = range(4)  # columns of Exposure.arrows
 
 
 @inline
-def _in_contact(plan: Plan, one: Any, other: Any, distance: float) -> bool:
+def _in_contact(plan: FloorPlan, one: Any, other: Any, distance: float) -> bool:
     dx, dy = other.x - one.x, other.y - one.y
     return dx * dx + dy * dy <= distance * distance and sees(plan, one.x, one.y, other.x, other.y)
 
 
 @kernel
-def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int) -> None:
+def expose(
+    crowd: CrowdState, plan: FloorPlan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int
+) -> None:
     """One sample of exposure. `near` is scratch, with a row of room per person inside."""
     inside = crowd.tally[INSIDE]
     for index in range(inside):
@@ -38,7 +49,7 @@ def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Exposure, near: Ints
     for index in range(inside):
         if not near[index, 0]:
             continue
-        body, found = bins.bodies[index], whole(0)
+        body, found = bins.bodies[index], 0
         low, high, width = window(bins, body.x, body.y, contagion.distance)
         for row in range(low, high + 1, bins.columns):
             for each in range(bins.first[row], bins.first[row + width]):
@@ -54,33 +65,33 @@ def expose(crowd: Crowd, plan: Plan, bins: Bins, contagion: Exposure, near: Ints
 
 
 @inline
-def _infect(crowd: Crowd, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
+def _infect(crowd: CrowdState, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
     """Add to a person's expected infections, and infect them once their resistance is used up.
 
     The hazard from people who came in infected does not depend on any draw, so it counts in full, as if the
     person had not yet been infected. The rest counts while they really can be. The sum is unbiased.
     """
     person, people = crowd.people[who], crowd.people
-    waited = whole(minute - person.since)
+    waited = minute - person.since
     state, ever = (person.caught_in, 2**30) if person.caught else (person.state, waited)
-    brought = _hazard(people, contagion, state, ever, near, found, math.inf)[0]
-    person.expected += (1 - person.expected) * -math.expm1(-brought)
+    imported = _hazard(people, contagion, state, ever, near, found, math.inf)[0]
+    person.expected += (1 - person.expected) * -math.expm1(-imported)
     if person.caught_at == minute:  # one arrow a minute
         return
     hazard = _hazard(people, contagion, person.state, waited, near, found, math.inf)[1]
     if person.caught:
         person.expected_again -= math.expm1(-hazard)
     else:
-        person.expected += math.exp(-brought) - math.exp(-hazard)
+        person.expected += math.exp(-imported) - math.exp(-hazard)
     person.resistance -= hazard
     if person.resistance < 0:
-        own = derive(derive(key, whole(who)), whole(person.caught))
-        drawn = hazard * uniform(own, whole(0))
+        own = derive(derive(key, as_int64(who)), as_int64(person.caught))
+        drawn = hazard * uniform(own, 0)
         _, _, arrow, person.source = _hazard(people, contagion, person.state, waited, near, found, drawn)
         if not person.caught:
             person.caught_in = person.state
         person.state, person.since, person.caught_at = contagion.arrows[arrow, TARGET], minute + 1, minute
-        person.caught, person.resistance = person.caught + 1, -math.log1p(-uniform(own, whole(1)))
+        person.caught, person.resistance = person.caught + 1, -math.log1p(-uniform(own, 1))
 
 
 @kernel
@@ -88,11 +99,11 @@ def _hazard(
     people: Array, contagion: Exposure, state: int, waited: int, near: Ints, found: int, stop: float
 ) -> tuple[float, float, int, int]:
     """The hazard from contacts who came in infected, and from all; the arrow and source at which it passes `stop`."""
-    brought, total, arrow, source = 0.0, 0.0, -1, -1
+    imported, total, arrow, source = 0.0, 0.0, -1, -1
     for each in range(len(contagion.arrows)):
         if contagion.arrows[each, SOURCE] != state or max(waited, 0) < contagion.arrows[each, OPENS]:
             continue
-        brought_before, before, largest = brought, total, contagion.arrows[each, ANY]
+        imported_before, before, largest = imported, total, contagion.arrows[each, ANY]
         for contact in range(found):
             other = people[near[contact, 1]]
             hazard = contagion.hazards[each, other.sheds]
@@ -100,12 +111,12 @@ def _hazard(
                 arrow, source = each, near[contact, 1]
             total = max(total, before + hazard) if largest else total + hazard
             if not other.caught:
-                brought = max(brought, brought_before + hazard) if largest else brought + hazard
-    return brought, total, arrow, source
+                imported = max(imported, imported_before + hazard) if largest else imported + hazard
+    return imported, total, arrow, source
 
 
 @kernel
-def list_contacts(crowd: Crowd, plan: Plan, bins: Bins, distance: float, pairs: Ints) -> int:
+def list_contacts(crowd: CrowdState, plan: FloorPlan, bins: Bins, distance: float, pairs: Ints) -> int:
     """Write each pair in contact as lower id·2³² + higher id, as far as there is room. Gives how many there are."""
     sort_into_bins(crowd, bins)
     found = 0

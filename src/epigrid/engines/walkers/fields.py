@@ -3,7 +3,16 @@
 import math
 
 from epigrid.arrays import Floats
-from epigrid.engines.walkers.records import INSIDE, NORTH, SIGHT, Crowd, Fields, Ground, Plan, real, whole
+from epigrid.engines.walkers.records import (
+    INSIDE,
+    NORTH,
+    SIGHT,
+    CrowdState,
+    Fields,
+    FloorPlan,
+    Ground,
+    as_float64,
+)
 from epigrid.engines.walkers.walls import cell_at, centre, near_wall, sees
 from epigrid.kernels.compiling import inline, kernel
 
@@ -34,7 +43,7 @@ def unit_cost(speed: float, discomfort: float) -> float:
 
 
 @kernel
-def spread(crowd: Crowd, plan: Plan, field: Floats) -> None:
+def splat_density(crowd: CrowdState, plan: FloorPlan, field: Floats) -> None:
     """Density and momentum in each cell. Nobody is felt through a wall."""
     for cell in range(len(field)):
         field[cell, 0], field[cell, 1], field[cell, 2] = 0, 0, 0
@@ -57,23 +66,23 @@ def spread(crowd: Crowd, plan: Plan, field: Floats) -> None:
 
 
 @kernel
-def price(ground: Ground, fields: Fields) -> None:
+def update_costs(ground: Ground, fields: Fields) -> None:
     """The cost of leaving each cell by each face. The crowd is read ahead, where a walker's own body is not.
 
     The speed–density curve is left out: with it, a stream rushes into each of its own gaps, and clots.
     """
     for cell in range(len(fields.cost)):
         for face in range(4):
-            there, speed = ground.ahead[cell, face], real(ground.pace[cell, face])
+            there, speed = ground.ahead[cell, face], as_float64(ground.pace[cell, face])
             weight = fields.crowd[there, 0]
             if weight > 0:
                 flow = fields.crowd[there, 1 + (face >= NORTH)] * (1 - 2 * (face & 1)) / (weight * FREE)
-                speed = speed_in(real(weight), flow, speed)
+                speed = speed_in(as_float64(weight), flow, speed)
             fields.cost[cell, face] = ground.length[cell, face] * unit_cost(speed, ground.discomfort[cell, face])
 
 
 @kernel
-def heading(plan: Plan, potential: Floats, down: Floats, x: float, y: float) -> tuple[float, float, float]:
+def heading(plan: FloorPlan, potential: Floats, down: Floats, x: float, y: float) -> tuple[float, float, float]:
     """The unit vector down a field at a point, and the potential there. It is 0 in a cell of the goal.
 
     The cells around are blended, but for those behind a wall, and those across a ridge from the nearest.
@@ -81,7 +90,7 @@ def heading(plan: Plan, potential: Floats, down: Floats, x: float, y: float) -> 
     corner = cell_at(plan, x - plan.side / 2, y - plan.side / 2)
     x0, y0 = centre(plan, corner)
     u, v = (x - x0) / plan.side, (y - y0) / plan.side
-    walled, usable, nearest, most = near_wall(plan, cell_at(plan, x, y)), 0, whole(-1), -1.0
+    walled, usable, nearest, most = near_wall(plan, cell_at(plan, x, y)), 0, -1, -1.0
     for index in range(4):
         i, j = index & 1, index >> 1
         cell, weight = corner + i + j * plan.columns, (u if i else 1 - u) * (v if j else 1 - v)
@@ -110,7 +119,7 @@ def heading(plan: Plan, potential: Floats, down: Floats, x: float, y: float) -> 
 
 
 @inline
-def _out_of_nook(plan: Plan, potential: Floats, x: float, y: float) -> tuple[float, float, float]:
+def _out_of_nook(plan: FloorPlan, potential: Floats, x: float, y: float) -> tuple[float, float, float]:
     """Toward the nearest open cell in sight, for someone who has none around them."""
     home, reach = cell_at(plan, x, y), int(1 / plan.side)
     best, ex, ey, remaining = math.inf, 0.0, 0.0, 1e9
@@ -126,7 +135,7 @@ def _out_of_nook(plan: Plan, potential: Floats, x: float, y: float) -> tuple[flo
 
 @inline
 def _way(down: Floats, cell: int) -> tuple[float, float]:
-    return real(down[cell, 0]), real(down[cell, 1])
+    return as_float64(down[cell, 0]), as_float64(down[cell, 1])
 
 
 @inline

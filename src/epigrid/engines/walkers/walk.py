@@ -16,9 +16,9 @@ from epigrid.engines.walkers.records import (
     SIGHT,
     TICK,
     Bins,
-    Crowd,
+    CrowdState,
+    FloorPlan,
     Ground,
-    Plan,
 )
 from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
 from epigrid.kernels.compiling import inline, kernel
@@ -36,7 +36,7 @@ _ROUNDS = 3  # of parting people
 
 
 @kernel
-def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> None:
+def steer(crowd: CrowdState, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
     """Set where each body would be after this tick."""
     for index in range(crowd.tally[INSIDE]):
         body = bins.bodies[index]
@@ -62,7 +62,7 @@ def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> 
 
 @inline
 def _look_ahead(
-    plan: Plan, bins: Bins, index: int, ex: float, ey: float, speed: float
+    plan: FloorPlan, bins: Bins, index: int, ex: float, ey: float, speed: float
 ) -> tuple[float, float, float, float]:
     """The density and flow just ahead of a walker, their swerve to the left, and the gap to whom they follow."""
     body = bins.bodies[index]
@@ -92,7 +92,7 @@ def _look_ahead(
 
 @inline
 def _keep_away(
-    plan: Plan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
+    plan: FloorPlan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
 ) -> tuple[float, float]:
     """Add a push from everyone nearer than `keep`. It slows a walker but never turns them back."""
     body, push_x, push_y = bins.bodies[index], 0.0, 0.0
@@ -113,7 +113,7 @@ def _keep_away(
 
 
 @kernel
-def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
+def resolve_collisions(crowd: CrowdState, plan: FloorPlan, bins: Bins) -> None:
     """Part bodies that would overlap, keep them off the walls, and move the people."""
     inside, pairs = crowd.tally[INSIDE], 0
     for index in range(inside):
@@ -126,7 +126,7 @@ def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
                 pairs += (dx * dx + dy * dy < _TOUCH * _TOUCH) & (pairs + 1 < len(bins.pairs))
     for turn in range(_ROUNDS):
         for pair in range(pairs):
-            _part(bins.bodies[bins.pairs[pair, 0]], bins.bodies[bins.pairs[pair, 1]], turn == 0)
+            _separate(bins.bodies[bins.pairs[pair, 0]], bins.bodies[bins.pairs[pair, 1]], turn == 0)
         for index in range(inside):
             _confine(plan, bins.bodies[index])
     for index in range(inside):
@@ -140,7 +140,7 @@ def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
 
 
 @inline
-def _part(one: Any, other: Any, first: bool) -> None:
+def _separate(one: Any, other: Any, first: bool) -> None:
     """Whoever has further to go gives way. So a jam builds no pressure, and someone always gets through."""
     dx, dy = other.to_x - one.to_x, other.to_y - one.to_y
     squared = dx * dx + dy * dy
@@ -148,9 +148,9 @@ def _part(one: Any, other: Any, first: bool) -> None:
         return
     mine, theirs = one.remaining, other.remaining
     if first and theirs == ROOTED and ROOTED < mine < IDLE:
-        _balk(one)
+        _lose_patience(one)
     if first and mine == ROOTED and ROOTED < theirs < IDLE:
-        _balk(other)
+        _lose_patience(other)
     least = _SIDEWAYS if one.goal != other.goal and max(one.held, other.held) > _PATIENCE else BODY
     if squared >= least * least:
         return
@@ -168,13 +168,13 @@ def _part(one: Any, other: Any, first: bool) -> None:
 
 
 @inline
-def _balk(body: Any) -> None:
+def _lose_patience(body: Any) -> None:
     """Touching someone who stands still costs patience, since jostling on the spot can pass for headway."""
     body.held = 2 * _PATIENCE if body.held > _PATIENCE else body.held + 2
 
 
 @inline
-def _confine(plan: Plan, body: Any) -> None:
+def _confine(plan: FloorPlan, body: Any) -> None:
     """Nobody goes further than their stride, nearer to a wall than half a body, or through one."""
     dx, dy = body.to_x - body.x, body.to_y - body.y
     squared = dx * dx + dy * dy

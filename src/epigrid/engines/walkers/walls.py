@@ -2,28 +2,28 @@
 
 import math
 
-from epigrid.engines.walkers.records import BODY, WALL_REACH, Plan
+from epigrid.engines.walkers.records import BODY, WALL_REACH, FloorPlan
 from epigrid.kernels.compiling import inline, kernel
 
 
 @inline
-def cell_at(plan: Plan, x: float, y: float) -> int:
+def cell_at(plan: FloorPlan, x: float, y: float) -> int:
     return int((y - plan.y0) / plan.side) * plan.columns + int((x - plan.x0) / plan.side)
 
 
 @inline
-def centre(plan: Plan, cell: int) -> tuple[float, float]:
+def centre(plan: FloorPlan, cell: int) -> tuple[float, float]:
     row = cell // plan.columns
     return plan.x0 + (cell - row * plan.columns + 0.5) * plan.side, plan.y0 + (row + 0.5) * plan.side
 
 
 @inline
-def near_wall(plan: Plan, cell: int) -> bool:
+def near_wall(plan: FloorPlan, cell: int) -> bool:
     return plan.first[cell + 1] > plan.first[cell]  # type: ignore[no-any-return]
 
 
 @kernel
-def sees(plan: Plan, x: float, y: float, to_x: float, to_y: float) -> bool:
+def sees(plan: FloorPlan, x: float, y: float, to_x: float, to_y: float) -> bool:
     """Whether the line between two points meets no wall."""
     dx, dy = to_x - x, to_y - y
     pieces = 1 + int(math.sqrt(dx * dx + dy * dy) / (2 * WALL_REACH))
@@ -40,7 +40,7 @@ def sees(plan: Plan, x: float, y: float, to_x: float, to_y: float) -> bool:
 
 
 @inline
-def off_walls(plan: Plan, cell: int, x: float, y: float) -> tuple[float, float]:
+def off_walls(plan: FloorPlan, cell: int, x: float, y: float) -> tuple[float, float]:
     """A point, pushed out to half a body from each wall that the cell lists."""
     for wall in range(plan.first[cell], plan.first[cell + 1]):
         ax, ay = plan.walls[wall, 0], plan.walls[wall, 1]

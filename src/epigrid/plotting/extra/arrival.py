@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from epigrid.errors import InputError
 from epigrid.plotting._land import HEAT, LandMap, require_landscape
-from epigrid.plotting.replay import moment, rows_at
+from epigrid.plotting.replay import rows_at, time_label
 from epigrid.plotting.style import new_figure, styled
 from epigrid.running.result.core import Result
 from epigrid.running.simulation import Simulation
@@ -41,5 +41,5 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     days = np.where(days <= last, days, np.nan)
     image = land.layer(days, HEAT.reversed(), Normalize(0, np.nanmax(days, initial=1)))
     land.key(image, "First day with anyone infected").locator = MaxNLocator(7, integer=True, steps=[1, 2, 5, 10])
-    land.axes.set_title(f"Arrival by {moment(result, row).lower()}. Grey: not reached.")
+    land.axes.set_title(f"Arrival by {time_label(result, row).lower()}. Grey: not reached.")
     return figure

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from epigrid.errors import InputError
 from epigrid.plotting.curves import BAND
-from epigrid.plotting.replay import moment
+from epigrid.plotting.replay import time_label
 from epigrid.plotting.style import FAINT, SERIES, new_figure, styled
 from epigrid.running.result.core import Result
 
@@ -27,7 +27,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
         figure.colorbar(
             axes.imshow(field.values, cmap="viridis_r", interpolation="nearest"), label=str(name), shrink=0.9
         )
-        axes.set_title(moment(result, result.lengths[0] - 1), color=FAINT)
+        axes.set_title(time_label(result, result.lengths[0] - 1), color=FAINT)
         axes.set_axis_off()
     for name, axes in zip(names, panels, strict=True):
         assert daily is not None

@@ -29,4 +29,4 @@ class BaseScene(ABC):
 
 def scene_for(axes: Axes, picture: Picture, result: Result, state: str | None) -> BaseScene:
     module = importlib.import_module(f"epigrid.plotting.scenes.{picture.scene}")
-    return module.Scene(axes, picture, result, state)  # type: ignore[no-any-return]
+    return getattr(module, f"{picture.scene.capitalize()}Scene")(axes, picture, result, state)  # type: ignore[no-any-return]

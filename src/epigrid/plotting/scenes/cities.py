@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from epigrid.plotting.by_place import restrictions
-from epigrid.plotting.scenes import grid
+from epigrid.plotting.scenes.grid import GridScene
 from epigrid.plotting.style import printable
 from epigrid.running.result.core import Result
 from epigrid.worlds.cities.picture import CitiesPicture
@@ -16,7 +16,7 @@ _LETTERS_AN_INCH = 16
 _SHORTEST = 7  # a name is left out rather than cut to fewer letters
 
 
-class Scene(grid.Scene):
+class CitiesScene(GridScene):
     def __init__(self, axes: Axes, picture: CitiesPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
         height, width = np.multiply(picture.cells.shape, picture.stride)

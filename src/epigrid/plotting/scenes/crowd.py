@@ -21,7 +21,7 @@ _MOST_LABELS = 12
 _TAIL = 0.55  # seconds
 
 
-class Scene(BaseScene):
+class CrowdScene(BaseScene):
     def __init__(self, axes: Axes, picture: CrowdPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
         if state is not None:

@@ -15,12 +15,12 @@ from epigrid.running.result.core import Result
 from epigrid.worlds.landscape.picture import DensityPicture
 
 
-class Scene(BaseScene):
+class DensityScene(BaseScene):
     def __init__(self, axes: Axes, picture: DensityPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
         panel = axes.get_subplotspec()
         alone = panel is None or panel.get_geometry()[:2] == (1, 1)
-        styles = chosen_styles(result, [state] if state else _worth_showing(picture, result, alone))
+        styles = chosen_styles(result, [state] if state else _default_states(picture, result, alone))
         self._shown = [result.scenario.states.index(style.name) for style in styles]
         self._map = LandMap(axes, picture, alone)
         self.key, self.aspect = [], self._map.aspect
@@ -43,7 +43,7 @@ class Scene(BaseScene):
         return np.where(density >= self._least, density, np.nan)
 
 
-def _worth_showing(picture: DensityPicture, result: Result, alone: bool) -> list[str]:
+def _default_states(picture: DensityPicture, result: Result, alone: bool) -> list[str]:
     """The infectious; but on a single map after they are gone, those whom the epidemic left behind."""
     states, roles = result.scenario.states, result.scenario.compiled.roles
     people = dict(zip(states, picture.counts.sum(axis=(1, 2)), strict=True))

@@ -26,7 +26,7 @@ def empty_key() -> Patch:
     return Patch(facecolor=EMPTY_COLOUR, edgecolor="#999999", label="Empty")
 
 
-class Scene(BaseScene):
+class GridScene(BaseScene):
     def __init__(self, axes: Axes, picture: GridPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
         if state is not None:

@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_hex, to_rgb
 from matplotlib.patheffects import withStroke
 
 from epigrid.arrays import Flags, Floats
-from epigrid.plotting.by_place import restrictions, share_in, watched, with_places
+from epigrid.plotting.by_place import restrictions, share_in, shown_states, with_places
 from epigrid.plotting.scenes import BaseScene
 from epigrid.plotting.style import printable
 from epigrid.running.result.core import Result
@@ -17,10 +17,10 @@ _NAMED = 6  # of the largest towns, if they lie apart
 _OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck
 
 
-class Scene(BaseScene):
+class TownsScene(BaseScene):
     def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
-        style, self._columns = watched(result, state)
+        style, self._columns = shown_states(result, state)
         people = picture.counts.sum(axis=1)
         self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
         x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]

@@ -13,7 +13,7 @@ from epigrid.worlds.base import Setup
 from epigrid.worlds.cells import no_routes
 from epigrid.worlds.cities.gravity import fill_links, pull_of_others
 from epigrid.worlds.cities.settings import Cities, FlowsFile
-from epigrid.worlds.cities.towns import Towns, checked, column_of
+from epigrid.worlds.cities.towns import Towns, bounded_column, column_of
 
 
 def routes_of(settings: Cities, setup: Setup, towns: Towns) -> Routes:
@@ -74,7 +74,7 @@ def _from_table(data: bytes, settings: FlowsFile, towns: Towns) -> Routes:
     destination = _towns_in(
         table, column_of(table, "destination", settings.destination, ("destination", "to", "target")), towns
     )
-    flow = checked(table, column_of(table, "flow", settings.flow, ("flow", "flows", "people", "count")))
+    flow = bounded_column(table, column_of(table, "flow", settings.flow, ("flow", "flows", "people", "count")))
     between = origin != destination
     low, high = np.sort([origin[between], destination[between]], axis=0)
     pairs, which = np.unique(low * size + high, return_inverse=True)

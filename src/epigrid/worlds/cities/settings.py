@@ -6,7 +6,7 @@ from pydantic import field_validator, model_validator
 
 from epigrid.errors import InputError, quoted, unknown
 from epigrid.schema import Number, Table
-from epigrid.worlds.lattice.settings import Cells
+from epigrid.worlds.lattice.settings import CellSettings
 
 _MODELS = ("size", "gravity")
 
@@ -37,7 +37,7 @@ class FlowsFile(TableFile):
     flow: str | None = None
 
 
-class Cities(Cells):
+class Cities(CellSettings):
     """Closed lattices, given by their sides or by a table of towns, between which people travel.
 
     >>> Cities(sides=[100, 50], mixing=0.9, travel=0.01).flows

@@ -37,7 +37,7 @@ class Towns:
 
     def find(self, text: str) -> int:
         """By code, else by name, else by either without case, accents and the zeros that spreadsheets drop."""
-        for index, spelled in zip(self._indices, (text, text, _loosely(text)), strict=True):
+        for index, spelled in zip(self._indices, (text, text, _normalised(text)), strict=True):
             found = index.get(spelled, ())
             if len(found) == 1:
                 return found[0]
@@ -61,7 +61,7 @@ class Towns:
         for place, (code, name) in enumerate(zip(self.codes, self.names, strict=True)):
             indices[0][code].append(place)
             indices[1][name].append(place)
-            for spelling in {_loosely(code), _loosely(name)}:
+            for spelling in {_normalised(code), _normalised(name)}:
                 indices[2][spelling].append(place)
         return indices
 
@@ -84,7 +84,7 @@ def column_of(table: DataTable, key: str, given: str | None, usual: Sequence[str
     return found
 
 
-def checked(table: DataTable, column: str, low: float = 0, high: float = MOST_PEOPLE) -> Floats:
+def bounded_column(table: DataTable, column: str, low: float = 0, high: float = MOST_PEOPLE) -> Floats:
     """A column in which every cell is a number in that range, by default of people."""
     values = table.numbers(column, whole=high == MOST_PEOPLE)
     for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
@@ -104,20 +104,20 @@ def read_towns(data: bytes, settings: TownsFile) -> Towns:
         wanted |= {"lat", "lon"}
     column = {key: column_of(table, key, getattr(settings, key), _USUAL[key]) for key in _USUAL if key in wanted}
 
-    people = checked(table, column["population"])
+    people = bounded_column(table, column["population"])
     for row in np.flatnonzero(people % 1)[:1].tolist():
         warn(f"{table.place(row, column['population'])}: {people[row]:g} people, and others like it, were rounded.")
     names = table.text(column["name"]) if "name" in column else [""] * len(table)
     if settings.name and not settings.id and "id" in column and len(set(table.text(column["id"]))) < len(table):
         del column["id"]  # nobody asked for it, and it is the code of something larger
-    codes = _codes(table, column["id"]) if "id" in column else _told_apart(names)
+    codes = _codes(table, column["id"]) if "id" in column else _unique_codes(names)
     lon = lat = None
     if "lat" in column and "lon" in column:
         missing = np.flatnonzero(np.isnan(table.numbers(column["lon"]) + table.numbers(column["lat"])))
         if missing.size and not (settings.lat or settings.lon):
             warn(f"{table.place(missing[0])} lacks a coordinate, so those of all towns are left out.")
         else:
-            lon, lat = checked(table, column["lon"], -180, 360), checked(table, column["lat"], -90, 90)
+            lon, lat = bounded_column(table, column["lon"], -180, 360), bounded_column(table, column["lat"], -90, 90)
     names = [name or code for name, code in zip(names, codes, strict=True)]
     return Towns(tuple(codes), tuple(names), np.floor(people + 0.5).astype(np.int64), lon, lat)
 
@@ -135,7 +135,7 @@ def _codes(table: DataTable, column: str) -> list[str]:
     return codes
 
 
-def _told_apart(names: list[str]) -> list[str]:
+def _unique_codes(names: list[str]) -> list[str]:
     """Names as codes. One that is missing or occurs twice takes the town's number."""
     times = Counter(names)
     return [
@@ -144,5 +144,5 @@ def _told_apart(names: list[str]) -> list[str]:
     ]
 
 
-def _loosely(text: str) -> str:
+def _normalised(text: str) -> str:
     return fold(text).lstrip("0")

@@ -9,9 +9,9 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.base import Job
 from epigrid.engines.scripted import ScriptedEngine
-from epigrid.engines.walkers.drive import run_ticks
-from epigrid.engines.walkers.illness import infections_of, next_states
 from epigrid.engines.walkers.records import CAP, PER_MINUTE, PER_SECOND, WAITING, Exposure
+from epigrid.engines.walkers.tick import run_ticks
+from epigrid.engines.walkers.transitions import infections_of, next_states
 from epigrid.kernels.random import generator, key_of, purpose
 from epigrid.model.program import Node
 from epigrid.model.resolved import ResolvedDisease
@@ -21,7 +21,7 @@ from epigrid.worlds.crowd.rules import VenueRules, rules_of
 from epigrid.worlds.crowd.settings import Crowd
 from epigrid.worlds.crowd.site import Site
 
-_ARROWS, _RESIST = purpose("crowd arrows"), purpose("crowd resistance")
+_TRANSITIONS, _RESIST = purpose("crowd arrows"), purpose("crowd resistance")
 _ENTER, _SPOT, _INFECT = purpose("crowd enter"), purpose("crowd spot"), purpose("crowd infect")
 _LARGE = 2000  # people, above which a call of the kernel covers a second and not a minute, for Ctrl-C
 
@@ -36,7 +36,7 @@ class CrowdEngine(ScriptedEngine):
         self.rules = self._first_rules = rules_of(settings, model.disease.parameters.values)
         inputs = [*model.parameters.values(), *(arrow.strength for arrow in model.arrows)]
         self._inputs_of_rules = [value.register for value in inputs if isinstance(value, Node)]
-        self._in_force = functools.lru_cache(maxsize=8)(lambda _: self._compiled())
+        self._resolved = functools.lru_cache(maxsize=8)(lambda _: self._resolve())
 
     def lay_out(self, key: int) -> Array:
         self.rules = self._first_rules
@@ -47,7 +47,7 @@ class CrowdEngine(ScriptedEngine):
 
     def change(self) -> None:
         minute, population, disease = self.step, self._population, self.model.disease
-        self.rules, resolved, exposure, pace = self._in_force(self.memory[self._inputs_of_rules, 0].tobytes())
+        self.rules, resolved, exposure, pace = self._resolved(self.memory[self._inputs_of_rules, 0].tobytes())
         population.arrive(self.key, minute, self.value(self._visits))
         people, infected = population.known, disease.infected
         outside = people["phase"] == WAITING
@@ -56,7 +56,7 @@ class CrowdEngine(ScriptedEngine):
 
         arrived = np.flatnonzero(outside & (people["phase"] != WAITING))
         caught = np.flatnonzero(people["caught_at"] == minute)
-        changed = self._take_arrows(minute, resolved)
+        changed = self._apply_transitions(minute, resolved)
         imported = np.r_[
             arrived[infected[people["sheds"][arrived]]],
             changed[infected[people["state"][changed]] & ~infected[people["sheds"][changed]]],
@@ -101,28 +101,28 @@ class CrowdEngine(ScriptedEngine):
         site, population, rules = self._site, self._population, self.rules
         most = min(population.waiting, rules.cap) + population.present.size
         population.tally[CAP] = rules.cap
-        crowd, bins, (ground, fields) = population.arrays(pace), site.bins(most), site.under(rules.zones)
+        crowd, bins, (ground, fields) = population.arrays(pace), site.bins(most), site.fields_for(rules.zones)
         arrays = crowd, site.routes, site.grid.plan, ground, fields, site.grid.heap, bins, exposure
         near, area = np.zeros((most, 2), np.int32), float(site.venue.floor.area)
         keys = key_of(self.key, _ENTER), key_of(self.key, _SPOT), key_of(self.key, _INFECT)
         every = math.gcd(self._recorder.every, PER_SECOND if self.on_second or most > _LARGE else PER_MINUTE)
         for tick in range(minute * PER_MINUTE, (minute + 1) * PER_MINUTE, every):
-            self._recorder.look(tick, population, crowd, bins, rules.distance)
+            self._recorder.observe(tick, population, crowd, bins, rules.distance)
             run_ticks(*arrays, near, area, rules.keep, tick, tick + every, keys)
             if self.on_second and (tick + every) % PER_SECOND == 0:
                 self.on_second(tick + every)
 
-    def _take_arrows(self, minute: int, resolved: ResolvedDisease) -> Ints:
+    def _apply_transitions(self, minute: int, resolved: ResolvedDisease) -> Ints:
         """The arrows that need no contact, for all who spent this whole minute in one state. Gives who took one."""
         people = self._population.known
         ids = np.flatnonzero(people["since"] <= minute)
-        draws = generator(key_of(self.key, _ARROWS, minute)).random(len(people))[ids]
+        draws = generator(key_of(self.key, _TRANSITIONS, minute)).random(len(people))[ids]
         after = next_states(resolved, people["state"][ids], minute - people["since"][ids], draws)
         changed = ids[after >= 0]
         people["state"][changed], people["since"][changed] = after[after >= 0], minute + 1
         return changed
 
-    def _compiled(self) -> tuple[VenueRules, ResolvedDisease, Exposure, Floats]:
+    def _resolve(self) -> tuple[VenueRules, ResolvedDisease, Exposure, Floats]:
         """What the registers ask for; the last is each state's pace."""
         rules, resolved = rules_of(self._settings, self.parameters), self.model.resolved(self.memory[:, 0])
         exposure = Exposure(

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Flags, Floats, Ints, require_memory
-from epigrid.engines.walkers.eikonal import march
-from epigrid.engines.walkers.records import BODY, EAST, NORTH, SIGHT, SOUTH, WALL_REACH, WEST, Heap, Plan
+from epigrid.engines.walkers.eikonal import fast_march
+from epigrid.engines.walkers.records import BODY, EAST, NORTH, SIGHT, SOUTH, WALL_REACH, WEST, FloorPlan, Heap
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.worlds.crowd.venue import Venue
 
@@ -18,7 +18,7 @@ _POCKET = 0.5  # m²
 _MOST_CELLS = {0.25: 4e6, 0.125: 2.5e5}  # beyond which a finer grid is not chosen unasked
 
 
-class Grid:
+class FloorGrid:
     """A cell is open if a body fits at its centre, and a face if one can pass from centre to centre."""
 
     def __init__(self, venue: Venue, side: float | None) -> None:
@@ -33,7 +33,7 @@ class Grid:
         self.y = np.repeat(self.y0 + (np.arange(self.rows) + 0.5) * self.side, self.columns)
         self.steps = np.array([1, -1, self.columns, -self.columns])
         self.open: Flags = shapely.contains_xy(venue.walkable, self.x, self.y)
-        self.plan = Plan(self.x0, self.y0, self.side, self.columns, *self._walls())
+        self.plan = FloorPlan(self.x0, self.y0, self.side, self.columns, *self._walls())
         self.passable = self._faces()
         self.ahead = self._ahead()
         self.heap = Heap(np.zeros(self.size + 1), np.zeros(self.size + 1, np.int32), np.zeros(self.size, np.int32))
@@ -83,7 +83,7 @@ class Grid:
         """The potential of some cells, and the way down it."""
         seeds, phi = np.ones(self.size, np.float32), np.empty(self.size)
         seeds[goal], down = 0, np.empty((self.size, 2), np.float32)
-        march(np.ascontiguousarray(cost, np.float32), self.columns, seeds, phi, down, self.heap)
+        fast_march(np.ascontiguousarray(cost, np.float32), self.columns, seeds, phi, down, self.heap)
         return phi, down
 
     def _walls(self) -> tuple[Ints, Floats]:

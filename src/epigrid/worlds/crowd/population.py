@@ -16,7 +16,7 @@ from epigrid.engines.walkers.records import (
     PERSON,
     WAITING,
     WALKING,
-    Crowd,
+    CrowdState,
 )
 from epigrid.errors import InputError, located, unknown
 from epigrid.kernels.random import generator, key_of, purpose
@@ -65,14 +65,14 @@ class Population:
         """The ids of those who have come in."""
         return np.flatnonzero(self.known["phase"] != WAITING)
 
-    def arrays(self, pace: Floats) -> Crowd:
-        return Crowd(self.people, self.legs, self.goals, self.inside, self.tally, pace)
+    def arrays(self, pace: Floats) -> CrowdState:
+        return CrowdState(self.people, self.legs, self.goals, self.inside, self.tally, pace)
 
     def start(self, key: int) -> None:
         self.tally[:], self.goals[:], self.legs = 0, 0, self.legs[:0]
         for number, stream in enumerate(self._streams):
             random = generator(key_of(key, _START, number))
-            batch = self._drawn(number, random, stream.people)
+            batch = self._draw_people(number, random, stream.people)
             batch["state"] = self._setup.start.rest
             if stream.written.states is not None:
                 amounts = np.diff(np.floor(np.r_[0, stream.shares.cumsum()] * stream.people + 0.5)).astype(np.int64)
@@ -93,11 +93,11 @@ class Population:
                 random, part = generator(key_of(key, _ARRIVE, number, minute)), min(stream.until - minute, 1)
                 with located(stream.where):
                     count = random.poisson(stream.rate(self._setup.values, minute) * factor * part)
-                batch = self._drawn(number, random, count)
+                batch = self._draw_people(number, random, count)
                 batch["until"] = (minute + part * random.random(count)) * PER_MINUTE
-                batch["state"] = _among(stream.shares, random.random(count))
+                batch["state"] = _categorical(stream.shares, random.random(count))
                 if groups:
-                    batch["state"] += len(stream.shares) * _among(groups.shares, random.random(count))
+                    batch["state"] += len(stream.shares) * _categorical(groups.shares, random.random(count))
                 batches.append(batch)
         if batches:
             batch = np.concatenate(batches, dtype=PERSON)
@@ -119,7 +119,7 @@ class Population:
         self.people, self.legs, self.goals = table("people", PERSON), table("legs", LEG), table("goals", GOAL)
         self.tally, self.inside = snapshot["tally"].copy(), np.resize(snapshot["inside"], len(self.people))
 
-    def _drawn(self, number: int, random: np.random.Generator, count: int) -> Array:
+    def _draw_people(self, number: int, random: np.random.Generator, count: int) -> Array:
         stream = self._streams[number]
         size = 3.0 * (self.tally[KNOWN] + count) * (PERSON.itemsize + LEG.itemsize * stream.legs + 200)
         require_memory(size, f"{self.tally[KNOWN] + count:,} people", "Lower people, rate or minutes.")
@@ -156,5 +156,5 @@ class Population:
             people["state"][chosen], free[chosen] = line.state, False
 
 
-def _among(shares: Floats, draws: Floats) -> Ints:
+def _categorical(shares: Floats, draws: Floats) -> Ints:
     return np.searchsorted(shares.cumsum() / shares.sum(), draws, side="right").clip(max=shares.size - 1)

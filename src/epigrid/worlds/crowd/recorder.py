@@ -8,10 +8,10 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
 from epigrid.engines.walkers.exposure import SAMPLE, list_contacts
-from epigrid.engines.walkers.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Bins, Crowd
+from epigrid.engines.walkers.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Bins, CrowdState
 from epigrid.model.disease import Disease
 from epigrid.worlds.base import Extras
-from epigrid.worlds.crowd.grid import Grid
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.population import Population
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _BATCH = 2**21  # sightings of pairs that are gathered before they are summed
 
 
 class Recorder:
-    def __init__(self, asked: frozenset[str], grid: Grid, disease: Disease, track_every: int) -> None:
+    def __init__(self, asked: frozenset[str], grid: FloorGrid, disease: Disease, track_every: int) -> None:
         self._asked, self._grid, self._disease, self._track_every = asked, grid, disease, track_every
         self.maps = np.zeros((2, grid.size))
         self._sightings = np.zeros(_BATCH if "contacts" in asked else 0, dtype=np.int64)
@@ -37,7 +37,7 @@ class Recorder:
         self._pairs: Ints = np.zeros((2, 0), dtype=np.int64)  # each pair, and in how many samples
         self._sighted = self._tracked = 0
 
-    def look(self, tick: int, population: Population, crowd: Crowd, bins: Bins, distance: float) -> None:
+    def observe(self, tick: int, population: Population, crowd: CrowdState, bins: Bins, distance: float) -> None:
         """Called before each tick that is a multiple of `every`."""
         if "tracks" in self._asked and tick % self._track_every == 0:
             self._tracks.append(self._track(tick, population))

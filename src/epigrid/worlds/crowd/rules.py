@@ -11,7 +11,7 @@ from epigrid.engines.walkers.records import BODY, Ground
 from epigrid.errors import InputError, located, unknown
 from epigrid.io.shapes import parts_of
 from epigrid.model.expression import Values, evaluate
-from epigrid.worlds.crowd.grid import FACES, Grid
+from epigrid.worlds.crowd.grid import FACES, FloorGrid
 from epigrid.worlds.crowd.settings import Crowd, Direction, Zone
 
 _COMPASS = {"east": 0, "north": 90, "west": 180, "south": 270}
@@ -79,7 +79,7 @@ def _direction(written: Direction, values: Values, key: str) -> Vector:
     return round(math.cos(angle), 12), round(math.sin(angle), 12)
 
 
-def ground_of(grid: Grid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flags]:
+def ground_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flags]:
     """The ground, and the (cell, face) that go against a one-way rule."""
     against = np.zeros((grid.size, 4), dtype=np.bool_)
     slope = np.zeros((grid.size, 4))
@@ -103,7 +103,7 @@ def empty_cost(ground: Ground) -> Floats:
     return np.asarray(ground.length * (0.5 + (0.5 + ground.discomfort) / ground.pace))
 
 
-def arrows_of(grid: Grid, zones: tuple[Terrain, ...]) -> tuple[tuple[float, float, float, float], ...]:
+def arrows_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[tuple[float, float, float, float], ...]:
     return tuple(
         (point.x, point.y, *zone.one_way)
         for zone in zones

@@ -10,7 +10,7 @@ from epigrid.engines.walkers.records import BODIES, Bins, Fields, Ground
 from epigrid.errors import InputError, quoted
 from epigrid.model.expression import evaluate
 from epigrid.worlds.base import Setup
-from epigrid.worlds.crowd.grid import Grid
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.rules import Terrain, empty_cost, ground_of
 from epigrid.worlds.crowd.settings import Crowd
 from epigrid.worlds.crowd.streams import Goals, Stream
@@ -24,7 +24,7 @@ class Site:
     def __init__(self, settings: Crowd, setup: Setup) -> None:
         self.venue = Venue(settings, setup)
         side = None if settings.cell is None else evaluate(settings.cell, setup.values, "[world] cell", 0.05, 1)
-        self.grid = Grid(self.venue, side)
+        self.grid = FloorGrid(self.venue, side)
         self.goals = Goals(self.grid)
         self.streams = [
             Stream(walkers, f"[world] walkers (item {number})", self.goals, setup)
@@ -34,11 +34,11 @@ class Site:
         self.grid.require_memory(len(self.goals.places))
         self._solved: dict[tuple[Terrain, ...], tuple[Ground, Fields]] = {}
 
-    def check_ways(self, foreseen: Iterable[tuple[Terrain, ...]]) -> None:
+    def check_reachable(self, foreseen: Iterable[tuple[Terrain, ...]]) -> None:
         """Refuse a goal that is walled off, or cut off by the one-way rules of any of these sets of zones."""
         grid, zonings = self.grid, list(dict.fromkeys(foreseen))
         for stream in self.streams:
-            stream.check_ways(np.isfinite(self.under(zonings[0])[1].potential), "walled off")
+            stream.check_reachable(np.isfinite(self.fields_for(zonings[0])[1].potential), "walled off")
             if len(stream.written.to) > 1:
                 reached = np.isfinite(grid.solve(np.where(grid.passable, 1, np.inf), stream.source.cells)[0])
                 for name in stream.written.to:
@@ -51,9 +51,9 @@ class Site:
             if rules := [name for zone in zones if zone.one_way for name in zone.areas]:
                 reach = self._reach(ground_of(grid, zones)[1])
                 for stream in self.streams:
-                    stream.check_ways(reach, f"cut off by the one-way rules in {', '.join(map(quoted, rules))}")
+                    stream.check_reachable(reach, f"cut off by the one-way rules in {', '.join(map(quoted, rules))}")
 
-    def under(self, zones: tuple[Terrain, ...]) -> tuple[Ground, Fields]:
+    def fields_for(self, zones: tuple[Terrain, ...]) -> tuple[Ground, Fields]:
         if zones not in self._solved:
             size, goals = self.grid.size, len(self.goals.places)
             ground = ground_of(self.grid, zones)[0]

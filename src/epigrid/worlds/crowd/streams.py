@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags, Floats, Ints
-from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Routes
+from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Destinations
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
@@ -16,7 +16,7 @@ from epigrid.model.arrows import Law
 from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in
 from epigrid.model.stays import Stay, stay_of
 from epigrid.worlds.base import Setup
-from epigrid.worlds.crowd.grid import Grid
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.placing import Region
 from epigrid.worlds.crowd.settings import Stop, Walkers
 
@@ -34,7 +34,7 @@ class Place:
 class Goals:
     """The places that people walk to. Each has a field, which all who go there share."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: FloorGrid) -> None:
         self.grid = grid
         self.places: list[Place] = []
         self.options: list[int] = []
@@ -63,10 +63,10 @@ class Goals:
         self.options.append(self._known[key])
         return len(self.options) - 1
 
-    def routes(self, streams: list["Stream"]) -> Routes:
+    def routes(self, streams: list["Stream"]) -> Destinations:
         regions = [place.region for place in (*self.places, *(stream.source for stream in streams))]
         spots = np.array([region.points(generator(0), _SPOTS) for region in regions])
-        return Routes(np.array(self.options, dtype=np.int64), spots)
+        return Destinations(np.array(self.options, dtype=np.int64), spots)
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,13 @@ class Stream:
                 evaluate(written.speed, values, "speed", 0, _SPEEDS[1], fix="It is in metres a second.")
             self.shares = _shares(written, setup)
             self.source = goals.place(
-                _called(written.from_), venue.union(written.from_), bool(written.to or written.stops)
+                _area_names(written.from_), venue.union(written.from_), bool(written.to or written.stops)
             )
             self.errands = [self._errand(stop, number, values) for number, stop in enumerate(written.stops, 1)]
             if written.to:
-                self.errands.append(Errand(goals.option(_called(written.to), venue.union(written.to), EXIT), 1, EXIT))
+                self.errands.append(
+                    Errand(goals.option(_area_names(written.to), venue.union(written.to), EXIT), 1, EXIT)
+                )
         self.legs = sum(errand.legs for errand in self.errands)
 
     def rate(self, values: Values, minute: int) -> float:
@@ -122,7 +124,7 @@ class Stream:
                 )
         return legs
 
-    def check_ways(self, reach: Flags, barrier: str) -> None:
+    def check_reachable(self, reach: Flags, barrier: str) -> None:
         """Refuse a goal that cannot be reached from the one before. `reach` is per (goal, cell)."""
         before = [self.source]
         for errand in self.errands:
@@ -161,7 +163,7 @@ class Stream:
             return Errand(first, len(points), ends, legs, shuffled, stay_of(stop.stay, values, "stay"))
 
 
-def _called(names: tuple[str, ...]) -> str:
+def _area_names(names: tuple[str, ...]) -> str:
     return " or ".join(map(quoted, names)) or "the floor"
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Job
 from epigrid.engines.moves import Opening
-from epigrid.engines.walkers.illness import NEIGHBOURS
 from epigrid.engines.walkers.records import PER_MINUTE, TICK
+from epigrid.engines.walkers.transitions import NEIGHBOURS
 from epigrid.errors import InputError, warn
 from epigrid.model.expression import evaluate
 from epigrid.model.resolved import Contacts
@@ -41,7 +41,7 @@ class CrowdWorld(World):
         foreseen = [rules_of(settings, setup.disease.parameters.changed(values)) for values in ({}, *setup.foreseen)]
         self._settings, self._site = settings, Site(settings, setup)
         site = self._site
-        site.check_ways(rules.zones for rules in foreseen)
+        site.check_reachable(rules.zones for rules in foreseen)
         self._population = Population(site.streams, len(site.goals.places), site.venue, setup)
         seconds = evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600)
         self._recorder = Recorder(setup.record, site.grid, self.disease, int(seconds / TICK))

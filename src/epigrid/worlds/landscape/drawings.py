@@ -83,11 +83,11 @@ def read_colours(data: bytes, colours: Sequence[str], table: str) -> Ints:
         palette.append(rgb)
     pixels = read_pixels(data)
     nearest = nearest_colours(pixels, palette)
-    _note_strangers(pixels[..., :3], nearest, np.array(palette, dtype=np.int32), colours, table)
+    _warn_unlisted_colours(pixels[..., :3], nearest, np.array(palette, dtype=np.int32), colours, table)
     return nearest
 
 
-def _note_strangers(pixels: Array, nearest: Ints, palette: Ints, colours: Sequence[str], table: str) -> None:
+def _warn_unlisted_colours(pixels: Array, nearest: Ints, palette: Ints, colours: Sequence[str], table: str) -> None:
     """A colour left out of the table, such as that of the sea, would pass unseen for another."""
     squares = sum((pixels[..., part] - palette[nearest, part]) ** 2 for part in range(3))
     far = (nearest >= 0) & (squares > _FAR**2)

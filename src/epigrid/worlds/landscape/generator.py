@@ -27,7 +27,7 @@ def generate_map(
     rows, columns = (evaluate_whole(side, {}, "shape", 1) for side in shape)
     radius, mountains = evaluate(radius, {}, "radius", 0), evaluate(mountains, {}, "mountains", 0, 1)
     require_memory(400 * rows * columns, f"a map of {rows:,} × {columns:,} cells", "Make shape smaller.")
-    high = _ranges((rows, columns), mountains, key_of(seed, purpose("mountains")))
+    high = _mountain_ranges((rows, columns), mountains, key_of(seed, purpose("mountains")))
     symbols = np.where(high, MOUNTAIN, COUNTRY)
     row, column = np.indices(symbols.shape)
     edge = np.minimum(np.minimum(row, rows - 1 - row), np.minimum(column, columns - 1 - column))
@@ -53,7 +53,7 @@ def generate_map(
     return "".join("".join(line) + "\n" for line in symbols.tolist())
 
 
-def _ranges(shape: tuple[int, int], share: float, key: int) -> Flags:
+def _mountain_ranges(shape: tuple[int, int], share: float, key: int) -> Flags:
     """Mountains lie along a contour of smooth noise, which makes long ranges. Other noise breaks them up."""
     ridge, breaks = (_smooth(shape, generator(key_of(key, part))) for part in range(2))
     order = np.argsort(abs(ridge) + 0.12 * breaks, axis=None, kind="stable")

@@ -56,14 +56,14 @@ def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geograph
     return dataclasses.replace(land, attraction=np.nan_to_num(land.attraction, nan=1.0))
 
 
-def rounded(people: Floats) -> Floats:
+def carry_round(people: Floats) -> Floats:
     """Fractions are carried on from cell to cell, so the total is kept, and that of any run of cells."""
-    whole = np.floor(people)
-    carried = np.floor(np.cumsum(people - whole) + 0.5)
-    return np.asarray(whole + np.diff(carried, prepend=0).reshape(people.shape))
+    integer = np.floor(people)
+    carried = np.floor(np.cumsum(people - integer) + 0.5)
+    return np.asarray(integer + np.diff(carried, prepend=0).reshape(people.shape))
 
 
-def merged(values: Array, factor: int) -> Floats:
+def block_sums(values: Array, factor: int) -> Floats:
     """Sums over square blocks of the last two axes."""
     for axis in (-2, -1) if factor > 1 else ():
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], factor), axis=axis, dtype=np.float64)
@@ -77,7 +77,7 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
         raster = open_raster(setup.files, settings.population, settings.crs)
         fine = raster.grid
         if fine.units == "km":
-            fine = _drawn(fine.shape, settings, setup.values)
+            fine = _drawn_grid(fine.shape, settings, setup.values)
         elif settings.cell_size is not None:
             raise InputError("it gives the size of its own cells. Leave cell_size out, or merge cells with coarsen.")
         grid = _coarser(fine, factor, cell_bytes)
@@ -94,9 +94,11 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
                     f"nodata = {value:.8g}."
                 )
             rows = slice(first // factor, -(-(first + len(values)) // factor))
-            people[rows], inside[rows] = merged(values, factor), merged(known, factor) > 0
+            people[rows], inside[rows] = block_sums(values, factor), block_sums(known, factor) > 0
     same = np.zeros(grid.shape, dtype=np.int32)
-    return fine, Geography(grid, rounded(people), inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
+    return fine, Geography(
+        grid, carry_round(people), inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",)
+    )
 
 
 def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -> tuple[Grid, Geography]:
@@ -115,18 +117,18 @@ def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -
             leave.append(None if kind.leave is None else evaluate(kind.leave, values, "leave", 0, 1))
     with located(_named("map", settings.map)):
         drawn = _drawing(settings, setup, kinds)
-        fine = _drawn(drawn.shape, settings, values)
+        fine = _drawn_grid(drawn.shape, settings, values)
         grid = _coarser(fine, factor, cell_bytes)
     present = np.array([not kind.outside for kind in kinds.values()] + [False])  # the last is for transparent
-    inside = merged(present[drawn], factor) > 0
+    inside = block_sums(present[drawn], factor) > 0
     kind_of = drawn.clip(0)
     if factor > 1:  # a block is of the kind that holds most of its people, or else most of its cells
-        votes = [merged(drawn == k, factor) * (people[k] + 1e-12) * present[k] for k in range(len(kinds))]
+        votes = [block_sums(drawn == k, factor) * (people[k] + 1e-12) * present[k] for k in range(len(kinds))]
         kind_of = np.argmax(votes, axis=0)
     names = [kind.name or symbol for symbol, kind in kinds.items()]
     places = tuple(dict.fromkeys(name for name, kept in zip(names, present, strict=False) if kept))
     place = np.array([places.index(name) if name in places else 0 for name in names])[kind_of]
-    total = rounded(merged(people[drawn], factor))
+    total = carry_round(block_sums(people[drawn], factor))
     return fine, Geography(grid, total, inside, kind_of, tuple(leave), attractions[kind_of], place, places)
 
 
@@ -184,7 +186,7 @@ def _attraction(written: float | str, land: Geography, setup: Setup) -> Floats:
     return values
 
 
-def _drawn(shape: tuple[int, ...], settings: Landscape, values: Values) -> Grid:
+def _drawn_grid(shape: tuple[int, ...], settings: Landscape, values: Values) -> Grid:
     size = 1 if settings.cell_size is None else settings.cell_size
     return Grid.drawn(shape[0], shape[1], evaluate(size, values, "cell_size", 1e-6, 1e4, positive=True))
 

@@ -72,7 +72,7 @@ def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_cou
 def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
     if grid.units == "km":
         raise InputError("near needs a raster with coordinates. On a drawn map, use cells or place.")
-    if found := _on(grid, x, y):
+    if found := _locate(grid, x, y):
         return found
     west, east, south, north = grid.bounds
     axes = "lon", "lat"
@@ -82,7 +82,7 @@ def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
         lon, lat = reprojected(np.array([west, east] * 2), np.repeat([south, north], 2), str(grid.crs), LON_LAT)
         west, east, south, north = lon.min(), lon.max(), lat.min(), lat.max()
     covers = f"{axes[0]} {west:.7g} to {east:.7g} and {axes[1]} {south:.7g} to {north:.7g}"
-    if _on(grid, y, x):
+    if _locate(grid, y, x):
         fix = f"It takes [{', '.join(axes)}]: swap them, to [{y:.10g}, {x:.10g}]."
     elif axes[0] == "x":
         fix = 'Give a point within that, or for [lon, lat] name its projection in [world], as in crs = "EPSG:32628".'
@@ -91,7 +91,7 @@ def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
     raise InputError(f"near = [{x:.10g}, {y:.10g}] is outside the raster, which covers {covers}. {fix}")
 
 
-def _on(grid: Grid, x: float, y: float) -> tuple[float, float] | None:
+def _locate(grid: Grid, x: float, y: float) -> tuple[float, float] | None:
     """Numbers too large to be degrees are taken for a projection's own."""
     projected = grid.units == "metres"
     if not projected and abs(x) > 360:

@@ -8,7 +8,7 @@ import numpy as np
 from epigrid.arrays import Flags, Floats
 from epigrid.engines.counts.raster.records import Plane
 from epigrid.io.rasters.grid import Grid
-from epigrid.worlds.landscape.geography import Geography, merged
+from epigrid.worlds.landscape.geography import Geography, block_sums
 from epigrid.worlds.picture import Picture
 
 
@@ -32,8 +32,8 @@ class Painter:
     def __init__(self, land: Geography, cells: Plane, stride: int) -> None:
         self.stride, self._grid = stride, land.grid.coarser(stride)
         widths, heights = land.grid.sizes_km()
-        self._area = merged(land.inside * (widths * heights)[:, None], stride)
-        self._homes = merged(land.people, stride)
+        self._area = block_sums(land.inside * (widths * heights)[:, None], stride)
+        self._homes = block_sums(land.people, stride)
         self._aspect = self._grid.columns * widths[widths.size // 2] / (self._grid.rows * heights.mean())
         self._block = cells.row.astype(np.int64) // stride * self._grid.columns + cells.column // stride
 

@@ -107,7 +107,7 @@ class LandscapeWorld(World):
             job, country, self._contacts, [leave if own is None else own for own in self.land.leave], visits, reach
         )
         if self._arrival.size:
-            engine.before(records.RECORD, self._note_maps)
+            engine.before(records.RECORD, self._record_maps)
         if "reproduction" in self.setup.record:
             self._reproduction = Reproduction(engine, self.clock.step, engine.force.contacts, self._exposure)
         return engine
@@ -122,14 +122,14 @@ class LandscapeWorld(World):
         taken, step = self.engine.expected_infections(), self.clock.step
         return -np.log1p(-(taken / np.maximum(at_risk, 1e-300)).clip(max=1 - 1e-15)) / step, taken / step, at_risk
 
-    def _note_maps(self) -> None:
+    def _record_maps(self) -> None:
         (row, within), people = divmod(self.engine.step, self.clock.steps_per_row), self.engine.people
         if not self.engine.step:
             self._arrival[:] = np.nan
             if self._frames:
                 self._frames.reset()
         if not within:
-            _note_arrivals(
+            _record_arrivals(
                 people.slots,
                 people.busy,
                 self.disease.infected[people.state],
@@ -146,7 +146,7 @@ class LandscapeWorld(World):
 
 
 @kernel
-def _note_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
+def _record_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
     """A mean is never quite 0, so there it takes half a person, or 1% of a small cell."""
     for cell in range(arrival.size):
         if busy[cell] and math.isnan(arrival[cell]):

@@ -9,7 +9,7 @@ from epigrid.schema import Number
 from epigrid.worlds.base import Settings
 
 
-class Cells(Settings):
+class CellSettings(Settings):
     """The keys that a lattice and cities share."""
 
     live: ClassVar[frozenset[str]] = frozenset({"mixing"})
@@ -21,7 +21,7 @@ class Cells(Settings):
     mixing: Number = 0
 
 
-class Lattice(Cells):
+class Lattice(CellSettings):
     """A grid with one person a cell, who meets the cells around.
 
     >>> Lattice(shape=(40, 40), neighbours="hex").edges

@@ -17,7 +17,7 @@ from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.lattice.settings import Lattice
 from epigrid.worlds.picture import EMPTY, GridPicture
 
-_DEALT = -2
+_RANDOM_STATE = -2
 
 
 class LatticeWorld(CellWorld):
@@ -80,7 +80,7 @@ class LatticeWorld(CellWorld):
             self.layout.scatter(plots.painted, states)
         states[plots.listed[:, 0]] = plots.listed[:, 1]
         if plots.places[0, 4] or any(transfer.name.startswith("start") for transfer in self.opening.transfers):
-            states[states == plots.rest] = _DEALT
+            states[states == plots.rest] = _RANDOM_STATE
         return self.layout.gather(states)
 
     def _locate(self, cells: Ints) -> Ints:

@@ -13,10 +13,10 @@ import panel as pn
 
 import epigrid as eg
 from epigrid.studio import frames, jobs, sources
-from epigrid.studio.curves import Course, Lines
+from epigrid.studio.curves import History, Lines
 from epigrid.studio.page import Page
 from epigrid.studio.player import Player
-from epigrid.studio.run import Plan, Run
+from epigrid.studio.run import Run, RunConfig
 from epigrid.studio.words import Words
 
 _BAND = "Running 100 times"
@@ -24,29 +24,29 @@ _CURVE_SECONDS = 0.2  # between two drawings of the curves while the run plays
 _SETTLE_SECONDS = 0.3  # of rest, before the diagram and the mixed twin follow a change
 
 
-class Desk:
-    def __init__(self, plan: Plan, example: str, words: Words, document: Any) -> None:
-        self.editable = sources.text_of(plan.scenario) is not None
-        self.own = plan.scenario if example == sources.OWN else None
+class Controller:
+    def __init__(self, config: RunConfig, example: str, words: Words, document: Any) -> None:
+        self.editable = sources.text_of(config.scenario) is not None
+        self.own = config.scenario if example == sources.OWN else None
         self.player = Player(self._show, self._warn)
         self.page = Page(self, words)
-        self._first, self._example, self._document = plan, example, document
+        self._first, self._example, self._document = config, example, document
         self._known: dict[str, bytes] = {}
         self._uploads: dict[str, bytes] = {}
-        self._job, self._portrait, self._twin = jobs.Job(), jobs.Job(), jobs.Job()
+        self._job, self._diagram_job, self._twin_job = jobs.BackgroundJob(), jobs.BackgroundJob(), jobs.BackgroundJob()
         self._job_label = ""  # of the last job begun
         self.connected = self._closed = False
         self._loop = asyncio.get_running_loop()
         self._shown: Run | None = None
         self._picture: Any = None
-        self._curved = self._reported = 0.0
+        self._curves_drawn = self._reported = 0.0
         self._strokes = 0  # how many of the canvas's strokes have been dealt with
-        self.page.stage.on_msg(lambda event: self._heard(event.data))
+        self.page.stage.on_msg(lambda event: self._on_message(event.data))
 
     def close(self) -> None:
         self._closed = True
         self.player.close()
-        for job in (self._job, self._portrait, self._twin):
+        for job in (self._job, self._diagram_job, self._twin_job):
             job.cancel()
         self._shown = self._picture = None
 
@@ -74,45 +74,47 @@ class Desk:
 
     def reseed(self, seed: int | None) -> None:
         def work(run: Run) -> None:
-            plan = run.afresh()
-            if seed != plan.seed:
-                self._restart(replace(plan, seed=seed, scenario=plan.scenario.replace(seed=None)), run.journal.timed)
+            config = run.restart_config()
+            if seed != config.seed:
+                self._restart(
+                    replace(config, seed=seed, scenario=config.scenario.replace(seed=None)), run.actions.timed
+                )
 
         self._order(work, "seed")
 
     def slide(self, name: str, value: float) -> None:
         def work(run: Run) -> None:
-            live = name in run.plan.scenario.live_parameters
+            live = name in run.config.scenario.live_parameters
             try:
                 if live and run.time:
                     run.slide(name, value)
                     self._changed(run)
                 else:
-                    before, run = run, self._restart(run.afresh(**{name: value}))
+                    before, run = run, self._restart(run.restart_config(**{name: value}))
                     for state in set(before.pending.values()) if live else ():
                         run.paint([cell for cell, to in before.pending.items() if to == state], state)
                     if not live:
-                        self._tell(self.page.words("{} shapes the world, so the run has restarted.").format(name))
+                        self._notify(self.page.words("{} shapes the world, so the run has restarted.").format(name))
             except eg.InputError:
-                self._post(self.page.dials.show_values, run.settled().values)
+                self._post(self.page.sliders.show_values, run.with_sliders().values)
                 raise
-            written: Any = run.settled().parameters
-            derived = {key: to for key, to in run.settled().values.items() if isinstance(written[key].value, str)}
-            self._post(self.page.dials.show_values, derived)
+            written: Any = run.with_sliders().parameters
+            derived = {key: to for key, to in run.with_sliders().values.items() if isinstance(written[key].value, str)}
+            self._post(self.page.sliders.show_values, derived)
 
         self._order(work, ("slide", name))
 
-    def flip(self, name: str, on: bool) -> None:
+    def toggle(self, name: str, on: bool) -> None:
         def work(run: Run) -> None:
-            if name in run.journal.flips:
-                run.flip(name, on)
+            if name in run.actions.toggles:
+                run.toggle(name, on)
                 self._changed(run)
 
         self._order(work, ("flip", name))
 
     def open_example(self, name: str) -> None:
         def work() -> None:
-            self._open(self._first if name == self._example else self._plan_for(eg.load(name)), name, rewrite=True)
+            self._open(self._first if name == self._example else self._config_for(eg.load(name)), name, rewrite=True)
 
         self.player.stop()
         self.player.order(work, "open")
@@ -121,11 +123,11 @@ class Desk:
         def work() -> None:
             try:
                 if self.player.run:
-                    self._known |= self.player.run.plan.scenario.packed().files.packed
-                plan = self._plan_for(sources.read(text, self._known, self._uploads))
-                self._open(plan, None, rewrite)
+                    self._known |= self.player.run.config.scenario.packed().files.packed
+                config = self._config_for(sources.read(text, self._known, self._uploads))
+                self._open(config, None, rewrite)
             except eg.InputError as error:
-                self._post(self.page.show_fault, str(error))
+                self._post(self.page.show_error, str(error))
 
         self.player.order(work, "open")
 
@@ -142,14 +144,14 @@ class Desk:
         self._post(self.page.draw_curves)
 
     def compare(self) -> None:
-        self._order(self._follow_twin, "twin")
+        self._order(self._update_twin, "twin")
 
     def run_many(self) -> None:
         def work(run: Run) -> None:
             scenario = run.scenario()
             self._begin_job(
                 _BAND,
-                partial(jobs.band, run.plan, scenario),
+                partial(jobs.band, run.config, scenario),
                 lambda band: self._overlay("band", Lines(scenario, *band)),
             )
 
@@ -165,7 +167,7 @@ class Desk:
 
         self._order(work, "job")
 
-    def _heard(self, message: dict[str, Any]) -> None:
+    def _on_message(self, message: dict[str, Any]) -> None:
         """From the canvas, which also listens for keys and uploads."""
         match message:
             case {"do": "drawn", "frames": int(count)}:
@@ -182,8 +184,8 @@ class Desk:
                 self.open_example(name)
             case {"do": "cancel"}:
                 self.cancel()
-            case {"do": "paint", "cells": list(cells), "state": int(state), "whole": bool(whole)}:
-                self._order(partial(self._paint, cells, state, whole))
+            case {"do": "paint", "cells": list(cells), "state": int(state), "whole": bool(fill_block)}:
+                self._order(partial(self._paint, cells, state, fill_block))
             case {"do": "probe", "index": int(index)} if hasattr(self._picture, "counts"):
                 self.page.stage.send("probe", index=index, counts=frames.counts_at(self._picture, index))
             case {"do": "upload", "files": list(files)} if self.editable:
@@ -193,7 +195,7 @@ class Desk:
         try:
             text, others = sources.unpacked(files)
         except eg.InputError as error:
-            self.page.show_fault(str(error))
+            self.page.show_error(str(error))
             return
         self._uploads = others if text else self._uploads | others
         if text is not None:
@@ -201,31 +203,31 @@ class Desk:
             self.page.show_text(shown)
             self.open_text(text, rewrite="\ufffd" in shown or "\0" in shown)  # `loads` knows more encodings
         else:
-            self._tell(self.page.words("The scenario can now name: {}").format(", ".join(others)))
+            self._notify(self.page.words("The scenario can now name: {}").format(", ".join(others)))
             self.open_text(self.page.editor.value_input)
 
-    def _paint(self, cells: list[int], state: int, whole: bool, run: Run) -> None:
+    def _paint(self, cells: list[int], state: int, fill_block: bool, run: Run) -> None:
         self._strokes += 1
         if run.simulation.paintable and 0 <= state < len(run.states):
-            run.paint(frames.cells_under(run, cells, whole), run.states[state])
+            run.paint(frames.cells_under(run, cells, fill_block), run.states[state])
             self._drop_band()
 
-    def _plan_for(self, scenario: eg.Scenario) -> Plan:
+    def _config_for(self, scenario: eg.Scenario) -> RunConfig:
         """A scenario without a seed of its own keeps the tab's, so that an edit is compared on the same luck."""
-        seed = self.player.run.plan.seed if self.player.run and scenario.seed is None else None
-        return Plan(scenario, seed, threads=self._first.threads, memory=sources.MEMORY)
+        seed = self.player.run.config.seed if self.player.run and scenario.seed is None else None
+        return RunConfig(scenario, seed, threads=self._first.threads, memory=sources.MEMORY)
 
-    def _open(self, plan: Plan, example: str | None, rewrite: bool) -> None:
+    def _open(self, config: RunConfig, example: str | None, rewrite: bool) -> None:
         self._post(self.page.stage.send, "busy", busy=True)  # until the new run's first frame
         try:
-            run = self._restart(plan)
+            run = self._restart(config)
         except Exception:
             self._post(self.page.stage.send, "busy", busy=False)
             raise
         self.player.stop()
-        page, scenario = self.page, plan.scenario
+        page, scenario = self.page, config.scenario
         self._end_job()
-        self._post(page.show_scenario, scenario, list(run.journal.flips), example)
+        self._post(page.show_scenario, scenario, list(run.actions.toggles), example)
         self._post(page.show_speed, frames.speed_for(run), run.clock.unit)
         self._post(page.mixed.param.update, visible=jobs.has_twin(run))
         self._post(page.many.param.update, disabled=not run.random)
@@ -233,27 +235,27 @@ class Desk:
         if rewrite:
             self._post(page.show_text, sources.text_of(scenario, example) or "")
 
-    def _restart(self, plan: Plan, changed: bool = True) -> Run:
-        run = self.player.begin(plan)
-        self._post(self.page.show_seed, run.plan.seed)
+    def _restart(self, config: RunConfig, changed: bool = True) -> Run:
+        run = self.player.begin(config)
+        self._post(self.page.show_seed, run.config.seed)
         if changed:
             self._changed(run)
         return run
 
     def _rewind(self, run: Run) -> None:
-        self._restart(run.afresh(), changed=run.journal.timed)
+        self._restart(run.restart_config(), changed=run.actions.timed)
 
     def _changed(self, run: Run) -> None:
         """The rules are no longer those that the band, the diagram and the twin were made for."""
         self._drop_band()
-        scenario = run.settled()
-        self._portrait.start(
-            lambda _: jobs.portrait(scenario),
-            lambda portrait: self._post(self.page.show_portrait, *portrait),
-            lambda _: self._post(self.page.show_portrait, None, b""),
+        scenario = run.with_sliders()
+        self._diagram_job.start(
+            lambda _: jobs.diagram(scenario),
+            lambda diagram: self._post(self.page.show_diagram, *diagram),
+            lambda _: self._post(self.page.show_diagram, None, b""),
             after=_SETTLE_SECONDS,
         )
-        self._follow_twin(run)
+        self._update_twin(run)
 
     def _drop_band(self) -> None:
         if self._job_label == _BAND:
@@ -262,19 +264,19 @@ class Desk:
             self._post(self._overlay, "band", None)
         self._job_label = ""
 
-    def _follow_twin(self, run: Run) -> None:
-        self._twin.cancel()
+    def _update_twin(self, run: Run) -> None:
+        self._twin_job.cancel()
         self._post(self._overlay, "twin", None)
         if self.page.mixed.value and jobs.has_twin(run):
-            scenario = run.journal.scenario(painted=False)
-            self._twin.start(
+            scenario = run.actions.scenario(painted=False)
+            self._twin_job.start(
                 partial(jobs.twin, scenario),
                 lambda twin: self._post(self._overlay, "twin", Lines.thinned(scenario, *twin)),
-                self._no_twin,
+                self._on_twin_error,
                 after=_SETTLE_SECONDS,
             )
 
-    def _no_twin(self, reason: str) -> None:
+    def _on_twin_error(self, reason: str) -> None:
         self._warn(reason)
         self._post(self.page.mixed.param.update, value=False)
 
@@ -312,18 +314,18 @@ class Desk:
             frame["setting"] = frames.setting_of(run)
         self._shown, self._picture = run, run.picture
         self._post(lambda: self.page.stage.send("frame", playing=self.player.playing, **frame))
-        if not playing or now - self._curved > _CURVE_SECONDS:
-            self._curved = now
-            self._post(self.page.show_course, Course.of(run))
+        if not playing or now - self._curves_drawn > _CURVE_SECONDS:
+            self._curves_drawn = now
+            self._post(self.page.show_history, History.of(run))
 
     def _order(self, work: Callable[[Run], object], key: Any = None) -> None:
-        def on_the_run() -> None:
+        def with_run() -> None:
             if self.player.run:
                 work(self.player.run)
 
-        self.player.order(on_the_run, key)
+        self.player.order(with_run, key)
 
-    def _tell(self, message: str) -> None:
+    def _notify(self, message: str) -> None:
         self._post(self.page.stage.send, "notice", text=message, fault=False)
 
     def _warn(self, message: str) -> None:

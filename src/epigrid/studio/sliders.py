@@ -20,21 +20,21 @@ class Scale(NamedTuple):
 def scale_for(value: float, low: float, high: float, live: bool) -> Scale:
     """A slider's reach: the parameter's own range, or else a guess from its value."""
     size = abs(value)
-    whole = not live and size >= 1 and value == int(value)  # a side, a radius, a number of people
+    integer = not live and size >= 1 and value == int(value)  # a side, a radius, a number of people
     reach = 1.0 if size == 0 or 0.05 <= size < 1 else float(f"{3.4 * size:.1g}")
-    start = low if math.isfinite(low) else min(-reach if value < 0 else float(whole), value)
+    start = low if math.isfinite(low) else min(-reach if value < 0 else float(integer), value)
     end = high if math.isfinite(high) else max(reach, value)
     end = end if end > start else start + 1
     step = 10.0 ** math.floor(math.log10((end - start) / 60))
     if step > size > (end - start) / 1e4:  # a small value must be one that the handle can come back to
         step = 10.0 ** math.floor(math.log10(size))
-    return Scale(start, end, max(step, 1.0) if whole and end - start > 1 else step)
+    return Scale(start, end, max(step, 1.0) if integer and end - start > 1 else step)
 
 
-class Dials:
-    def __init__(self, words: Words, slide: Callable[[str, float], None], flip: Callable[[str, bool], None]) -> None:
+class Sliders:
+    def __init__(self, words: Words, slide: Callable[[str, float], None], toggle: Callable[[str, bool], None]) -> None:
         self.view = column(look="dials")
-        self._words, self._slide, self._flip = words, slide, flip
+        self._words, self._slide, self._toggle = words, slide, toggle
         self._pairs: dict[str, tuple[Any, Any]] = {}
         self._badges: dict[str, Any] = {}
         self._quiet = False  # widgets are being set by the page, not by the user
@@ -42,14 +42,14 @@ class Dials:
     def build(self, scenario: eg.Scenario, policies: Iterable[str]) -> None:
         self._pairs, self._badges = {}, {}
         live = scenario.live_parameters
-        dials = {
-            name: self._dial(name, value, scale_for(value, *scenario.ranges[name], name in live), name in live)
+        sliders = {
+            name: self._slider(name, value, scale_for(value, *scenario.ranges[name], name in live), name in live)
             for name, value in scenario.values.items()
         }
         sections = {
-            "Parameters": [dial for name, dial in dials.items() if name in live],
+            "Parameters": [slider for name, slider in sliders.items() if name in live],
             "Policies": [self._switch(name) for name in policies],
-            "These restart the run": [dial for name, dial in dials.items() if name not in live],
+            "These restart the run": [slider for name, slider in sliders.items() if name not in live],
         }
         self.view.objects = [
             part for title, parts in sections.items() if parts for part in (text(self._words(title), "heading"), *parts)
@@ -67,7 +67,7 @@ class Dials:
         for name, badge in self._badges.items():
             badge.visible = name in names
 
-    def _dial(self, name: str, value: float, scale: Scale, live: bool) -> Any:
+    def _slider(self, name: str, value: float, scale: Scale, live: bool) -> Any:
         def moved(to: float | None) -> None:
             if not self._quiet and to is not None:
                 to = float(f"{to:.12g}")
@@ -102,4 +102,4 @@ class Dials:
     def _switch(self, name: str) -> Any:
         switch = styled(pn.widgets.Switch, label=name, value=True, look="switch", sizing_mode="stretch_width")
         self._badges[name] = text(self._words("in force"), "badge", sizing_mode=None, visible=False)
-        return row(on_change(switch, lambda on: self._flip(name, on)), self._badges[name])
+        return row(on_change(switch, lambda on: self._toggle(name, on)), self._badges[name])

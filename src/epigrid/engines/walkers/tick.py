@@ -2,10 +2,10 @@
 
 from epigrid.arrays import Ints
 from epigrid.engines.walkers.bins import sort_into_bins
-from epigrid.engines.walkers.eikonal import march
-from epigrid.engines.walkers.errands import admit, decide
+from epigrid.engines.walkers.eikonal import fast_march
 from epigrid.engines.walkers.exposure import expose
-from epigrid.engines.walkers.fields import SPARSE, price, spread
+from epigrid.engines.walkers.fields import SPARSE, splat_density, update_costs
+from epigrid.engines.walkers.itinerary import admit, decide
 from epigrid.engines.walkers.records import (
     FIRST_WAITING,
     INSIDE,
@@ -14,15 +14,15 @@ from epigrid.engines.walkers.records import (
     PER_SAMPLE,
     PER_SECOND,
     Bins,
-    Crowd,
+    CrowdState,
+    Destinations,
     Exposure,
     Fields,
+    FloorPlan,
     Ground,
     Heap,
-    Plan,
-    Routes,
 )
-from epigrid.engines.walkers.walk import part, steer
+from epigrid.engines.walkers.walk import resolve_collisions, steer
 from epigrid.kernels.compiling import inline, kernel
 
 _AREA_PER_PERSON = 20  # m² of field that may be solved for each person inside, each second
@@ -31,9 +31,9 @@ _SLOWEST_REFRESH = 4  # seconds; an older picture of the crowd would mislead
 
 @kernel
 def run_ticks(
-    crowd: Crowd,
-    routes: Routes,
-    plan: Plan,
+    crowd: CrowdState,
+    routes: Destinations,
+    plan: FloorPlan,
     ground: Ground,
     fields: Fields,
     heap: Heap,
@@ -52,7 +52,7 @@ def run_ticks(
             sort_into_bins(crowd, bins)
             admit(crowd, routes, bins, keep, tick, keys[0])
         if tick % PER_SECOND == 0:
-            _refresh(crowd, plan, ground, fields, heap, area, tick % PER_MINUTE // PER_SECOND)
+            _refresh_fields(crowd, plan, ground, fields, heap, area, tick % PER_MINUTE // PER_SECOND)
         moving = decide(crowd, routes, plan, fields, keep, tick, keys[1])
         sampled = tick % PER_SAMPLE == 0
         if crowd.tally[INSIDE] and (moving or sampled):
@@ -61,11 +61,13 @@ def run_ticks(
                 expose(crowd, plan, bins, contagion, near, tick, keys[2])
             if moving:
                 steer(crowd, plan, ground, bins, keep)
-                part(crowd, plan, bins)
+                resolve_collisions(crowd, plan, bins)
 
 
 @inline
-def _refresh(crowd: Crowd, plan: Plan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int) -> None:
+def _refresh_fields(
+    crowd: CrowdState, plan: FloorPlan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int
+) -> None:
     """Solve the goals' fields for the crowd as it stands; the thinner the crowd, the less often.
 
     Every minute starts with this, so a paused run has no fields to store.
@@ -80,9 +82,9 @@ def _refresh(crowd: Crowd, plan: Plan, ground: Ground, fields: Fields, heap: Hea
     if worthwhile and second % every:
         return
     if worthwhile:
-        spread(crowd, plan, fields.crowd)
-        price(ground, fields)
+        splat_density(crowd, plan, fields.crowd)
+        update_costs(ground, fields)
     for goal in range(len(crowd.goals)):
         crowd.goals[goal].fresh = worthwhile and crowd.goals[goal].walkers > 0
         if crowd.goals[goal].fresh:
-            march(fields.cost, plan.columns, fields.potential[goal], fields.phi, fields.crowded[goal], heap)
+            fast_march(fields.cost, plan.columns, fields.potential[goal], fields.phi, fields.crowded[goal], heap)

@@ -8,13 +8,13 @@ import epigrid as eg
 Cell = tuple[int, int]
 
 
-class Journal:
+class ActionLog:
     """Each entry is dated by the start of the first row that it acts on."""
 
     def __init__(self, base: eg.Scenario, names: Sequence[str], unit: str) -> None:
         self.base, self.unit = base, unit
         self.values: dict[float, dict[str, float]] = {}  # of every slider moved so far
-        self.flips: dict[str, list[float]] = {name: [] for name in names}  # policies begin switched on
+        self.toggles: dict[str, list[float]] = {name: [] for name in names}  # policies begin switched on
         self.paint: dict[float, dict[Cell, str]] = {}
 
     @property
@@ -24,14 +24,14 @@ class Journal:
     @property
     def timed(self) -> bool:
         """Whether it holds anything that a reset would drop."""
-        return bool(self.values or any(self.paint.values()) or any(map(any, self.flips.values())))
+        return bool(self.values or any(self.paint.values()) or any(map(any, self.toggles.values())))
 
     def is_on(self, name: str) -> bool:
-        return len(self.flips[name]) % 2 == 0
+        return len(self.toggles[name]) % 2 == 0
 
-    def flip(self, name: str, on: bool, time: float) -> None:
+    def toggle(self, name: str, on: bool, time: float) -> None:
         if on != self.is_on(name):
-            times = self.flips[name]
+            times = self.toggles[name]
             times[-1:] = [] if times[-1:] == [time] else [*times[-1:], time]
 
     def scenario(self, since: float | None = None, *, painted: bool = True) -> eg.Scenario:
@@ -48,7 +48,7 @@ class Journal:
     def _named(self, what: str, time: float, since: float | None) -> str:
         """A run keeps a column for each name it has seen, so going on from `since` uses the same few."""
         name = f"{what}, {self.unit} {_number(time)}" if since is None else what
-        while name in self.flips:
+        while name in self.toggles:
             name += "'"
         return name
 
@@ -60,7 +60,7 @@ class Journal:
                 yield {"name": self._named("sliders", time, since), "when": when, "set": values}
 
     def _switched(self) -> Iterator[dict[str, Any]]:
-        for (name, times), policy in zip(self.flips.items(), self.base.policy, strict=True):
+        for (name, times), policy in zip(self.toggles.items(), self.base.policy, strict=True):
             if times != [0]:
                 written = policy.written() | {"name": name}
                 yield _gated(written, self._while_on(times)) if times else written

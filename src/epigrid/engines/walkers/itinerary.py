@@ -21,10 +21,10 @@ from epigrid.engines.walkers.records import (
     WAITING,
     WALKING,
     Bins,
-    Crowd,
+    CrowdState,
+    Destinations,
     Fields,
-    Plan,
-    Routes,
+    FloorPlan,
 )
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
@@ -36,7 +36,7 @@ _HEADS = 64  # how many of those who wait at one entrance may try to come in, at
 
 
 @kernel
-def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key: int) -> None:
+def admit(crowd: CrowdState, routes: Destinations, bins: Bins, keep: float, tick: int, key: int) -> None:
     """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
     tally, binned = crowd.tally, crowd.tally[INSIDE]
     while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != WAITING:
@@ -64,7 +64,7 @@ def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key:
 
 
 @inline
-def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
+def _free(crowd: CrowdState, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
     low, high, width = window(bins, x, y, gap)
     for row in range(low, high + 1, bins.columns):
         for index in range(bins.first[row], bins.first[row + width]):
@@ -79,7 +79,9 @@ def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float)
 
 
 @kernel
-def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float, tick: int, key: int) -> bool:
+def decide(
+    crowd: CrowdState, routes: Destinations, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int
+) -> bool:
     """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
     kept, moving = 0, False
     for index in range(crowd.tally[INSIDE]):
@@ -91,7 +93,7 @@ def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float
             crowd.goals[person.goal].bound -= 1
             person.leg, person.goal, person.phase = person.leg + 1, -1, WALKING
         if person.phase == WALKING and person.goal < 0:
-            _set_out(crowd, routes, plan, fields, person)
+            _start_leg(crowd, routes, plan, fields, person)
         person.ex, person.ey = 0.0, 0.0
         if person.phase == STAYING:
             _settle(person)
@@ -117,7 +119,7 @@ def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float
 
 
 @inline
-def _set_out(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, person: Any) -> None:
+def _start_leg(crowd: CrowdState, routes: Destinations, plan: FloorPlan, fields: Fields, person: Any) -> None:
     """Begin the next leg. Of several tills, take the one that fewest are bound for, and then the nearest."""
     if person.leg > person.last_leg:
         person.phase = STANDING
@@ -133,7 +135,7 @@ def _set_out(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, person: A
 
 
 @inline
-def _queue(crowd: Crowd, plan: Plan, who: int, gap: float) -> bool:
+def _queue(crowd: CrowdState, plan: FloorPlan, who: int, gap: float) -> bool:
     """Join a till's queue on coming near its end, and keep behind the person before. Gives whether it is their turn."""
     person = crowd.people[who]
     till = crowd.goals[person.goal]
@@ -159,7 +161,7 @@ def _queue(crowd: Crowd, plan: Plan, who: int, gap: float) -> bool:
 
 
 @inline
-def _choose_spot(routes: Routes, plan: Plan, fields: Fields, person: Any, key: int) -> None:
+def _choose_spot(routes: Destinations, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
     """A place in the goal, in a straight line across the goal from where they came into it."""
     person.spot_x, spots = math.nan, routes.spots[person.goal]
     for attempt in range(_TRIES):
