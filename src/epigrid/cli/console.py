@@ -35,6 +35,11 @@ def say(text: str, style: str = "") -> None:
     out.print(Text(_plain(text), style), soft_wrap=True)
 
 
+def say_written(files: Sequence[object] | None, gap: str = "\n") -> None:
+    if files:
+        say(f"{gap}Wrote {', '.join(map(str, files))}")
+
+
 def note(text: str, label: str = "", style: str = "") -> None:
     err.print(Text.assemble((label, style), _plain(text)), soft_wrap=True)
 

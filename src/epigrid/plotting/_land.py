@@ -43,9 +43,8 @@ class LandMap:
         ground = np.where(self.area > 0, self.homes.clip(low), np.nan)
         self.layer(ground, _GROUND, LogNorm(low, max(high, 10 * low)))
         west, east, south, north = picture.grid.bounds
-        axes.set(
-            xlim=(west, east), ylim=(south, north), box_aspect=1 / self.aspect, anchor="S"
-        )  # so layout leaves room for the key
+        # Anchored south, so that the layout leaves room for the colour bar.
+        axes.set(xlim=(west, east), ylim=(south, north), box_aspect=1 / self.aspect, anchor="S")
         axes.grid(False)
         if alone and picture.grid.units == "degrees":
             for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):

@@ -41,6 +41,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
     figure = new_figure(max(10 if measures else 8, 3.8 * across), sum(heights) + 1.4, base.scenario.title)
     parts = figure.subfigures(1 + bool(measures), squeeze=False, height_ratios=heights[: 1 + bool(measures)])[:, 0]
     looks = _looks(comparison)
+    most_policies = max((results[name] for name in rivals), key=lambda result: len(result.policies))
     key: list[Any] = [Line2D([], [], label=name, **look) for name, look in looks.items()]
     for subject, axes in zip(subjects, _panels(parts[0], len(subjects), across), strict=True):
         if isinstance(subject, str):
@@ -51,11 +52,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
         since = f"s since {base.scenario.start_date}" if base.scenario.start_date else ""
         axes.set_xlabel(base.clock.unit.capitalize() + since)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-        shaded = (
-            shade_policies(axes, max((results[name] for name in rivals), key=lambda result: len(result.policies)))
-            if len(rivals) <= 2
-            else []
-        )
+        shaded = shade_policies(axes, most_policies) if len(rivals) <= 2 else []
     if comparison.data and not states:
         key.append(Line2D([], [], label="data", color=INK, marker="o", markersize=4, linestyle=""))
     if comparison.runs > 1:

@@ -78,8 +78,5 @@ def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]
 def label_axes(axes: Axes, result: Result) -> None:
     since = f"s since {result.scenario.start_date}" if result.scenario.start_date else ""
     axes.set_xlabel(result.clock.unit.capitalize() + since)
-    axes.set_ylabel(
-        "Share of people"
-        if np.isclose(result.record.counts[0].sum(), 1) and not result.random
-        else result.scenario.world.counted
-    )
+    in_shares = np.isclose(result.record.counts[0].sum(), 1) and not result.random
+    axes.set_ylabel("Share of people" if in_shares else result.scenario.world.counted)

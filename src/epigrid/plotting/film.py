@@ -59,11 +59,8 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
         right.set(xlabel="", xticklabels=[])
     clock = left.set_title(time_label(result, last))
     if result.random:
-        right.set_title(
-            f"Seed {result.seed}" + (f", run {result.runs[0]}" if result.runs.size > 1 else ""),
-            color=FAINT,
-            loc="right",
-        )
+        run = f", run {result.runs[0]}" if result.runs.size > 1 else ""
+        right.set_title(f"Seed {result.seed}{run}", color=FAINT, loc="right")
     legend(figure, [*styles, *(entry for entry in scene.key if entry not in styles), *shaded], below=True)
 
     canvas = FigureCanvasAgg(figure)

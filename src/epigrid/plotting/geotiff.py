@@ -6,7 +6,7 @@ from epigrid.errors import InputError, unknown
 from epigrid.io.output import PathLike, check_writable
 from epigrid.io.rasters.geotiff import write_geotiff
 from epigrid.io.rasters.grid import require_geo
-from epigrid.plotting.replay import pictures, rows_at
+from epigrid.plotting.replay import pictures, row_at
 from epigrid.release import RELEASE
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
@@ -33,7 +33,7 @@ def save_geotiff(result: Result, path: PathLike, day: float | None = None, state
     states = result.scenario.states
     if state is not None and state not in states:
         raise unknown("state", state, states)
-    row = int(result.lengths[0]) - 1 if day is None else rows_at(result, [day])[0]
+    row = row_at(result, day)
     picture = next(pictures(result, [row], limit=None))
     assert isinstance(picture, DensityPicture)
     names = states if state is None else (state,)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epigrid.errors import InputError
-from epigrid.plotting.replay import pictures, rows_at, time_label
+from epigrid.plotting.replay import pictures, row_at, time_label
 from epigrid.plotting.scenes import scene_for
 from epigrid.plotting.style import legend, new_figure, styled
 from epigrid.running.result.core import Result
@@ -22,7 +22,7 @@ def plot_map(result: Result, day: float | None = None, state: str | None = None)
     >>> eg.plot_map(eg.run("torus-sir", seed=1), day=3).axes[0].get_title("left")
     'Day 3'
     """
-    return _maps(result, [int(result.lengths[0]) - 1] if day is None else rows_at(result, [day]), 6.0, state)
+    return _maps(result, [row_at(result, day)], 6.0, state)
 
 
 @styled
@@ -33,9 +33,8 @@ def plot_strip(result: Result, days: Sequence[float] | None = None, state: str |
     >>> len(eg.plot_strip(eg.run("torus-sir", days=2, seed=1), days=[0, 2]).axes)
     2
     """
-    rows = (
-        np.linspace(0, result.lengths[0] - 1, 5).round().astype(int).tolist() if days is None else rows_at(result, days)
-    )
+    evenly = np.linspace(0, row_at(result), 5).round().astype(int).tolist()
+    rows = evenly if days is None else [row_at(result, day) for day in days]
     if not 0 < len(rows) <= _MOST_PANELS:
         raise InputError(f"a strip takes 1 to {_MOST_PANELS} days, not {len(rows)}. For more, make a film.")
     return _maps(result, sorted(set(rows)), 2.4 if len(rows) > 2 else 4.0, state)

@@ -19,14 +19,15 @@ def require_space(scenario: Scenario) -> None:
         raise InputError(f"a {scenario.world.kind} world has no space, so no map or film. Draw its curves instead.")
 
 
-def rows_at(result: Result, days: Iterable[float]) -> list[int]:
-    rows = []
-    for day in days:
-        row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
-        if row < 0 or (row >= result.lengths[0] and not result.clock.open_ended):
-            raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
-        rows.append(min(row, int(result.lengths[0]) - 1))
-    return rows
+def row_at(result: Result, day: float | None = None) -> int:
+    """The first run's output row for a day, by default its last. Days after extinction give the last row."""
+    last = int(result.lengths[0]) - 1
+    if day is None:
+        return last
+    row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
+    if row < 0 or (row > last and not result.clock.open_ended):
+        raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
+    return min(row, last)
 
 
 def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> Iterator[Picture]:
@@ -37,7 +38,7 @@ def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> 
 
 def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
     """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
-    simulation, last = _replay(result), int(result.lengths[0]) - 1
+    simulation, last = _replay(result), row_at(result)
     views = simulation.scenario.world.views_per_row
     every = max(1, -(-last * views // (most - 1)))
 

@@ -76,9 +76,8 @@ class Controller:
         def work(run: Run) -> None:
             config = run.restart_config()
             if seed != config.seed:
-                self._restart(
-                    replace(config, seed=seed, scenario=config.scenario.replace(seed=None)), run.actions.timed
-                )
+                unseeded = config.scenario.replace(seed=None)
+                self._restart(replace(config, seed=seed, scenario=unseeded), run.actions.timed)
 
         self._order(work, "seed")
 

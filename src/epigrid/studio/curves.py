@@ -118,10 +118,8 @@ class Curves:
         if self._changed("band", (self.cases_only, id(self.band)), self.band):
             self._draw_band()
         if self._changed("spans", history.spans):
-            columns = {
-                key: [span[index] for span in history.spans] for index, key in enumerate(("label", "left", "right"))
-            }
-            self._sources["spans"].data = columns
+            keys = "label", "left", "right"
+            self._sources["spans"].data = {key: [span[at] for span in history.spans] for at, key in enumerate(keys)}
         if self._changed("marks", history.marks):
             self._sources["marks"].data = {"time": history.marks}
 

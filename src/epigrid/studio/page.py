@@ -33,10 +33,8 @@ class Page:
         self.curves = Curves(words)
         self.sliders = Sliders(words, controller.slide, controller.toggle)
         self.title, self.description = text(look="title"), text(look="description")
-        self._r0, self._diagram = (
-            text(look="r0", sizing_mode=None, visible=False),
-            styled(pn.pane.HTML, sizing_mode="stretch_width", height=144, look="portrait"),
-        )
+        self._r0 = text(look="r0", sizing_mode=None, visible=False)
+        self._diagram = styled(pn.pane.HTML, sizing_mode="stretch_width", height=144, look="portrait")
         self.seed = styled(pn.widgets.IntInput, label=words("Seed"), start=0, end=_LARGEST_SEED, width=96)
         self.seed.css_classes = ["number"]
         on_change(self.seed, lambda seed: None if seed == self._seed else controller.reseed(seed))
@@ -117,13 +115,10 @@ class Page:
 
     def _build_template(self, controller: "Controller") -> Any:
         words = self.words
-        actions = {
-            "Start": controller.start,
-            "Stop": controller.stop,
-            "Step": controller.step,
-            "Reset": controller.reset,
-        }
-        transport = [button(words(label), action, f"transport {label.lower()}") for label, action in actions.items()]
+        transport = [
+            button(words(name.title()), getattr(controller, name), f"transport {name}")
+            for name in ("start", "stop", "step", "reset")
+        ]
         new_seed = button(words("New"), partial(controller.reseed, None), "quiet new")
         slots = {
             "about": column(self.title, self.description),
@@ -148,13 +143,7 @@ class Page:
         template = pn.Template((STATIC / "page.html").read_text("utf-8"))
         for name, content in slots.items():
             template.add_panel(name, content)
-        variables = {
-            "words": words,
-            "editable": controller.editable,
-            "own": controller.own,
-            "gallery": gallery(),
-            "kinds": KINDS,
-        }
-        for name, value in variables.items():
+        variables = {"words": words, "gallery": gallery(), "kinds": KINDS}
+        for name, value in (variables | {"editable": controller.editable, "own": controller.own}).items():
             template.add_variable(name, value)
         return template

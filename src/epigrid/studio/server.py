@@ -119,10 +119,8 @@ class Studio:
 
     def _tab(self) -> Any:
         document = pn.state.curdoc
-        controller = Controller(
-            self._config, self._example, Words(pn.state.headers.get("Accept-Language", "")), document
-        )
-        self._controllers[document] = controller
+        words = Words(pn.state.headers.get("Accept-Language", ""))
+        controller = self._controllers[document] = Controller(self._config, self._example, words, document)
 
         def closed(_: object) -> None:
             controller.close()

@@ -9,7 +9,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options, reading
-from epigrid.cli.console import number, progress_bar, say, show_json, show_table
+from epigrid.cli.console import number, progress_bar, say, say_written, show_json, show_table
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -83,8 +83,7 @@ def compare(
         show_json(_json_of(comparison) | {"files": written})
         return
     _report(comparison)
-    if written:
-        say(f"\nWrote {', '.join(map(str, written))}")
+    say_written(written)
 
 
 def _changes_per_scenario(names: list[str], changes: list[str]) -> list[list[str]]:

@@ -8,7 +8,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import progress_bar, say, show_json, show_table
+from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -42,8 +42,7 @@ def exact(
         show_json(_json_of(answer) | {"files": files})
     else:
         _report(answer)
-        if files:
-            say(f"\nWrote {', '.join(map(str, files))}")
+        say_written(files)
 
 
 def _json_of(answer: "Exact") -> dict[str, Any]:

@@ -8,7 +8,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import number, say, show_json, show_table
+from epigrid.cli.console import number, say, say_written, show_json, show_table
 from epigrid.errors import warn
 
 if TYPE_CHECKING:
@@ -40,8 +40,7 @@ def explain(
         show_json(facts | {"files": files})
     else:
         _report(explained)
-        if files:
-            say(f"\nWrote {', '.join(map(str, files))}")
+        say_written(files)
     for message in explained.warnings:
         warn(message)
 
@@ -58,10 +57,8 @@ def _json_of(explained: "Explanation") -> dict[str, Any]:
 def _report(explained: "Explanation") -> None:
     scenario = explained.scenario
     say(f"{scenario.title or scenario.origin}\n", "bold")
-    show_table(
-        ["Arrow", f"In this {scenario.world.kind} world"],
-        [(f"{a.source} -> {a.target}", a.text) for a in explained.arrows],
-    )
+    arrows = [(f"{arrow.source} -> {arrow.target}", arrow.text) for arrow in explained.arrows]
+    show_table(["Arrow", f"In this {scenario.world.kind} world"], arrows)
     say("")
     stays, outcomes = explained.mean_days, explained.outcomes
     rows = []

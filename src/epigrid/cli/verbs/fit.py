@@ -7,7 +7,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options, reading
-from epigrid.cli.console import note, number, progress_bar, say, show_json, show_table
+from epigrid.cli.console import note, number, progress_bar, say, say_written, show_json, show_table
 from epigrid.errors import InputError, quoted
 from epigrid.io.output import write_csv
 
@@ -166,5 +166,4 @@ def _report(found: "Fit", files: list[Path], json: bool) -> None:
             when = found.dates(day).astype("M8[D]") if curve.observed.cases.dated else f"{found.unit} {day:g}"
             value, low, high = (number(round(part[-1], 3)) for part in (curve.fit, curve.low, curve.high))
             say(f"Forecast of {curve.observed.output} for {when}: {value} ({low} to {high}).")
-    if files:
-        say(f"Wrote {', '.join(map(str, files))}")
+    say_written(files, gap="")

@@ -7,7 +7,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import progress_bar, say, show_json, show_table
+from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.cli.outputs import Outputs
 
 _Path = Path | None
@@ -90,5 +90,4 @@ def _report(result: "eg.Result", files: list[Path], json: bool) -> None:
     else:
         rows = [(labels.get(name, name), v.mean(), *np.quantile(v, [0.05, 0.5, 0.95])) for name, v in columns.items()]
         show_table(["", "Mean", "5%", "Median", "95%"], rows)
-    if files:
-        say(f"\nWrote {', '.join(map(str, files))}")
+    say_written(files)

@@ -7,7 +7,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import progress_bar, say, show_json, show_table
+from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,5 +80,4 @@ def _report(table: "Table", means: dict[str, list[float]], files: list[Path], js
         say(f"and {size - _SHOWN:,} more." + " Add --out x.csv to keep them all." * (not files))
     if further and any(path.suffix.lower() in _FIGURES for path in files):
         say(f"\nThe figure can show any of these: add --measure {further[0]}.")
-    if files:
-        say(f"\nWrote {', '.join(map(str, files))}")
+    say_written(files)

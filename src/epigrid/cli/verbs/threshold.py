@@ -8,7 +8,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import progress_bar, say, show_json, show_table
+from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.errors import InputError
 from epigrid.io.output import write_csv
 
@@ -81,8 +81,7 @@ def threshold(
     else:
         say(found.as_text(), "bold")
     say(f"Epidemics are larger {'above' if one.rising else 'below'} it.")
-    if out:
-        say(f"\nWrote {', '.join(map(str, out))}")
+    say_written(out)
 
 
 def _show_frontier(frontier: "Frontier") -> None:

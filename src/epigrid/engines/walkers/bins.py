@@ -1,6 +1,6 @@
 """People sorted into square bins, so that finding neighbours takes a time that does not grow with the crowd."""
 
-from epigrid.engines.walkers.records import IDLE, INSIDE, ROOTED, STANDING, WALKING, Bins, CrowdState
+from epigrid.engines.walkers.records import IDLE, INSIDE, ROOTED, STANDING, WALKING, Agents, Bins
 from epigrid.kernels.compiling import inline, kernel
 
 
@@ -19,7 +19,7 @@ def window(bins: Bins, x: float, y: float, radius: float) -> tuple[int, int, int
 
 
 @kernel
-def sort_into_bins(crowd: CrowdState, bins: Bins) -> None:
+def sort_into_bins(crowd: Agents, bins: Bins) -> None:
     first = bins.first
     for index in range(first.size):
         first[index] = 0

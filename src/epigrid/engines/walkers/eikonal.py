@@ -3,7 +3,7 @@
 import math
 
 from epigrid.arrays import Floats
-from epigrid.engines.walkers.records import EAST, NORTH, SOUTH, WEST, Heap, as_float64, as_int64
+from epigrid.engines.walkers.records import EAST, NORTH, SOUTH, WEST, Heap, float64, int64
 from epigrid.kernels.compiling import inline, kernel
 
 
@@ -47,8 +47,8 @@ def _update(cost: Floats, columns: int, phi: Floats, cell: int) -> tuple[float, 
     east = phi[cell + 1] + cost[cell, EAST] <= phi[cell - 1] + cost[cell, WEST]
     north = phi[cell + columns] + cost[cell, NORTH] <= phi[cell - columns] + cost[cell, SOUTH]
     sign_x, sign_y = 2 * east - 1, 2 * north - 1
-    phi_x, cost_x = phi[cell + sign_x], as_float64(cost[cell, WEST - east])
-    phi_y, cost_y = phi[cell + sign_y * columns], as_float64(cost[cell, SOUTH - north])
+    phi_x, cost_x = phi[cell + sign_x], float64(cost[cell, WEST - east])
+    phi_y, cost_y = phi[cell + sign_y * columns], float64(cost[cell, SOUTH - north])
     by_x, by_y = phi_x + cost_x, phi_y + cost_y
     if by_x <= phi_y or by_y == math.inf:
         return by_x, float(sign_x), 0.0
@@ -80,4 +80,4 @@ def _sift_down(heap: Heap, size: int) -> None:
             break
         heap.keys[at], heap.cells[at], heap.place[heap.cells[below]] = heap.keys[below], heap.cells[below], at
         at = below
-    _sift_up(heap, at, as_int64(heap.cells[size]), heap.keys[size])
+    _sift_up(heap, at, int64(heap.cells[size]), heap.keys[size])

@@ -5,16 +5,7 @@ from typing import Any
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.walkers.bins import sort_into_bins, window
-from epigrid.engines.walkers.records import (
-    INSIDE,
-    PER_MINUTE,
-    PER_SAMPLE,
-    Bins,
-    CrowdState,
-    Exposure,
-    FloorPlan,
-    as_int64,
-)
+from epigrid.engines.walkers.records import INSIDE, PER_MINUTE, PER_SAMPLE, Agents, Bins, Exposure, FloorPlan, int64
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import derive, uniform
@@ -30,9 +21,7 @@ def _in_contact(plan: FloorPlan, one: Any, other: Any, distance: float) -> bool:
 
 
 @kernel
-def expose(
-    crowd: CrowdState, plan: FloorPlan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int
-) -> None:
+def expose(crowd: Agents, plan: FloorPlan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int) -> None:
     """One sample of exposure. `near` is scratch, with a row of room per person inside."""
     inside = crowd.tally[INSIDE]
     for index in range(inside):
@@ -65,7 +54,7 @@ def expose(
 
 
 @inline
-def _infect(crowd: CrowdState, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
+def _infect(crowd: Agents, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
     """Add to a person's expected infections, and infect them once their resistance is used up.
 
     The hazard from people who came in infected does not depend on any draw, so it counts in full, as if the
@@ -85,7 +74,7 @@ def _infect(crowd: CrowdState, contagion: Exposure, who: int, near: Ints, found:
         person.expected += math.exp(-imported) - math.exp(-hazard)
     person.resistance -= hazard
     if person.resistance < 0:
-        own = derive(derive(key, as_int64(who)), as_int64(person.caught))
+        own = derive(derive(key, int64(who)), int64(person.caught))
         drawn = hazard * uniform(own, 0)
         _, _, arrow, person.source = _hazard(people, contagion, person.state, waited, near, found, drawn)
         if not person.caught:
@@ -116,7 +105,7 @@ def _hazard(
 
 
 @kernel
-def list_contacts(crowd: CrowdState, plan: FloorPlan, bins: Bins, distance: float, pairs: Ints) -> int:
+def list_contacts(crowd: Agents, plan: FloorPlan, bins: Bins, distance: float, pairs: Ints) -> int:
     """Write each pair in contact as lower id·2³² + higher id, as far as there is room. Gives how many there are."""
     sort_into_bins(crowd, bins)
     found = 0

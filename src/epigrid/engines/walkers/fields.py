@@ -3,16 +3,7 @@
 import math
 
 from epigrid.arrays import Floats
-from epigrid.engines.walkers.records import (
-    INSIDE,
-    NORTH,
-    SIGHT,
-    CrowdState,
-    Fields,
-    FloorPlan,
-    Ground,
-    as_float64,
-)
+from epigrid.engines.walkers.records import INSIDE, NORTH, SIGHT, Agents, Fields, FloorPlan, Ground, float64
 from epigrid.engines.walkers.walls import cell_at, centre, near_wall, sees
 from epigrid.kernels.compiling import inline, kernel
 
@@ -43,7 +34,7 @@ def unit_cost(speed: float, discomfort: float) -> float:
 
 
 @kernel
-def splat_density(crowd: CrowdState, plan: FloorPlan, field: Floats) -> None:
+def splat_density(crowd: Agents, plan: FloorPlan, field: Floats) -> None:
     """Density and momentum in each cell. Nobody is felt through a wall."""
     for cell in range(len(field)):
         field[cell, 0], field[cell, 1], field[cell, 2] = 0, 0, 0
@@ -73,11 +64,11 @@ def update_costs(ground: Ground, fields: Fields) -> None:
     """
     for cell in range(len(fields.cost)):
         for face in range(4):
-            there, speed = ground.ahead[cell, face], as_float64(ground.pace[cell, face])
+            there, speed = ground.ahead[cell, face], float64(ground.pace[cell, face])
             weight = fields.crowd[there, 0]
             if weight > 0:
                 flow = fields.crowd[there, 1 + (face >= NORTH)] * (1 - 2 * (face & 1)) / (weight * FREE)
-                speed = speed_in(as_float64(weight), flow, speed)
+                speed = speed_in(float64(weight), flow, speed)
             fields.cost[cell, face] = ground.length[cell, face] * unit_cost(speed, ground.discomfort[cell, face])
 
 
@@ -135,7 +126,7 @@ def _out_of_nook(plan: FloorPlan, potential: Floats, x: float, y: float) -> tupl
 
 @inline
 def _way(down: Floats, cell: int) -> tuple[float, float]:
-    return as_float64(down[cell, 0]), as_float64(down[cell, 1])
+    return float64(down[cell, 0]), float64(down[cell, 1])
 
 
 @inline

@@ -20,11 +20,11 @@ from epigrid.engines.walkers.records import (
     TILL,
     WAITING,
     WALKING,
+    Agents,
     Bins,
-    CrowdState,
-    Destinations,
     Fields,
     FloorPlan,
+    GoalTable,
 )
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
@@ -36,7 +36,7 @@ _HEADS = 64  # how many of those who wait at one entrance may try to come in, at
 
 
 @kernel
-def admit(crowd: CrowdState, routes: Destinations, bins: Bins, keep: float, tick: int, key: int) -> None:
+def admit(crowd: Agents, routes: GoalTable, bins: Bins, keep: float, tick: int, key: int) -> None:
     """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
     tally, binned = crowd.tally, crowd.tally[INSIDE]
     while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != WAITING:
@@ -64,7 +64,7 @@ def admit(crowd: CrowdState, routes: Destinations, bins: Bins, keep: float, tick
 
 
 @inline
-def _free(crowd: CrowdState, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
+def _free(crowd: Agents, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
     low, high, width = window(bins, x, y, gap)
     for row in range(low, high + 1, bins.columns):
         for index in range(bins.first[row], bins.first[row + width]):
@@ -79,9 +79,7 @@ def _free(crowd: CrowdState, bins: Bins, binned: int, x: float, y: float, gap: f
 
 
 @kernel
-def decide(
-    crowd: CrowdState, routes: Destinations, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int
-) -> bool:
+def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int) -> bool:
     """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
     kept, moving = 0, False
     for index in range(crowd.tally[INSIDE]):
@@ -119,7 +117,7 @@ def decide(
 
 
 @inline
-def _start_leg(crowd: CrowdState, routes: Destinations, plan: FloorPlan, fields: Fields, person: Any) -> None:
+def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any) -> None:
     """Begin the next leg. Of several tills, take the one that fewest are bound for, and then the nearest."""
     if person.leg > person.last_leg:
         person.phase = STANDING
@@ -135,7 +133,7 @@ def _start_leg(crowd: CrowdState, routes: Destinations, plan: FloorPlan, fields:
 
 
 @inline
-def _queue(crowd: CrowdState, plan: FloorPlan, who: int, gap: float) -> bool:
+def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
     """Join a till's queue on coming near its end, and keep behind the person before. Gives whether it is their turn."""
     person = crowd.people[who]
     till = crowd.goals[person.goal]
@@ -161,7 +159,7 @@ def _queue(crowd: CrowdState, plan: FloorPlan, who: int, gap: float) -> bool:
 
 
 @inline
-def _choose_spot(routes: Destinations, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
+def _choose_spot(routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
     """A place in the goal, in a straight line across the goal from where they came into it."""
     person.spot_x, spots = math.nan, routes.spots[person.goal]
     for attempt in range(_TRIES):

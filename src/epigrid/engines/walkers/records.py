@@ -8,8 +8,8 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 
 # Numba compiles a function anew for a literal and for each width of number; these make all alike.
-as_int64 = cast(Callable[[Any], int], np.int64)
-as_float64 = cast(Callable[[Any], float], np.float64)
+int64 = cast(Callable[[Any], int], np.int64)
+float64 = cast(Callable[[Any], float], np.float64)
 
 TICK = 0.125  # seconds; a power of two, so that times are exact
 PER_SECOND = 8
@@ -102,12 +102,12 @@ class Heap(NamedTuple):
     place: Ints  # per cell: its index in the heap, or −1
 
 
-class Destinations(NamedTuple):
+class GoalTable(NamedTuple):
     options: Ints  # goals to choose from
     spots: Floats  # (goal or stream, spot, 2): places to stand in each goal, then to come in by for each stream
 
 
-class CrowdState(NamedTuple):
+class Agents(NamedTuple):
     people: Array  # of PERSON; an index is an id
     legs: Array  # of LEG
     goals: Array  # of GOAL

@@ -13,12 +13,12 @@ from epigrid.engines.walkers.records import (
     PER_MINUTE,
     PER_SAMPLE,
     PER_SECOND,
+    Agents,
     Bins,
-    CrowdState,
-    Destinations,
     Exposure,
     Fields,
     FloorPlan,
+    GoalTable,
     Ground,
     Heap,
 )
@@ -31,8 +31,8 @@ _SLOWEST_REFRESH = 4  # seconds; an older picture of the crowd would mislead
 
 @kernel
 def run_ticks(
-    crowd: CrowdState,
-    routes: Destinations,
+    crowd: Agents,
+    routes: GoalTable,
     plan: FloorPlan,
     ground: Ground,
     fields: Fields,
@@ -52,7 +52,7 @@ def run_ticks(
             sort_into_bins(crowd, bins)
             admit(crowd, routes, bins, keep, tick, keys[0])
         if tick % PER_SECOND == 0:
-            _refresh_fields(crowd, plan, ground, fields, heap, area, tick % PER_MINUTE // PER_SECOND)
+            _refresh(crowd, plan, ground, fields, heap, area, tick % PER_MINUTE // PER_SECOND)
         moving = decide(crowd, routes, plan, fields, keep, tick, keys[1])
         sampled = tick % PER_SAMPLE == 0
         if crowd.tally[INSIDE] and (moving or sampled):
@@ -65,8 +65,8 @@ def run_ticks(
 
 
 @inline
-def _refresh_fields(
-    crowd: CrowdState, plan: FloorPlan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int
+def _refresh(
+    crowd: Agents, plan: FloorPlan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int
 ) -> None:
     """Solve the goals' fields for the crowd as it stands; the thinner the crowd, the less often.
 

@@ -15,8 +15,8 @@ from epigrid.engines.walkers.records import (
     ROOTED,
     SIGHT,
     TICK,
+    Agents,
     Bins,
-    CrowdState,
     FloorPlan,
     Ground,
 )
@@ -36,7 +36,7 @@ _ROUNDS = 3  # of parting people
 
 
 @kernel
-def steer(crowd: CrowdState, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
+def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
     """Set where each body would be after this tick."""
     for index in range(crowd.tally[INSIDE]):
         body = bins.bodies[index]
@@ -113,7 +113,7 @@ def _keep_away(
 
 
 @kernel
-def resolve_collisions(crowd: CrowdState, plan: FloorPlan, bins: Bins) -> None:
+def resolve_collisions(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
     """Part bodies that would overlap, keep them off the walls, and move the people."""
     inside, pairs = crowd.tally[INSIDE], 0
     for index in range(inside):

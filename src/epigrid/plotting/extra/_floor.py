@@ -5,7 +5,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
 from epigrid.errors import InputError
-from epigrid.plotting.replay import rows_at
+from epigrid.plotting.replay import row_at
 from epigrid.plotting.scenes.crowd import draw_plan
 from epigrid.plotting.style import new_figure
 from epigrid.running.result.core import Result
@@ -23,11 +23,10 @@ def floor_map(
         raise InputError(f'the figure "{name}" is of a crowd, and this world is a {result.scenario.world.kind} one.')
     if state is not None:
         raise InputError(f'the figure "{name}" is of people in every state. Leave the state out.')
-    last = int(result.lengths[0]) - 1
-    minutes, fields = last if day is None else rows_at(result, [day])[0], result.fields
+    minutes, fields = row_at(result, day), result.fields
     simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]), record=["fields"])
     picture = simulation.picture()
-    if fields is None or minutes != last:
+    if fields is None or minutes != row_at(result):
         simulation.advance(minutes)
         fields = simulation.result().fields
     assert fields is not None and isinstance(picture, CrowdPicture)

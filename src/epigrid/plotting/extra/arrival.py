@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from epigrid.errors import InputError
 from epigrid.plotting._land import HEAT, LandMap, require_landscape
-from epigrid.plotting.replay import rows_at, time_label
+from epigrid.plotting.replay import row_at, time_label
 from epigrid.plotting.style import new_figure, styled
 from epigrid.running.result.core import Result
 from epigrid.running.simulation import Simulation
@@ -22,7 +22,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     require_landscape(result.scenario, "a map of the day of arrival")
     if state is not None and state not in result.scenario.compiled.roles.infected:
         raise InputError(f"the day of arrival is that of any infected state, and {state} is not one. Leave it out.")
-    row = int(result.lengths[0]) - 1 if day is None else rows_at(result, [day])[0]
+    row = row_at(result, day)
     last = row * result.clock.row_length
     simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False, record=RECORD)
     picture, fields = simulation.picture(), result.fields

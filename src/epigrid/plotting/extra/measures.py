@@ -16,17 +16,14 @@ RECORD = ()
 def plot(result: Result, day: float | None = None, state: str | None = None) -> Figure:
     daily = result.tables.get("measures")
     names = [] if daily is None else [name for name in daily.columns if name not in ("run", "day")]
-    fields = (
-        {} if result.fields is None else {name: f for name, f in result.fields.items() if f.dims == ("row", "column")}
-    )
+    fields = {name: field for name, field in (result.fields or {}).items() if field.dims == ("row", "column")}
     if not names and not fields:
         raise InputError("this figure shows what rules of your own give from measure() and fields(); here, nothing.")
     figure = new_figure(max(6, 4.6 * (len(names) + len(fields))), 4.3, result.scenario.title)
     panels = iter(figure.subplots(1, len(names) + len(fields), squeeze=False)[0])
     for (name, field), axes in zip(fields.items(), panels, strict=False):
-        figure.colorbar(
-            axes.imshow(field.values, cmap="viridis_r", interpolation="nearest"), label=str(name), shrink=0.9
-        )
+        image = axes.imshow(field.values, cmap="viridis_r", interpolation="nearest")
+        figure.colorbar(image, label=str(name), shrink=0.9)
         axes.set_title(time_label(result, result.lengths[0] - 1), color=FAINT)
         axes.set_axis_off()
     for name, axes in zip(names, panels, strict=True):

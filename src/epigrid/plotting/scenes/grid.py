@@ -1,7 +1,5 @@
 """A grid with one person a cell."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -10,20 +8,10 @@ from matplotlib.patches import Patch
 
 from epigrid.arrays import Array
 from epigrid.errors import InputError
-from epigrid.model.colours import Style
 from epigrid.plotting.scenes import BaseScene
 from epigrid.plotting.style import EMPTY_COLOUR
 from epigrid.running.result.core import Result
 from epigrid.worlds.picture import EMPTY, GridPicture
-
-
-def palette(styles: Sequence[Style]) -> Array:
-    """RGBA bytes per state. The last is for EMPTY, which indexes from the end."""
-    return np.asarray((255 * to_rgba_array([*(style.colour for style in styles), EMPTY_COLOUR])).round(), np.uint8)
-
-
-def empty_key() -> Patch:
-    return Patch(facecolor=EMPTY_COLOUR, edgecolor="#999999", label="Empty")
 
 
 class GridScene(BaseScene):
@@ -31,9 +19,10 @@ class GridScene(BaseScene):
         super().__init__(axes, picture, result, state)
         if state is not None:
             raise InputError("this world's map shows every state at once. Leave the state out.")
-        self._palette = palette(result.scenario.compiled.styles)
+        colours = [*(style.colour for style in result.scenario.compiled.styles), EMPTY_COLOUR]  # EMPTY is index −1
+        self._palette = (255 * to_rgba_array(colours)).round().astype(np.uint8)
         if (picture.cells == EMPTY).any():
-            self.key.append(empty_key())
+            self.key.append(Patch(facecolor=EMPTY_COLOUR, edgecolor="#999999", label="Empty"))
         rows, columns = np.multiply(picture.cells.shape, picture.stride)
         squash = 3**0.5 / 2 if picture.hexagonal else 1.0
         self.aspect = float(np.clip(columns / (rows * squash), 1 / 8, 8))  # a line of cells stays visible

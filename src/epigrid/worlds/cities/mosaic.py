@@ -40,9 +40,8 @@ class Mosaic:
         """Where each (row, column) of the mosaic lies in the codes, or −1 between cities."""
         check_cells(cells, self.shape)
         found = np.full(len(cells), -1)
-        for panel, geometry, start in zip(
-            self.panels, self._layout.geometries, self._layout.places.starts, strict=False
-        ):
+        layout = self._layout
+        for panel, geometry, start in zip(self.panels, layout.geometries, layout.places.starts, strict=False):
             own = cells - (panel.row, panel.column)
             inside = ((own >= 0) & (own < (panel.rows, panel.columns))).all(axis=1)
             found[inside] = start + geometry.index(*own[inside].T)

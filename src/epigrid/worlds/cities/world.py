@@ -82,11 +82,8 @@ class CitiesWorld(CellWorld):
             found = layout.places.starts[place] + layout.geometries[place].index(*pairs.T)
         for cell, at, town in zip(pairs.tolist(), found.tolist(), layout.place_of(found).tolist(), strict=True):
             geometry = layout.geometries[town]
-            if (
-                at < 0
-                or not cells[town]
-                or at > layout.places.starts[town] + geometry.index(*np.divmod(cells[town] - 1, geometry.columns))
-            ):
+            last = layout.places.starts[town] + geometry.index(*np.divmod(cells[town] - 1, geometry.columns))
+            if at < 0 or not cells[town] or at > last:
                 if place is not None:
                     raise InputError(f"{self.towns.label(town)} has no cell {cell}: its last row is short.")
                 raise InputError(f'the cell {cell} is in no city. Add place = "NAME" to count cells within one.')

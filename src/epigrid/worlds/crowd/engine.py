@@ -63,9 +63,8 @@ class CrowdEngine(ScriptedEngine):
         ]
         entered = np.concatenate([people["sheds"][arrived], people["state"][caught], people["state"][changed]])
         making = [arrow.source * disease.size + arrow.target for arrow in resolved.infections if arrow.makes_case]
-        caught = caught[
-            np.isin(people["sheds"][caught].astype(np.int64) * disease.size + people["state"][caught], making)
-        ]
+        taken = people["sheds"][caught].astype(np.int64) * disease.size + people["state"][caught]
+        caught = caught[np.isin(taken, making)]
         self._recorder.cases(minute + 1, -1, imported)
         self._recorder.cases(minute + 1, people["source"][caught], caught)
         self.counts[:, 0] = self._count()

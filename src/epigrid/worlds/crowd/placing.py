@@ -38,7 +38,7 @@ class Placing:
     """The people who are there from the start: so many in each region. `names` are for errors."""
 
     def __init__(self, regions: Sequence[Region], counts: Sequence[int], names: Sequence[str]) -> None:
-        self._regions, self._counts = regions, counts
+        self._regions, self._counts, self._names = regions, counts, names
         self._order = sorted(range(len(regions)), key=lambda index: regions[index].room)
         for region, count, name in zip(regions, counts, names, strict=True):
             if count > np.ceil(JAMMED * region.room):
@@ -46,12 +46,11 @@ class Placing:
         self._fallback = self._scattered(generator(0))
         self._dense = self._fallback is None
         if self._dense:
-            self._fallback = self._packed(generator(0), names)
-        self._names = names
+            self._fallback = self._packed(generator(0))
 
     def positions(self, random: np.random.Generator) -> Floats:
         """(person, 2), region by region."""
-        found = self._packed(random, self._names, self._fallback) if self._dense else self._scattered(random)
+        found = self._packed(random, self._fallback) if self._dense else self._scattered(random)
         return np.concatenate(found or self._fallback or [])
 
     def _scattered(self, random: np.random.Generator) -> list[Floats] | None:
@@ -67,9 +66,7 @@ class Placing:
                 return None
         return placed
 
-    def _packed(
-        self, random: np.random.Generator, names: Sequence[str], otherwise: list[Floats] | None = None
-    ) -> list[Floats]:
+    def _packed(self, random: np.random.Generator, otherwise: list[Floats] | None = None) -> list[Floats]:
         """Sites of one hexagonal lattice, for a crowd too dense to scatter."""
         placed: list[Floats] = [np.zeros((0, 2))] * len(self._regions)
         origin = np.array(self._regions[self._order[-1]].shape.bounds[:2]) + 1e-6
@@ -86,7 +83,7 @@ class Placing:
             sites = sites[_clear(sites, np.concatenate(placed))]
             if len(sites) < wanted:
                 if otherwise is None:
-                    raise _too_many(names[index], wanted, len(sites))
+                    raise _too_many(self._names[index], wanted, len(sites))
                 return otherwise
             placed[index] = random.permutation(sites)[:wanted]
         return placed

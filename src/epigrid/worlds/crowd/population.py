@@ -16,7 +16,7 @@ from epigrid.engines.walkers.records import (
     PERSON,
     WAITING,
     WALKING,
-    CrowdState,
+    Agents,
 )
 from epigrid.errors import InputError, located, unknown
 from epigrid.kernels.random import generator, key_of, purpose
@@ -65,8 +65,8 @@ class Population:
         """The ids of those who have come in."""
         return np.flatnonzero(self.known["phase"] != WAITING)
 
-    def arrays(self, pace: Floats) -> CrowdState:
-        return CrowdState(self.people, self.legs, self.goals, self.inside, self.tally, pace)
+    def arrays(self, pace: Floats) -> Agents:
+        return Agents(self.people, self.legs, self.goals, self.inside, self.tally, pace)
 
     def start(self, key: int) -> None:
         self.tally[:], self.goals[:], self.legs = 0, 0, self.legs[:0]

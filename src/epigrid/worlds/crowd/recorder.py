@@ -8,7 +8,7 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory
 from epigrid.engines.walkers.exposure import SAMPLE, list_contacts
-from epigrid.engines.walkers.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Bins, CrowdState
+from epigrid.engines.walkers.records import GONE, PER_MINUTE, PER_SAMPLE, TICK, Agents, Bins
 from epigrid.model.disease import Disease
 from epigrid.worlds.base import Extras
 from epigrid.worlds.crowd.grid import FloorGrid
@@ -37,7 +37,7 @@ class Recorder:
         self._pairs: Ints = np.zeros((2, 0), dtype=np.int64)  # each pair, and in how many samples
         self._sighted = self._tracked = 0
 
-    def observe(self, tick: int, population: Population, crowd: CrowdState, bins: Bins, distance: float) -> None:
+    def observe(self, tick: int, population: Population, crowd: Agents, bins: Bins, distance: float) -> None:
         """Called before each tick that is a multiple of `every`."""
         if "tracks" in self._asked and tick % self._track_every == 0:
             self._tracks.append(self._track(tick, population))

@@ -7,12 +7,11 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from epigrid.errors import InputError, located, unknown
 from epigrid.model.arrows import Law
-from epigrid.model.clock import Clock
+from epigrid.model.clock import MINUTES_A_DAY, Clock
 from epigrid.model.expression import evaluate
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings, Setup
 
-DAY = 1440  # minutes
 _FILE = re.compile(r"\.[A-Za-z]\w*\s*$")
 
 
@@ -170,9 +169,9 @@ class Crowd(Settings):
         return list(dict.fromkeys(filter(None, map(file_of, [self.floor, *self.areas.values()]))))
 
     def clock(self, setup: Setup) -> Clock:
-        ends = [] if setup.days is None else [setup.days * DAY]
+        ends = [] if setup.days is None else [setup.days * MINUTES_A_DAY]
         if self.minutes is not None:
             ends.append(evaluate(self.minutes, setup.values, "[world] minutes", 0, 4e6))
         if not ends and not self.empties:
             raise InputError("[world]: minutes is missing, and this venue never empties. Add minutes = 60.")
-        return Clock(1.0, min(*ends, 4e6) if ends else DAY, True, "minute")
+        return Clock(1.0, min(*ends, 4e6) if ends else MINUTES_A_DAY, True, "minute")

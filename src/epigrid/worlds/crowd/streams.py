@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags, Floats, Ints
-from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Destinations
+from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, GoalTable
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
@@ -63,10 +63,10 @@ class Goals:
         self.options.append(self._known[key])
         return len(self.options) - 1
 
-    def routes(self, streams: list["Stream"]) -> Destinations:
+    def routes(self, streams: list["Stream"]) -> GoalTable:
         regions = [place.region for place in (*self.places, *(stream.source for stream in streams))]
         spots = np.array([region.points(generator(0), _SPOTS) for region in regions])
-        return Destinations(np.array(self.options, dtype=np.int64), spots)
+        return GoalTable(np.array(self.options, dtype=np.int64), spots)
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,11 @@ class Stream:
                 evaluate(written.speed, values, "speed", 0, _SPEEDS[1], fix="It is in metres a second.")
             self.shares = _shares(written, setup)
             self.source = goals.place(
-                _area_names(written.from_), venue.union(written.from_), bool(written.to or written.stops)
+                _label(written.from_), venue.union(written.from_), bool(written.to or written.stops)
             )
             self.errands = [self._errand(stop, number, values) for number, stop in enumerate(written.stops, 1)]
             if written.to:
-                self.errands.append(
-                    Errand(goals.option(_area_names(written.to), venue.union(written.to), EXIT), 1, EXIT)
-                )
+                self.errands.append(Errand(goals.option(_label(written.to), venue.union(written.to), EXIT), 1, EXIT))
         self.legs = sum(errand.legs for errand in self.errands)
 
     def rate(self, values: Values, minute: int) -> float:
@@ -163,7 +161,7 @@ class Stream:
             return Errand(first, len(points), ends, legs, shuffled, stay_of(stop.stay, values, "stay"))
 
 
-def _area_names(names: tuple[str, ...]) -> str:
+def _label(names: tuple[str, ...]) -> str:
     return " or ".join(map(quoted, names)) or "the floor"
 
 

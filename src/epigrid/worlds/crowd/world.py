@@ -47,9 +47,8 @@ class CrowdWorld(World):
         self._recorder = Recorder(setup.record, site.grid, self.disease, int(seconds / TICK))
         self._arrows = functools.lru_cache(maxsize=8)(functools.partial(arrows_of, site.grid))
         groups = group_transfers(self.disease, sum(stream.people for stream in site.streams), True)
-        self.opening = Opening(
-            np.zeros((self.disease.size, 1)), groups
-        )  # who starts where is known only once they stand
+        # The initial counts are known only once people are placed; see `initial_counts`.
+        self.opening = Opening(np.zeros((self.disease.size, 1)), groups)
 
     def initial_counts(self) -> Floats:
         return self.engine.lay_out(0).astype(np.float64)
@@ -83,10 +82,8 @@ class CrowdWorld(World):
         x, y, states = people["x"].copy(), people["y"].copy(), self.disease.column_of[people["state"]]
         inside = self._population.known["state"][self._population.counted()]
         counts = np.bincount(self.disease.column_of[inside], minlength=len(self.disease.columns))
-        plan, velocity = (
-            (venue.walls, venue.outlines, venue.floor.bounds),
-            np.column_stack([people["vx"], people["vy"]]),
-        )
+        plan = venue.walls, venue.outlines, venue.floor.bounds
+        velocity = np.column_stack([people["vx"], people["vy"]])
         return CrowdPicture(x, y, states, *plan, tick * TICK, self._arrows(self.engine.rules.zones), counts, velocity)
 
     def _layout(self) -> Array:

@@ -56,7 +56,7 @@ def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geograph
     return dataclasses.replace(land, attraction=np.nan_to_num(land.attraction, nan=1.0))
 
 
-def carry_round(people: Floats) -> Floats:
+def round_keeping_total(people: Floats) -> Floats:
     """Fractions are carried on from cell to cell, so the total is kept, and that of any run of cells."""
     integer = np.floor(people)
     carried = np.floor(np.cumsum(people - integer) + 0.5)
@@ -95,10 +95,8 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
                 )
             rows = slice(first // factor, -(-(first + len(values)) // factor))
             people[rows], inside[rows] = block_sums(values, factor), block_sums(known, factor) > 0
-    same = np.zeros(grid.shape, dtype=np.int32)
-    return fine, Geography(
-        grid, carry_round(people), inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",)
-    )
+    people, same = round_keeping_total(people), np.zeros(grid.shape, dtype=np.int32)
+    return fine, Geography(grid, people, inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
 
 
 def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -> tuple[Grid, Geography]:
@@ -128,7 +126,7 @@ def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -
     names = [kind.name or symbol for symbol, kind in kinds.items()]
     places = tuple(dict.fromkeys(name for name, kept in zip(names, present, strict=False) if kept))
     place = np.array([places.index(name) if name in places else 0 for name in names])[kind_of]
-    total = carry_round(block_sums(people[drawn], factor))
+    total = round_keeping_total(block_sums(people[drawn], factor))
     return fine, Geography(grid, total, inside, kind_of, tuple(leave), attractions[kind_of], place, places)
 
 

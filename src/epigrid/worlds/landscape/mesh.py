@@ -24,10 +24,8 @@ def mesh_for(land: Geography, reach: float, channels: int) -> Mesh:
     """The kernel is exp(−distance / scale), with the scale at which trips over even country average `reach`."""
     widths, heights = land.grid.sizes_km()
     down, across = (max(1.0, _SPACING * reach / float(sizes.max())) for sizes in (heights, widths))
-    (rows, row_shares), (columns, column_shares) = (
-        _spline(land.grid.rows, down),
-        _spline(land.grid.columns, across),
-    )
+    rows, row_shares = _spline_weights(land.grid.rows, down)
+    columns, column_shares = _spline_weights(land.grid.columns, across)
     shape = int(rows[-1]) + 3, int(columns[-1]) + 3
     position = rows + row_shares @ [0, 1, 2]
     width, height = (np.interp(np.arange(shape[0]), position, km) for km in (widths * across, heights * down))
@@ -62,7 +60,7 @@ def mesh_for(land: Geography, reach: float, channels: int) -> Mesh:
     return mesh
 
 
-def _spline(cells: int, spacing: float) -> tuple[Ints, Floats]:
+def _spline_weights(cells: int, spacing: float) -> tuple[Ints, Floats]:
     """Along one axis, each cell's first node and its shares of three.
 
     They follow a quadratic spline, which keeps the cell's position, and blurs it by the same variance of

@@ -74,13 +74,8 @@ class LandscapeWorld(World):
         if self._arrival.size:
             kept = self._frames.kept | {row: self._by_column().astype(self._frames.dtype)} if self._frames else {}
             days = self.clock.row_times(row + 1).tolist()
-            extras.fields = dataset(
-                self.land,
-                self.cells,
-                self._arrival,
-                {days[at]: each for at, each in kept.items()},
-                self.disease.columns,
-            )
+            by_day = {days[at]: each for at, each in kept.items()}
+            extras.fields = dataset(self.land, self.cells, self._arrival, by_day, self.disease.columns)
         return extras
 
     def snapshot(self) -> dict[str, Array]:
@@ -103,9 +98,8 @@ class LandscapeWorld(World):
         leave, visits = setting("leave", settings.leave or 0, 0, 1), setting("visits", settings.visits, 0, 1)
         reach = setting("reach", settings.reach or 0, 0, 1e6, "It is a distance in km.")
         country = Country(self.cells, self._placed, self._mesh, functools.partial(listed, self.cells))
-        engine = RasterEngine(
-            job, country, self._contacts, [leave if own is None else own for own in self.land.leave], visits, reach
-        )
+        leaves = [leave if own is None else own for own in self.land.leave]
+        engine = RasterEngine(job, country, self._contacts, leaves, visits, reach)
         if self._arrival.size:
             engine.before(records.RECORD, self._record_maps)
         if "reproduction" in self.setup.record:
@@ -129,13 +123,8 @@ class LandscapeWorld(World):
             if self._frames:
                 self._frames.reset()
         if not within:
-            _record_arrivals(
-                people.slots,
-                people.busy,
-                self.disease.infected[people.state],
-                self._arrival,
-                row * float(self.clock.row_length),
-            )
+            infected, day = self.disease.infected[people.state], row * float(self.clock.row_length)
+            _record_arrivals(people.slots, people.busy, infected, self._arrival, day)
             if self._frames and row % self._frames.every == 0:
                 self._frames.add(row, self._by_column())
 

@@ -32,22 +32,15 @@ class LatticeWorld(CellWorld):
             empty, mixing = (evaluate(getattr(settings, key), setup.values, key, 0, 1) for key in ("empty", "mixing"))
             check_fits(self.geometry, code_bytes * (2 if mixing else 1))
         self.shape = self.geometry.rows, self.geometry.columns
-        cells, counts, listed = (
-            self.geometry.rows * self.geometry.columns,
-            np.zeros(self.disease.size),
-            dict[int, int](),
-        )
-        counts[:] = [
-            cells * (state == rest) if painted is None else np.count_nonzero(painted == state)
-            for state in range(counts.size)
-        ]
+        cells, listed = self.geometry.rows * self.geometry.columns, dict[int, int]()
+        counts = np.zeros(self.disease.size)
+        for state in range(counts.size):
+            counts[state] = cells * (state == rest) if painted is None else np.count_nonzero(painted == state)
         for line in setup.start.placed:
+            if line.cells is None:
+                continue
             with located(line.where):
-                for cell, at in (
-                    ()
-                    if line.cells is None
-                    else zip(line.cells.tolist(), self._locate(line.cells).tolist(), strict=True)
-                ):
+                for cell, at in zip(line.cells.tolist(), self._locate(line.cells).tolist(), strict=True):
                     if at in listed:
                         raise InputError(f"the cell {cell} is listed twice, and holds one person.")
                     listed[at], was = line.state, rest if painted is None else painted[tuple(cell)]
