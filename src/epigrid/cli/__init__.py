@@ -1,4 +1,4 @@
-"""The `epigrid` command. A verb's module imports the science only when it is called, so --help is quick."""
+"""The `epigrid` command. Verbs import the numerical libraries only when called, so that --help is quick."""
 
 import importlib
 import pkgutil

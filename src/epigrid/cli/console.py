@@ -1,4 +1,4 @@
-"""What commands show: results on stdout; errors, warnings and progress on stderr. Text is never markup."""
+"""Terminal output: results on stdout; errors, warnings and progress on stderr. Text is never parsed as markup."""
 
 import functools
 import json
@@ -50,7 +50,7 @@ class _Notices(logging.Handler):
 
 
 def guarded(command: Callable[P, None]) -> Callable[P, None]:
-    """Bad input exits 2 and other failures 1, with a message and no traceback."""
+    """Wrap a verb so that errors print without a traceback. Bad input exits with 2, and other failures with 1."""
 
     @functools.wraps(command)
     def wrapper(*args: P.args, **keys: P.kwargs) -> None:
@@ -84,7 +84,7 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
-    """A callback for long work. The bar appears only once the work has proved long."""
+    """Yield a callback(done, total). The bar appears only after `_BAR_DELAY` seconds."""
     count = TextColumn("{task.fields[count]}")
     columns = TextColumn(label), BarColumn(), count, TimeElapsedColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
@@ -107,7 +107,7 @@ def number(value: float) -> str:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers are rounded and set to the right."""
+    """Print a table, with numbers rounded and right-aligned."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for index, header in enumerate(headers):

@@ -57,7 +57,7 @@ def check_outputs(
     scenario: "Scenario | None" = None,
     inputs: Iterable[Path] = (),
 ) -> None:
-    """Before any work: each file has an allowed ending, can be written, and is no input and no other output."""
+    """Check that each output has an allowed suffix, is writable, and overwrites no input or other output."""
     read = list(inputs)
     if scenario is not None:
         read += [path for name in scenario.world.named_files() if (path := scenario.files.path(name))]

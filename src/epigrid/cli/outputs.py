@@ -38,7 +38,7 @@ class Outputs:
         return [file.path for file in self._files]
 
     def add(self, path: Path) -> None:
-        """A file whose ending says what it is."""
+        """Add an --out file, whose suffix selects what is written."""
         suffix = suffix_of(path, _DATA + _FIGURES + _FILMS + _RASTERS)
         if suffix in _DATA:
             self.record |= self._scenario.world.records & {"fields"} if suffix == ".nc" else set()

@@ -1,4 +1,4 @@
-"""What maps of a landscape share: a grey ground of where people live, a scale in km, and a colour bar."""
+"""The base map of a landscape: population density in grey, a scale bar in km, and a colour bar."""
 
 import functools
 import math
@@ -30,7 +30,7 @@ def require_landscape(scenario: Scenario, what: str) -> None:
 
 
 class LandMap:
-    """Cells are merged into blocks of at least a pixel, so that none with a case can fall between two."""
+    """A base map whose cells are summed into blocks of at least a pixel, so that no infected cell is lost."""
 
     def __init__(self, axes: Axes, picture: DensityPicture, alone: bool) -> None:
         self.axes, self.aspect = axes, float(np.clip(picture.aspect, 1 / 8, 8))  # a line of cells stays visible

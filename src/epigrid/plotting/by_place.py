@@ -26,7 +26,7 @@ class Restriction(NamedTuple):
 
 
 def with_places(result: Result) -> Result:
-    """The result if it kept its places; else its first run, done again so as to keep them."""
+    """The result if it has counts by place; otherwise its first run, replayed to record them."""
     if result.record.counts.shape[1] == len(result.places):
         return result
     if result not in _replayed:
@@ -47,7 +47,7 @@ def restrictions(result: Result) -> list[Restriction]:
 
 
 def shown_states(result: Result, state: str | None) -> tuple[Style, Flags]:
-    """One state, or by default the infectious together: a style for it, and its columns."""
+    """The style and column mask of `state`, or by default of all infectious states together."""
     compiled = result.scenario.compiled
     names = [name for name in result.scenario.states if name in compiled.roles.infectious]
     styles = chosen_styles(result, state or names or result.scenario.states[-1:])
@@ -56,5 +56,5 @@ def shown_states(result: Result, state: str | None) -> tuple[Style, Flags]:
 
 
 def share_in(columns: Flags, counts: Array) -> Array:
-    """`counts` is (..., state). Where nobody lives the share is 0."""
+    """The share of people in the masked states, from counts of shape (..., state). It is 0 in empty places."""
     return np.asarray(counts[..., columns].sum(axis=-1) / np.maximum(counts.sum(axis=-1), 1))

@@ -1,4 +1,4 @@
-"""Scenarios over one another: a panel per state or series of data, then their measures with intervals."""
+"""Overlaid scenarios: a panel per compartment or data series, then summary measures with intervals."""
 
 import textwrap
 from typing import Any
@@ -68,7 +68,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
 
 
 def _looks(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """The first line is the widest, so that it shows where another lies on it."""
+    """A line style per scenario. The first is widest, so that it stays visible under the others."""
     return {
         name: {
             "color": SERIES[index % len(SERIES)],
@@ -92,7 +92,7 @@ def _draw(axes: Axes, times: Array, values: Array, look: dict[str, Any]) -> None
 
 
 def _state(axes: Axes, comparison: Comparison, state: str, looks: dict[str, dict[str, Any]]) -> None:
-    """In shares, unless people go on arriving."""
+    """Plot one compartment as a share of the population, or as counts if people arrive during the run."""
     end, results = comparison.times[-1], comparison.results
     in_shares = all(np.isclose(result.record.counts[0].sum(), people_in(result)) for result in results.values())
     for name, result in results.items():

@@ -1,4 +1,4 @@
-"""Counts against time: one run as it went, or an ensemble's median and band."""
+"""Epidemic curves: compartment sizes over time, for one run or as an ensemble's median and 90% band."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,7 @@ def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
 
 
 def panels_for(counts: Array) -> list[list[int]]:
-    """The states of each panel: all, then those that the others dwarf, if any."""
+    """The state columns of each panel: all of them, then any that are too small to read on that scale."""
     highest = np.quantile(counts.max(axis=1), BAND[-1], axis=0)
     small = np.flatnonzero(highest < _SMALL_SHARE * highest.max())
     return [list(range(highest.size))] + [small.tolist()] * bool(highest[small].any())

@@ -1,4 +1,4 @@
-"""The chance of extinction against days, by the number of first cases, beside the law that goes with it."""
+"""Extinction probability over time by number of initial cases, and the final-size or quasi-stationary distribution."""
 
 import matplotlib as mpl
 import numpy as np

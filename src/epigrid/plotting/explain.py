@@ -1,4 +1,4 @@
-"""The arrows of a disease as a diagram. Lengths are in inches."""
+"""The flow diagram of a compartmental model. Lengths are in inches."""
 
 import math
 import textwrap
@@ -76,7 +76,7 @@ def _state(axes: Axes, place: Floats, style: Style, caption: list[str]) -> None:
 
 
 def _places(states: Sequence[str], links: list[tuple[str, str]]) -> dict[str, Floats]:
-    """Columns follow the longest way to a state, leaving out the arrows that lead back."""
+    """Node positions in a layered layout: a state's column is the longest path to it, ignoring back edges."""
     order: list[str] = []
     seen: set[str] = set()
 
@@ -117,7 +117,7 @@ def _box(middle: Floats, lines: list[str]) -> Floats:
 def _route(
     start: Floats, end: Floats, label: list[str], taken: list[Floats], curves: list[Floats]
 ) -> tuple[Floats, Floats]:
-    """The curve and the box of its label that run into the least of what is drawn already."""
+    """The curve of an arrow and the box of its label, chosen to overlap least with what is already drawn."""
     boxes, drawn = np.array(taken), np.vstack([np.empty((0, 2)), *curves])
     normal = (end - start)[::-1] * (-1, 1) / math.dist(start, end)
     normal *= 1 if normal[1] >= 0 else -1

@@ -29,7 +29,7 @@ def film(
     state: str | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the first run as .gif or .mp4, in at most that many frames. Each goes to disk as it is drawn."""
+    """Animate the first run as a .gif or .mp4 of at most `frames` frames, which are streamed to disk."""
     encode = encoder_for(path)
     if not 0.1 <= fps <= 50:
         raise InputError(f"fps is {fps:g}; it must lie in 0.1..50.")
@@ -40,7 +40,7 @@ def film(
 
 
 def _frames(result: Result, most: int, state: str | None, progress: Progress | None) -> Iterator[Array]:
-    """RGB frames. Axes and text are drawn once, and only what moves is drawn over them."""
+    """RGB frames, by blitting: axes and text are drawn once, and only the moving artists for each frame."""
     total, replay = frames_of(result, most)
     first, last = next(replay)[1], int(result.lengths[0]) - 1
     figure = new_figure(9.6, 4.8, result.scenario.title)

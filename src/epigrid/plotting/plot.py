@@ -1,4 +1,4 @@
-"""The one way to a figure, whatever is to be drawn."""
+"""`plot`, which dispatches to the figure for a result or an analysis."""
 
 import importlib
 from typing import Any

@@ -1,4 +1,4 @@
-"""Pictures of a result's first run. They are not stored: the seed gives the run again, one at a time."""
+"""Pictures of a result's first run. They are not stored, so the run is replayed from its seed."""
 
 from collections.abc import Iterable, Iterator
 
@@ -37,7 +37,7 @@ def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> 
 
 
 def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
-    """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
+    """A film's approximate frame count, and each frame's (row, picture). A crowd's rows may be fractional."""
     simulation, last = _replay(result), row_at(result)
     views = simulation.scenario.world.views_per_row
     every = max(1, -(-last * views // (most - 1)))

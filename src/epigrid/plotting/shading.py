@@ -1,4 +1,4 @@
-"""The days on which policies were in force, behind the curves."""
+"""Shading behind the curves for the periods when interventions were in force."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +12,9 @@ _LANE = 0.022  # of the height of the axes
 
 
 def shade_policies(axes: Axes, result: Result, place: int | None = None, first_run: bool = False) -> list[Patch]:
-    """A bar per policy along the top, and a tint down from those that scale or set. Gives their legend.
+    """Draw a bar per policy along the top, and shade the axes for those that scale or set. Returns legend entries.
 
-    Both are as strong as the share of runs and places in which the policy was active.
+    Opacity grows with the share of runs and places in which the policy was active.
     """
     if not result.policies:
         return []

@@ -1,4 +1,4 @@
-"""The look that all figures share, and the saving of them. Users' text is never read as mathematics."""
+"""The shared Matplotlib style, and saving figures. Users' text is never parsed as mathtext."""
 
 import functools
 import io

@@ -54,7 +54,7 @@ def _curve(array: xr.DataArray, label: str, title: str, caption: str, spread: bo
         axes.fill_between(x, *np.quantile(values, [0.05, 0.95], axis=1), color=SERIES[0], alpha=0.18, linewidth=0)
         keys: list[Line2D | Patch] = [mean, Patch(color=SERIES[0], alpha=0.18, linewidth=0)]
         labels = ["Mean", "Middle 90% of runs"]
-        if some := min(_MOST_DOTS // x.size, values.shape[1], 100):  # they show when outcomes fall in two heaps
+        if some := min(_MOST_DOTS // x.size, values.shape[1], 100):  # single runs reveal bimodal outcomes
             nudge = np.linspace(-0.15, 0.15, some) * (np.diff(x).min() if x.size > 1 else 0)
             dots = (x[:, None] + nudge).ravel(), values[:, :some].ravel()
             keys += axes.plot(*dots, ".", color=FAINT, alpha=0.3, markersize=3, markeredgewidth=0)

@@ -1,4 +1,4 @@
-"""What a user did to a run, written as timed policies so that a scenario file replays it."""
+"""The user's actions on a run, expressed as timed policies so that a scenario file can replay them."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ Cell = tuple[int, int]
 
 
 class ActionLog:
-    """Each entry is dated by the start of the first row that it acts on."""
+    """Slider moves, policy toggles and painted cells, each keyed by the start time of the first row it affects."""
 
     def __init__(self, base: eg.Scenario, names: Sequence[str], unit: str) -> None:
         self.base, self.unit = base, unit
@@ -23,7 +23,7 @@ class ActionLog:
 
     @property
     def timed(self) -> bool:
-        """Whether it holds anything that a reset would drop."""
+        """Whether there is any mid-run action, which a reset would drop."""
         return bool(self.values or any(self.paint.values()) or any(map(any, self.toggles.values())))
 
     def is_on(self, name: str) -> bool:
@@ -35,10 +35,10 @@ class ActionLog:
             times[-1:] = [] if times[-1:] == [time] else [*times[-1:], time]
 
     def scenario(self, since: float | None = None, *, painted: bool = True) -> eg.Scenario:
-        """The scenario that does all this. With `since`, what has no effect from then on is left out."""
+        """The scenario that replays these actions. With `since`, those with no later effect are left out."""
         # The scenario's own policies follow the sliders, and so win over them as they do over [parameters].
         policies = [*self._sliders(since), *self._switched(), *(self._painting(since) if painted else ())]
-        # A policy's `set` replaces a group's own value unless that is defined from everyone's. A slider must not.
+        # A slider must not override a group's own value. `set` spares values that mention the parameter: add 0 * it.
         groups = {name: group.written() for name, group in self.base.groups.items()}
         for group in groups.values():
             for name in self.latest.keys() & group.get("set", {}).keys():
@@ -46,7 +46,7 @@ class ActionLog:
         return self.base.replace(policy=policies or None, groups=groups or None)
 
     def _named(self, what: str, time: float, since: float | None) -> str:
-        """A run keeps a column for each name it has seen, so going on from `since` uses the same few."""
+        """A unique policy name. With `since` it has no time in it, as a run keeps a column for every name seen."""
         name = f"{what}, {self.unit} {_number(time)}" if since is None else what
         while name in self.toggles:
             name += "'"
@@ -89,7 +89,7 @@ def _number(time: float) -> str:
 
 
 def _gated(policy: dict[str, Any], on: str) -> dict[str, Any]:
-    """The policy, in force only while `on` holds."""
+    """The policy, restricted to the times when the condition `on` holds."""
     gated = policy | {"when": f"({policy['when']}) and ({on})" if "when" in policy else on}
     if policy.get("lasts") or policy.get("delay"):  # it would outlive its trigger, so its effects are gated too
         if "scale" in policy:

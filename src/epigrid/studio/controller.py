@@ -1,4 +1,4 @@
-"""What one tab does. Orders run on the player's thread and jobs on their own; the page is touched only by `_post`."""
+"""The controller of one tab. Commands run on the player's thread, jobs on their own; only `_post` updates the page."""
 
 import asyncio
 import base64
@@ -21,7 +21,7 @@ from epigrid.studio.words import Words
 
 _BAND = "Running 100 times"
 _CURVE_SECONDS = 0.2  # between two drawings of the curves while the run plays
-_SETTLE_SECONDS = 0.3  # of rest, before the diagram and the mixed twin follow a change
+_SETTLE_SECONDS = 0.3  # debounce before the diagram and the well-mixed curves are recomputed
 
 
 class Controller:
@@ -167,7 +167,7 @@ class Controller:
         self._order(work, "job")
 
     def _on_message(self, message: dict[str, Any]) -> None:
-        """From the canvas, which also listens for keys and uploads."""
+        """Dispatch a message from the canvas, which also reports key presses and uploads."""
         match message:
             case {"do": "drawn", "frames": int(count)}:
                 self.player.drawn(count)
@@ -212,7 +212,7 @@ class Controller:
             self._drop_band()
 
     def _config_for(self, scenario: eg.Scenario) -> RunConfig:
-        """A scenario without a seed of its own keeps the tab's, so that an edit is compared on the same luck."""
+        """A scenario without a seed keeps the tab's, so that edits are compared on common random numbers."""
         seed = self.player.run.config.seed if self.player.run and scenario.seed is None else None
         return RunConfig(scenario, seed, threads=self._first.threads, memory=sources.MEMORY)
 
@@ -245,7 +245,7 @@ class Controller:
         self._restart(run.restart_config(), changed=run.actions.timed)
 
     def _changed(self, run: Run) -> None:
-        """The rules are no longer those that the band, the diagram and the twin were made for."""
+        """The model has changed: drop the band, and recompute the diagram and the well-mixed curves."""
         self._drop_band()
         scenario = run.with_sliders()
         self._diagram_job.start(
@@ -298,7 +298,7 @@ class Controller:
         self._job.start(work, partial(end, done), partial(end, self._warn), report)
 
     def _end_job(self) -> None:
-        """At once, as a posted `cancel` could reach a job that the next order begins."""
+        """Cancel now, since a posted `cancel` could hit a job that the next command starts."""
         self._job.cancel()
         self._post(self.page.stage.send, "job", label=None)
 

@@ -1,4 +1,4 @@
-"""The live curves, and what they are compared with."""
+"""The live epidemic curves, with overlays: pinned runs, the well-mixed model and an ensemble band."""
 
 import math
 from dataclasses import dataclass
@@ -33,14 +33,14 @@ class Lines:
 
     @classmethod
     def thinned(cls, scenario: eg.Scenario, times: Array, counts: Array) -> "Lines":
-        """Evenly spaced rows, with the last and each state's highest."""
+        """Downsample to about `_POINTS` rows, keeping the last row and each state's peak."""
         rows = np.unique(np.r_[0 : len(times) : 1 + len(times) // _POINTS, counts.argmax(axis=0), len(times) - 1])
         return cls(scenario, times[rows], counts[rows])
 
 
 @dataclass(frozen=True)
 class History:
-    """A run so far."""
+    """What the chart shows of a run so far."""
 
     lines: Lines
     unit: str
@@ -67,7 +67,7 @@ class History:
 
 
 class Curves:
-    """Set its attributes, then call `draw`."""
+    """The Bokeh chart. Set its attributes, then call `draw`."""
 
     def __init__(self, words: Words) -> None:
         self.history: History | None = None
@@ -133,7 +133,7 @@ class Curves:
         self.figure.xaxis.axis_label = self._words(history.unit.capitalize())
 
     def _changed(self, name: str, key: object, kept: object = None) -> bool:
-        """`kept` holds on to the objects whose ids are in `key`."""
+        """Whether `key` differs from the last call's. `kept` keeps alive the objects whose ids are in it."""
         changed = name not in self._drawn or self._drawn[name][0] != key
         self._drawn[name] = key, kept
         return changed
@@ -162,7 +162,7 @@ class Curves:
 
 
 def _round_up(value: float) -> float:
-    """An axis that grows in a few jumps is easier to watch than one that slides."""
+    """The next round number, so that an axis grows in a few jumps instead of sliding."""
     power = 10.0 ** math.floor(math.log10(value))
     return next(power * factor for factor in (1, 1.5, 2, 3, 5, 7.5, 10) if power * factor >= value * (1 - 1e-9))
 

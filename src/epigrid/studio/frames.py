@@ -1,4 +1,4 @@
-"""A run's picture, as the message that the canvas draws."""
+"""Encodes a run's picture as messages for the browser's canvas."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ Message = dict[str, Any]
 
 
 def setting_of(run: Run) -> Message:
-    """What stays the same throughout a run."""
+    """The static part of the display, sent once per run: states, colours and geometry."""
     scenario, picture = run.config.scenario, run.picture
     setting: Message = {
         "scene": _scene(picture),
@@ -33,7 +33,7 @@ def frame_of(run: Run) -> Message:
 
 
 def speed_for(run: Run) -> int:
-    """Pictures a second at which an epidemic of this size is good to watch."""
+    """The default playback speed in pictures a second. Larger grids and longer runs play faster."""
     if run.clock.unit != "day":
         return 20
     side = max(run.picture.cells.shape) * run.picture.stride if _scene(run.picture) == "grid" else 0
@@ -41,9 +41,9 @@ def speed_for(run: Run) -> int:
 
 
 def cells_under(run: Run, indices: list[int], fill_block: bool) -> list[Cell]:
-    """The world's cells at these places of the picture, each of which stands for a block.
+    """The world's (row, column) cells under these flat indices of a downsampled picture.
 
-    On a grid that is the cell shown, or the `whole` block; on a landscape, the block's most crowded cell.
+    Each index covers a block. A grid gives the cell shown, or all with `fill_block`; a landscape, the most populous.
     """
     picture, side = run.picture, run.picture.stride
     shown = picture.cells if _scene(picture) == "grid" else picture.inside
@@ -81,14 +81,14 @@ def _floats(*columns: Array) -> bytes:
 
 
 def _packed(codes: Array, bits: int) -> bytes:
-    """The codes are cut into as many equal stretches as fit in a byte, and stretch k takes the k-th `bits` bits."""
+    """Bit-pack the codes: split them into 8 // `bits` equal slices, and put slice k in bit field k of each byte."""
     share = max(1, 8 // bits)
     stretches = np.pad(codes.ravel(), (0, -codes.size % share)).reshape(share, -1)
     return np.asarray(sum(stretch * (1 << bits * k) for k, stretch in enumerate(stretches))).tobytes()
 
 
 def _pending(run: Run, stride: int) -> tuple[Array, Array, Array]:
-    """Rows and columns in the picture, and states."""
+    """The picture rows, picture columns and states of painted cells that have not taken effect yet."""
     rows, columns = np.array(list(run.pending), dtype=np.int64).reshape(-1, 2).T // stride
     return rows, columns, np.array([run.states.index(state) for state in run.pending.values()], dtype=np.int64)
 
@@ -98,7 +98,7 @@ def _palette(run: Run) -> Array:
 
 
 def _tints(counts: Array, run: Run) -> Array:
-    """RGB for each row of (place, state): the mean colour or, where there are cases, theirs on a log scale."""
+    """RGB for each row of (place, state) counts: the mean colour, or the cases' colour scaled by log prevalence."""
     counts, palette, cases = counts.astype(np.float32), _palette(run), infectious_in(run.config.scenario)
     people, ill = counts.sum(axis=1, keepdims=True), counts[:, cases].sum(axis=1, keepdims=True)
     mean = counts @ palette / np.maximum(people, 1e-20)

@@ -1,4 +1,4 @@
-"""Work done beside the run: bands, the mixed twin, the diagram and downloads."""
+"""Background work: ensemble bands, the well-mixed comparison, the transition diagram and downloads."""
 
 import io
 import re
@@ -28,7 +28,7 @@ class _Cancelled(Exception):
 
 
 class BackgroundJob:
-    """One piece of work at a time, on a thread. A new one cancels the last, which then reports nothing."""
+    """Runs one function at a time on a thread. Starting another cancels the last, which then reports nothing."""
 
     def __init__(self) -> None:
         self._cancelled = threading.Event()
@@ -42,7 +42,7 @@ class BackgroundJob:
         report: Progress | None = None,
         after: float = 0,
     ) -> None:
-        """Waits `after` seconds first, so that a slider on the move starts nothing."""
+        """Call `work`, then `done` or `fail`. It first waits `after` seconds, to debounce a moving slider."""
         self.cancel()
         cancelled = self._cancelled = threading.Event()
 
@@ -71,7 +71,7 @@ class BackgroundJob:
 
 
 def band(config: RunConfig, scenario: eg.Scenario, progress: Progress) -> tuple[Array, Array]:
-    """Times, and counts by (low | median | high, time, state). It takes one core, and leaves the rest to the page."""
+    """Times, and the 5%, 50% and 95% quantiles of `RUNS` runs as (quantile, time, state). It uses one core."""
     simulation, runs = config.simulation(scenario, threads=1), []
     for number in range(RUNS):
         simulation.reset(number)
@@ -86,19 +86,19 @@ def band(config: RunConfig, scenario: eg.Scenario, progress: Progress) -> tuple[
 
 
 def has_twin(run: Run) -> bool:
-    """Whether a mixed world's curves would say anything new, on the same clock."""
+    """Whether the well-mixed model differs from this one and shares its time unit."""
     scenario = run.config.scenario
     return bool(scenario.disease) and run.clock.unit == "day" and (run.random or scenario.world.spatial)
 
 
 def twin(scenario: eg.Scenario, progress: Progress) -> tuple[Array, Array]:
-    """Times, and counts by (time, state), if everyone met everyone."""
+    """Times, and counts as (time, state), of the same disease under homogeneous mixing."""
     result = eg.run(eg.explain(scenario).mixed_twin, threads=1, progress=progress)
     return result.times, result.counts.sel(state=list(scenario.states)).values[0]
 
 
 def diagram(scenario: eg.Scenario) -> tuple[float | None, bytes]:
-    """R0, and the arrow diagram as a PNG."""
+    """R0, and the transition diagram as a PNG."""
     if not scenario.disease:
         return None, b""
     explanation, drawn, cropped = eg.explain(scenario.replace(title=None)), io.BytesIO(), io.BytesIO()

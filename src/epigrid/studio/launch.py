@@ -1,4 +1,4 @@
-"""`studio`."""
+"""The public `studio` function, which starts the server."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""The widgets of one tab, and where they go in static/page.html. What they do is up to the desk."""
+"""The widgets of one tab and their slots in static/page.html. The controller handles their events."""
 
 import base64
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""The thread that owns a tab's run. It takes orders, keeps the pace, and gives frames as fast as they are drawn."""
+"""The thread that owns a tab's run. It executes commands, paces the steps and sends frames as the page draws them."""
 
 import logging
 import math
@@ -15,18 +15,18 @@ _UNWATCHED_SECONDS = 1.0  # a page that draws nothing for this long is hidden or
 
 
 class _Abandoned(Exception):
-    """The row under way belongs to a run that is no longer wanted."""
+    """Raised in the middle of a row when its run has been replaced or closed."""
 
 
 def message_of(error: Exception) -> str:
-    """What to tell the user. A fault that is not theirs is logged too."""
+    """The message to show for an error. Unexpected errors are also logged."""
     if not isinstance(error, eg.EpigridError):
         logging.getLogger("epigrid").error("The studio met an unexpected error: %r", error, exc_info=error)
     return str(error) or type(error).__name__
 
 
 class Player:
-    """Any thread may call its methods but `begin`, which is for orders. `show` and `fail` are called on its own."""
+    """Playback loop. Methods are thread-safe, except `begin`, which must be called from within an `order`."""
 
     def __init__(self, show: Callable[[Run], None], fail: Callable[[str], None]) -> None:
         self.run: Run | None = None
@@ -42,7 +42,7 @@ class Player:
         self._thread = threading.Thread(target=self._work, name="epigrid studio run", daemon=True)
 
     def order(self, work: Callable[[], None], key: Hashable = None) -> None:
-        """Do this between two pictures. It replaces a waiting order with the same key."""
+        """Queue a command to run between two pictures. It replaces a queued command with the same key."""
         with self._wake:
             self._orders.pop(key, None)
             self._orders[key or object()] = work
@@ -51,12 +51,12 @@ class Player:
             self._wake.notify()
 
     def begin(self, config: RunConfig) -> Run:
-        """Replace the run, unless the new one is refused."""
+        """Start a new run. If building it raises, the old run is kept."""
         self.run = Run(config)
         return self.run
 
     def start(self, rewind: Callable[[Run], None]) -> None:
-        """A run that can show nothing new is first given to `rewind`."""
+        """Play. A run that cannot continue is first passed to `rewind`."""
 
         def replay_if_spent() -> None:
             if self.run and not self.run.part and not self.run.can_continue():
@@ -112,7 +112,7 @@ class Player:
                 self.stop()
 
     def _turn(self, within: Run | None = None) -> Run:
-        """Carry out orders and show frames until the next picture is due."""
+        """Execute commands and send frames until the next picture is due."""
         while True:
             with self._wake:
                 if self._closed or (within and within is not self.run):
@@ -123,7 +123,7 @@ class Player:
                 if frame_at <= now:
                     self._in_flight, self._shown, self._unshown = self._in_flight + 1, now, False
                 elif not work and tick_at <= now and self.run:
-                    self._ticked = max(tick_at, now - 0.05)  # a late picture is made up for, a long stall is not
+                    self._ticked = max(tick_at, now - 0.05)  # catch up after a late picture, but not after a stall
                     return self.run
                 elif not work:
                     self._wake.wait(min(frame_at - now, tick_at - now, 60))

@@ -1,4 +1,4 @@
-"""The run that a tab shows: a simulation, its journal, and the rows that its curves are drawn from."""
+"""The run that a tab shows: a simulation, the user's actions on it, and the counts so far."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ _MOST_PAINTED = 300_000  # cells in one run, as each is written into the scenari
 
 @dataclass(frozen=True)
 class RunConfig:
-    """All that a run starts from."""
+    """Everything needed to start a run."""
 
     scenario: eg.Scenario
     seed: int | None = None
@@ -31,7 +31,7 @@ class RunConfig:
 
 
 class Run:
-    """Only one thread at a time may use it."""
+    """An interactive simulation, advanced one output row at a time. It is not thread-safe."""
 
     def __init__(self, config: RunConfig) -> None:
         self.simulation = config.simulation(config.scenario)
@@ -45,9 +45,9 @@ class Run:
         self.restrictions = config.scenario.restrictions
         self.in_force: dict[str, list[str]] = {}  # policies, and the places where they were in the last step
         self.ended = False  # it stopped by itself, and has not gone on since
-        self.part = 0.0  # of the row under way
+        self.part = 0.0  # the fraction done of the current row
         self.end = self.clock.end
-        self._stale = bool(config.off)  # the simulation has yet to hear of the journal's last entries
+        self._stale = bool(config.off)  # the latest actions are not yet applied to the simulation
         self._picture: Any = None
         self._unthinned: Any = None
         self._repainted = np.zeros(len(self.states))
@@ -57,27 +57,27 @@ class Run:
 
     @property
     def time(self) -> float:
-        """When something done now takes effect."""
+        """The simulation time at which an action taken now takes effect."""
         return (self._rows - (self.part == 0)) * self.clock.row_length
 
     @property
     def counts(self) -> Array:
-        """By (row, state)."""
+        """Compartment sizes so far, as (row, state)."""
         return self._table[: self._rows, : len(self.states)]
 
     @property
     def active(self) -> Array:
-        """By (row, policy): whether it was in force since the row before."""
+        """(row, policy): whether the policy was in force since the previous row."""
         return self._table[: self._rows, len(self.states) :]
 
     @property
     def shown_counts(self) -> Array:
-        """The last counts, as the paint that is yet to land would make them."""
+        """The latest counts, with pending paint applied."""
         return np.asarray(self.counts[-1] + self._repainted)
 
     @property
     def pending(self) -> dict[Cell, str]:
-        """Paint that lands at the end of the next step."""
+        """Painted cells and their new states, which take effect at the end of the next step."""
         return self.actions.paint.get(self.time, {})
 
     @property
@@ -95,11 +95,11 @@ class Run:
         return self._unthinned
 
     def with_sliders(self) -> eg.Scenario:
-        """The scenario with the sliders' values as its own."""
+        """The base scenario, with its parameters set to the sliders' current values."""
         return self.actions.base.set(**self.actions.latest) if self.actions.values else self.actions.base
 
     def restart_config(self, **values: float) -> RunConfig:
-        """The plan of a new run, with the sliders and switches as they stand."""
+        """The configuration of a new run with the current sliders and switches."""
         scenario = self.config.scenario.set(**(self.actions.latest | values))
         off = frozenset(name for name in self.actions.toggles if not self.actions.is_on(name))
         return replace(self.config, scenario=scenario, off=off)
@@ -115,7 +115,7 @@ class Run:
         self._stale = True
 
     def paint(self, cells: Iterable[Cell], state: str) -> None:
-        """Cells are those of the whole world. Those that are outside it or empty are passed over."""
+        """Put cells (full-resolution coordinates) in a state. Empty and out-of-range cells are skipped."""
         if sum(map(len, self.actions.paint.values())) > _MOST_PAINTED:
             raise eg.InputError(f"a run holds at most {_MOST_PAINTED:,} painted cells. Reset it to paint more.")
         pending = self.actions.paint.setdefault(self.time, {})
@@ -132,14 +132,14 @@ class Run:
                     pending[cell] = state
 
     def can_continue(self) -> bool:
-        """Whether more rows could show anything new. A run with cases left is lengthened past its days."""
+        """Whether further steps could change anything. A run that still has cases may go past its `days`."""
         self._apply_actions()
         if self.simulation.finished:
             return self.clock.unit == "day" and (not self.simulation.over or bool(self.pending))
         return not self.ended or bool(self.simulation.scenario.policy)
 
     def advance(self, between: Callable[[], None]) -> None:
-        """Do one row. In a world that moves between rows, `between` is called at each new picture."""
+        """Advance one output row. In a crowd, `between` is called at each picture within the row."""
 
         def watch(part: float, picture: Any) -> None:
             if 0 < part < 1:
@@ -152,14 +152,14 @@ class Run:
             self.actions.base, self._stale = self.actions.base.replace(days=round(self.end)), True
             self._apply_actions()
         was_over = self.simulation.over and not self.pending
-        self._stale = bool(self.pending)  # paint that has landed is dropped
+        self._stale = bool(self.pending)  # applied paint is then dropped from the scenario
         self.simulation.advance(self.clock.row_length, watch)
         self.part, self._picture, self._unthinned, self._repainted[:] = 0.0, None, None, 0
         self._record()
         self.ended = self.simulation.finished or (self.simulation.over and not was_over)
 
     def scenario(self) -> eg.Scenario:
-        """The scenario, seed included, that gives this run."""
+        """A scenario, with its seed, that reproduces this run."""
         return self.actions.scenario().replace(seed=self.config.seed)
 
     def _apply_actions(self) -> None:
@@ -182,7 +182,7 @@ class Run:
 
 
 def infectious_in(scenario: eg.Scenario) -> list[int]:
-    """The columns of the states that transmit."""
+    """The column indices of the infectious compartments."""
     arrows: Any = scenario.disease.values()
     names = {name for listed in arrows for arrow in listed for name in arrow.by or ()}
     return [column for column, name in enumerate(scenario.states) if name in names]

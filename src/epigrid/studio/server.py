@@ -1,4 +1,4 @@
-"""The server, on a thread of its own. Each tab gets a desk."""
+"""The Bokeh server, on its own thread. Each browser tab gets a `Controller`."""
 
 import asyncio
 import errno
@@ -98,7 +98,7 @@ class Studio:
         watch = PeriodicCallback(lambda: self._expire(server), 1000)
         watch.start()
         interval = sys.getswitchinterval()
-        sys.setswitchinterval(0.001)  # an answer takes many turns at the interpreter, each after a busy thread's
+        sys.setswitchinterval(0.001)  # a reply takes the GIL many times, and waits for a busy thread each time
         await stopping.wait()
         sys.setswitchinterval(interval)
         watch.stop()
@@ -111,7 +111,7 @@ class Studio:
         await asyncio.sleep(0.05)  # for the sockets to say goodbye
 
     def _expire(self, server: Any) -> None:
-        """A tab that was connected and no longer is will not come back."""
+        """End the sessions of tabs that have disconnected, as they never reconnect."""
         for session in server.get_sessions():
             controller = self._controllers.get(session.document)
             if controller and controller.connected and not session.connection_count:
@@ -139,7 +139,7 @@ class Studio:
 
 
 def _free_port(host: str, port: int | None) -> tuple[int, ipaddress.IPv4Address]:
-    """A port that is free now: the one asked for, or else the usual one, or else any."""
+    """A free port and the host's address. Without `port`, it tries USUAL_PORT and then any."""
     if port is not None and not 0 <= port < 2**16:
         raise eg.InputError(f"port is {port}; it must lie in 0..65535.")
     try:

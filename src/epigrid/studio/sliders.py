@@ -18,7 +18,7 @@ class Scale(NamedTuple):
 
 
 def scale_for(value: float, low: float, high: float, live: bool) -> Scale:
-    """A slider's reach: the parameter's own range, or else a guess from its value."""
+    """A slider's range and step: the parameter's declared bounds, or else a guess from its value."""
     size = abs(value)
     integer = not live and size >= 1 and value == int(value)  # a side, a radius, a number of people
     reach = 1.0 if size == 0 or 0.05 <= size < 1 else float(f"{3.4 * size:.1g}")

@@ -30,7 +30,7 @@ def gallery() -> dict[str, dict[str, eg.Scenario]]:
 
 
 def text_of(scenario: eg.Scenario, example: str | None = None) -> str | None:
-    """None if its world exists in Python only. An example that is unchanged keeps its comments."""
+    """The scenario as TOML, or None if its world exists only in Python. An unchanged example keeps its comments."""
     if example and example in eg.examples() and scenario == eg.load(example):
         with tempfile.TemporaryDirectory() as folder:
             return re.sub(r"\A(#.*\n|\n)*", "", eg.new(example, Path(folder, "copy.toml")).read_text("utf-8"))
@@ -41,7 +41,7 @@ def text_of(scenario: eg.Scenario, example: str | None = None) -> str | None:
 
 
 def read(text: str | bytes, known: Mapping[str, bytes], uploads: Mapping[str, bytes]) -> eg.Scenario:
-    """It may name the uploaded files, and those `known` from the scenarios that the tab has shown."""
+    """Load a scenario from text. It may name `uploads`, and files `known` from the tab's earlier scenarios."""
     if len(text) > LONGEST_TEXT:
         raise eg.InputError(f"this text is longer than {LONGEST_TEXT:,} characters. Run it on the command line.")
     files = {**known, **uploads}

@@ -1,4 +1,4 @@
-"""The pieces that the page is made of, in the studio's look."""
+"""Panel widgets with the studio's stylesheet."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -41,7 +41,7 @@ def on_change(widget: Any, action: Callable[[Any], object]) -> Any:
 
 
 class StageCanvas(JSComponent):  # type: ignore[misc]
-    """The canvas, with the day and the counts. These change too often to go through the page's layout."""
+    """The canvas, with the day and the counts. These change too often for Panel's layout, so they go as messages."""
 
     words = param.Dict()
     language = param.String()
@@ -56,6 +56,6 @@ class StageCanvas(JSComponent):  # type: ignore[misc]
         return super()._get_properties(doc) | {"class_name": "Stage"}  # Panel derives the CSS class from it
 
     def _process_bokeh_event(self, doc: Any, event: Any) -> None:
-        """Panel's own also keeps up a busy indicator, which this page lacks, at a millisecond a frame."""
+        """Skip Panel's busy indicator, which this page lacks and which costs a millisecond a frame."""
         with set_curdoc(doc):
             self._process_event(event)

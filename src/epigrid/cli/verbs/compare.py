@@ -58,7 +58,7 @@ def compare(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Set a scenario beside its mixed twin, other scenarios, itself without a policy, or data."""
+    """Compare a scenario with its well-mixed version, other scenarios, itself without a policy, or data."""
     own = _changes_per_scenario(scenarios, changes or [])
     loaded = [options.scenario_from(name, items, days) for name, items in zip(scenarios, own, strict=True)]
     others = {text: options.scenario_from(scenarios[0], own[0] + _items(text), days) for text in variants or ()}
@@ -87,7 +87,7 @@ def compare(
 
 
 def _changes_per_scenario(names: list[str], changes: list[str]) -> list[list[str]]:
-    """Each scenario's part of --set. A parameter need only be in one of them."""
+    """The --set items that apply to each scenario. A parameter need only exist in one of them."""
     keys = [key for key, _ in options.pairs(changes, "--set")]
     own = [eg.load(name).parameters.keys() for name in names]
     return [

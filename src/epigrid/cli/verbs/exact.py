@@ -27,7 +27,7 @@ def exact(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Solve the Markov chain of a small lattice: extinction, final size and the lasting state."""
+    """Solve the Markov chain of a small lattice: extinction, final size and quasi-stationary distribution."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
     options.check_outputs([(path, (".csv", ".png", ".svg", ".pdf")) for path in files], loaded)
     with progress_bar("Classes") as progress:

@@ -29,7 +29,7 @@ def explain(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Tell what a scenario means before it runs: its arrows, stays, R0, peak and end."""
+    """Describe a scenario without running it: transitions, mean durations, R0, peak and final size."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
     options.check_outputs([(path, (".png", ".svg", ".pdf")) for path in files], loaded)
     explained = eg.explain(loaded)

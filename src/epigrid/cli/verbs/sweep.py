@@ -39,7 +39,7 @@ def sweep(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Run a grid over parameters. If it is interrupted, the same command goes on where it stopped."""
+    """Run a scenario over a grid of parameter values. If interrupted, the same command resumes it."""
     from epigrid.analysis.sweep import swept
 
     loaded, outputs = options.scenario_from(scenario, changes, days), out or []

@@ -45,7 +45,7 @@ def threshold(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Find where an epidemic takes off. Without a share: the critical point of the infinite lattice."""
+    """Find a parameter's epidemic threshold. Without a share: the critical point of the infinite lattice."""
     from epigrid.analysis.threshold.found import Frontier
 
     loaded = options.scenario_from(scenario, changes, days)

@@ -1,4 +1,4 @@
-"""People sorted into square bins, so that finding neighbours takes a time that does not grow with the crowd."""
+"""Cell lists for neighbour search: people are counting-sorted into square bins, so a query takes constant time."""
 
 from epigrid.engines.walkers.records import IDLE, INSIDE, ROOTED, STANDING, WALKING, Agents, Bins
 from epigrid.kernels.compiling import inline, kernel
@@ -11,7 +11,7 @@ def bin_at(bins: Bins, x: float, y: float) -> int:
 
 @inline
 def window(bins: Bins, x: float, y: float, radius: float) -> tuple[int, int, int]:
-    """The bins that a disc touches: the first of its lowest row, the first of its highest, and how many a row."""
+    """The bins that a disc may touch: the first bin of the lowest row, that of the highest, and the bins per row."""
     x, y, radius = (x - bins.x0) / bins.side, (y - bins.y0) / bins.side, radius / bins.side
     left, right = max(int(x - radius), 0), min(int(x + radius), bins.columns - 1)
     low, high = max(int(y - radius), 0), min(int(y + radius), bins.rows - 1)
@@ -38,4 +38,6 @@ def sort_into_bins(crowd: Agents, bins: Bins) -> None:
         body.who, body.x, body.y, body.vx, body.vy = crowd.inside[index], person.x, person.y, person.vx, person.vy
         rooted = person.phase == STANDING or person.speed * crowd.pace[person.state] == 0
         body.remaining = ROOTED if rooted else IDLE if person.ex == 0 and person.ey == 0 else person.remaining
-        body.goal = -2 if rooted else person.goal if person.phase == WALKING else -1  # walkers follow their like
+        body.goal = (
+            -2 if rooted else person.goal if person.phase == WALKING else -1
+        )  # walkers follow those with the same goal

@@ -1,4 +1,4 @@
-"""Fast marching for |∇φ| = C, where the cost C depends on the face by which a cell is left."""
+"""Fast marching (Sethian 1996) for the eikonal equation |∇φ| = C, where C depends on the face a cell is left by."""
 
 import math
 
@@ -71,7 +71,7 @@ def _sift_up(heap: Heap, at: int, cell: int, key: float) -> None:
 
 @inline
 def _sift_down(heap: Heap, size: int) -> None:
-    """Fill the hole at the top. It is taken right down first, which needs no branch that is hard to foresee."""
+    """Refill the heap's root. The hole first sinks to a leaf, which avoids an unpredictable branch."""
     at = 0
     while 2 * at + 1 < size:
         below = 2 * at + 1

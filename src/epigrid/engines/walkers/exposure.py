@@ -1,4 +1,4 @@
-"""Who is near whom with no wall between, and what that does to them."""
+"""Transmission by proximity: people within the contact distance, with no wall between, expose each other."""
 
 import math
 from typing import Any
@@ -22,7 +22,7 @@ def _in_contact(plan: FloorPlan, one: Any, other: Any, distance: float) -> bool:
 
 @kernel
 def expose(crowd: Agents, plan: FloorPlan, bins: Bins, contagion: Exposure, near: Ints, tick: int, key: int) -> None:
-    """One sample of exposure. `near` is scratch, with a row of room per person inside."""
+    """Apply one sample of exposure to everyone inside. `near` is (person, 2) scratch space."""
     inside = crowd.tally[INSIDE]
     for index in range(inside):
         near[index, 0] = 0
@@ -55,17 +55,17 @@ def expose(crowd: Agents, plan: FloorPlan, bins: Bins, contagion: Exposure, near
 
 @inline
 def _infect(crowd: Agents, contagion: Exposure, who: int, near: Ints, found: int, minute: int, key: int) -> None:
-    """Add to a person's expected infections, and infect them once their resistance is used up.
+    """Infect a person once their cumulative hazard passes an exponential threshold (Sellke 1983).
 
-    The hazard from people who came in infected does not depend on any draw, so it counts in full, as if the
-    person had not yet been infected. The rest counts while they really can be. The sum is unbiased.
+    It also adds to an unbiased estimate of expected infections. The hazard from imported cases depends on no draw,
+    so it counts even after the person is infected. The hazard from other cases counts only while they are at risk.
     """
     person, people = crowd.people[who], crowd.people
     waited = minute - person.since
     state, ever = (person.caught_in, 2**30) if person.caught else (person.state, waited)
     imported = _hazard(people, contagion, state, ever, near, found, math.inf)[0]
     person.expected += (1 - person.expected) * -math.expm1(-imported)
-    if person.caught_at == minute:  # one arrow a minute
+    if person.caught_at == minute:  # at most one transition a minute
         return
     hazard = _hazard(people, contagion, person.state, waited, near, found, math.inf)[1]
     if person.caught:
@@ -87,7 +87,7 @@ def _infect(crowd: Agents, contagion: Exposure, who: int, near: Ints, found: int
 def _hazard(
     people: Array, contagion: Exposure, state: int, waited: int, near: Ints, found: int, stop: float
 ) -> tuple[float, float, int, int]:
-    """The hazard from contacts who came in infected, and from all; the arrow and source at which it passes `stop`."""
+    """The hazard from imported cases, the total hazard, and the transition and infector where the sum passes `stop`."""
     imported, total, arrow, source = 0.0, 0.0, -1, -1
     for each in range(len(contagion.arrows)):
         if contagion.arrows[each, SOURCE] != state or max(waited, 0) < contagion.arrows[each, OPENS]:

@@ -35,7 +35,7 @@ def unit_cost(speed: float, discomfort: float) -> float:
 
 @kernel
 def splat_density(crowd: Agents, plan: FloorPlan, field: Floats) -> None:
-    """Density and momentum in each cell. Nobody is felt through a wall."""
+    """Accumulate people's density and momentum into the (cell, 3) `field`. Walls block a person's contribution."""
     for cell in range(len(field)):
         field[cell, 0], field[cell, 1], field[cell, 2] = 0, 0, 0
     reach = int(SIGHT / plan.side + 0.5)
@@ -58,9 +58,9 @@ def splat_density(crowd: Agents, plan: FloorPlan, field: Floats) -> None:
 
 @kernel
 def update_costs(ground: Ground, fields: Fields) -> None:
-    """The cost of leaving each cell by each face. The crowd is read ahead, where a walker's own body is not.
+    """The cost of leaving each cell by each face. Density is sampled ahead, so that walkers do not slow themselves.
 
-    The speed–density curve is left out: with it, a stream rushes into each of its own gaps, and clots.
+    The speed–density curve is left out: with it, a stream rushes into its own gaps and forms clumps.
     """
     for cell in range(len(fields.cost)):
         for face in range(4):
@@ -74,9 +74,9 @@ def update_costs(ground: Ground, fields: Fields) -> None:
 
 @kernel
 def heading(plan: FloorPlan, potential: Floats, down: Floats, x: float, y: float) -> tuple[float, float, float]:
-    """The unit vector down a field at a point, and the potential there. It is 0 in a cell of the goal.
+    """The unit direction of descent at a point, and the potential there, which is 0 inside the goal.
 
-    The cells around are blended, but for those behind a wall, and those across a ridge from the nearest.
+    It interpolates bilinearly, leaving out cells behind a wall or across a ridge from the nearest cell.
     """
     corner = cell_at(plan, x - plan.side / 2, y - plan.side / 2)
     x0, y0 = centre(plan, corner)

@@ -1,4 +1,4 @@
-"""What each person wants: to come in, to walk to a goal, to queue, to stay, to leave."""
+"""Each person's itinerary as a state machine: enter, walk to a goal, queue, stay and leave."""
 
 import math
 from typing import Any
@@ -80,7 +80,7 @@ def _free(crowd: Agents, bins: Bins, binned: int, x: float, y: float, gap: float
 
 @kernel
 def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int) -> bool:
-    """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
+    """Set everyone's desired direction, and remove those who exit. Returns whether anyone may move."""
     kept, moving = 0, False
     for index in range(crowd.tally[INSIDE]):
         who = crowd.inside[index]
@@ -118,7 +118,7 @@ def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, ke
 
 @inline
 def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any) -> None:
-    """Begin the next leg. Of several tills, take the one that fewest are bound for, and then the nearest."""
+    """Begin the next leg. Of several tills, take the one with the fewest people heading to it, then the nearest."""
     if person.leg > person.last_leg:
         person.phase = STANDING
         return
@@ -134,7 +134,7 @@ def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields
 
 @inline
 def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
-    """Join a till's queue on coming near its end, and keep behind the person before. Gives whether it is their turn."""
+    """Join a till's queue near its end, and follow the person ahead. Returns whether it is this person's turn."""
     person = crowd.people[who]
     till = crowd.goals[person.goal]
     if person.speed * crowd.pace[person.state] == 0:  # whoever cannot walk loses their turn
@@ -160,7 +160,7 @@ def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
 
 @inline
 def _choose_spot(routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
-    """A place in the goal, in a straight line across the goal from where they came into it."""
+    """Pick a random spot in the goal that the person can reach in a straight line."""
     person.spot_x, spots = math.nan, routes.spots[person.goal]
     for attempt in range(_TRIES):
         spot = below(key, attempt, len(spots))

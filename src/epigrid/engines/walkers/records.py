@@ -7,21 +7,21 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
 
-# Numba compiles a function anew for a literal and for each width of number; these make all alike.
+# Typed casts. They widen 32-bit values, so that arithmetic is in 64 bits and a kernel is compiled for one signature.
 int64 = cast(Callable[[Any], int], np.int64)
 float64 = cast(Callable[[Any], float], np.float64)
 
 TICK = 0.125  # seconds; a power of two, so that times are exact
 PER_SECOND = 8
 PER_MINUTE = 480
-PER_SAMPLE = 4  # ticks between two looks at who is near whom
+PER_SAMPLE = 4  # ticks between two samples of exposure
 BODY = 0.4  # the least distance between two people; half of it is kept from walls
 SIGHT = 1.0  # density and flow are means over a disc of this radius
 WALL_REACH = 1.0  # a cell lists the walls that come this near to any point of it
 
 WAITING, WALKING, QUEUING, STAYING, STANDING, GONE = range(6)  # a person's phase; WAITING is outside
 STAY, TILL, EXIT = range(3)  # how a leg ends
-ROOTED, IDLE = -1.0, 1e12  # as a body's `remaining`: stands still for good; waits, and gives way to all
+ROOTED, IDLE = -1.0, 1e12  # as a body's `remaining`: never moves; waits, and yields to everyone
 EAST, WEST, NORTH, SOUTH = range(4)  # the faces of a cell
 
 PERSON = np.dtype(
@@ -30,27 +30,27 @@ PERSON = np.dtype(
         ("speed", "f8"),  # when alone on level ground
         ("ex", "f8"),  # the way they want to go: a unit vector, or 0 to stay put
         ("ey", "f8"),
-        ("remaining", "f8"),  # the cost of the way to their goal; the lower has right of way
+        ("remaining", "f8"),  # the potential, or cost left to their goal; the lower has right of way
         ("density", "f8"),  # just ahead of them
         ("spot_x", "f8"),  # where they mean to stand during a stay; NaN once they have settled
         ("spot_y", "f8"),
         ("exposure", "f8"),  # minutes, summed over infectious neighbours
-        ("resistance", "f8"),  # the hazard that they can still take; exponential at first
-        ("expected", "f8"),  # first infections
-        ("expected_again", "f8"),
+        ("resistance", "f8"),  # the cumulative hazard left before infection; drawn from Exp(1)
+        ("expected", "f8"),  # expected first infections
+        ("expected_again", "f8"),  # expected reinfections
         *((name, "i4") for name in ("phase", "stream", "goal", "leg", "last_leg")),
         ("until", "i4"),  # the tick at which their stay ends
         ("ticket", "i4"),  # their number in a queue
         ("follows", "i4"),  # the person before them in it
-        ("held", "i4"),  # rises while they make no headway
+        ("held", "i4"),  # rises while they are blocked
         ("entered", "i4"),  # ticks
         ("left", "i4"),
         ("state", "i4"),
         ("sheds", "i4"),  # the state by which they infect: the one they had when this minute began
         ("since", "i4"),  # the first minute at which they were counted in their state
         ("caught", "i4"),  # how often they were infected here
-        ("caught_in", "i4"),  # the state that the first infection found them in
-        ("caught_at", "i4"),  # the minute that the last one fell in
+        ("caught_in", "i4"),  # their state before the first infection
+        ("caught_at", "i4"),  # the minute of the last infection
         ("source", "i4"),
     ],
     align=True,
@@ -79,7 +79,7 @@ class FloorPlan(NamedTuple):
 
 
 class Ground(NamedTuple):
-    """The floor under the rules in force."""
+    """Step lengths, slopes and discomfort under the zones in force."""
 
     length: Floats  # (cell, face): of the step to the next cell; infinite through a wall
     pace: Floats  # (cell, face): the factor on speed due to slope
@@ -89,8 +89,8 @@ class Ground(NamedTuple):
 
 class Fields(NamedTuple):
     potential: Floats  # (goal, cell): in the empty venue; 0 at the goal
-    plain: Floats  # (goal, cell, 2): the way down it
-    crowded: Floats  # (goal, cell, 2): the way down the potential of the crowd as it was last seen
+    plain: Floats  # (goal, cell, 2): the direction of descent
+    crowded: Floats  # (goal, cell, 2): the same with congestion, as of the last update
     crowd: Floats  # (cell, 3): density and momentum
     cost: Floats  # (cell, face)
     phi: Floats  # (cell)
@@ -104,7 +104,7 @@ class Heap(NamedTuple):
 
 class GoalTable(NamedTuple):
     options: Ints  # goals to choose from
-    spots: Floats  # (goal or stream, spot, 2): places to stand in each goal, then to come in by for each stream
+    spots: Floats  # (goal or stream, spot, 2): standing spots per goal, then entry spots per stream
 
 
 class Agents(NamedTuple):
@@ -132,7 +132,7 @@ class Bins(NamedTuple):
 
 class Exposure(NamedTuple):
     distance: float
-    hazards: Floats  # (infection, state): from one such neighbour in one sample
+    hazards: Floats  # (infection, state): from one neighbour in that state, per sample
     arrows: Ints  # (infection, 4): source, target, minutes into the stay at which it opens, whether "any"
     infectious: Array  # per state
     maps: Floats  # (2, cell): minutes spent there, and minutes of exposure

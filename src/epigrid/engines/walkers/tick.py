@@ -1,4 +1,4 @@
-"""The order of a tick."""
+"""The main loop of a crowd. Each tick admits arrivals, updates fields, picks directions, samples exposure and moves."""
 
 from epigrid.arrays import Ints
 from epigrid.engines.walkers.bins import sort_into_bins
@@ -26,7 +26,7 @@ from epigrid.engines.walkers.walk import resolve_collisions, steer
 from epigrid.kernels.compiling import inline, kernel
 
 _AREA_PER_PERSON = 20  # m² of field that may be solved for each person inside, each second
-_SLOWEST_REFRESH = 4  # seconds; an older picture of the crowd would mislead
+_SLOWEST_REFRESH = 4  # seconds; older congestion fields would mislead
 
 
 @kernel
@@ -46,7 +46,7 @@ def run_ticks(
     last: int,
     keys: tuple[int, int, int],
 ) -> None:
-    """Ticks from `first` up to `last`, within one minute. `keys` are those of entering, spots and infection."""
+    """Run ticks `first` to `last` − 1, within one minute. `keys` are the random keys for entry, spots and infection."""
     for tick in range(first, last):
         if crowd.tally[FIRST_WAITING] < crowd.tally[KNOWN] and tick % 2 == 0:
             sort_into_bins(crowd, bins)
@@ -68,9 +68,9 @@ def run_ticks(
 def _refresh(
     crowd: Agents, plan: FloorPlan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int
 ) -> None:
-    """Solve the goals' fields for the crowd as it stands; the thinner the crowd, the less often.
+    """Recompute the goals' potential fields for the current crowd, less often when it is sparse.
 
-    Every minute starts with this, so a paused run has no fields to store.
+    This happens at the start of every minute, so a snapshot need not store the fields.
     """
     goals, dense = 0, False
     for goal in range(len(crowd.goals)):

@@ -1,4 +1,4 @@
-"""The disease in real time: hazards per sample of contact, and the other arrows minute by minute."""
+"""The disease in a crowd: infection hazards per contact sample, and spontaneous transitions per minute."""
 
 import math
 
@@ -9,12 +9,12 @@ from epigrid.engines.walkers.exposure import SAMPLE
 from epigrid.model.clock import MINUTES_A_DAY
 from epigrid.model.resolved import ResolvedDisease, Transition
 
-NEIGHBOURS = 8  # a `rate` or an `r0` is read as for this many fixed ones
+NEIGHBOURS = 8  # a `rate` or an `r0` is calibrated to this many constant contacts
 _EARLY = 1e-6  # minutes; a stay of exactly 10 must end with the tenth, whatever the rounding
 
 
 def infections_of(resolved: ResolvedDisease, minutes: float) -> tuple[Floats, Ints]:
-    """The `hazards` and `arrows` of `Exposure`, where `minutes` of contact count as a day."""
+    """The `hazards` and `arrows` of `Exposure`. `minutes` of proximity count as one day of contact."""
     hazards = np.array([arrow.hazards(NEIGHBOURS, SAMPLE / minutes) for arrow in resolved.infections], dtype=np.float64)
     arrows = [
         (a.source, a.target, math.ceil(a.opens * MINUTES_A_DAY - _EARLY), a.kind == "any") for a in resolved.infections
@@ -23,7 +23,7 @@ def infections_of(resolved: ResolvedDisease, minutes: float) -> tuple[Floats, In
 
 
 def next_states(resolved: ResolvedDisease, states: Ints, ages: Ints, draws: Floats) -> Ints:
-    """Where people are a minute later, or −1 if they take no arrow. `ages` are whole minutes in their state."""
+    """Each person's state a minute later, or −1 if unchanged. `ages` are completed minutes in the current state."""
     after = np.full(states.size, -1)
     for state in np.flatnonzero(np.bincount(states)).tolist():
         if exits := resolved.exits_of(state):
@@ -35,7 +35,7 @@ def next_states(resolved: ResolvedDisease, states: Ints, ages: Ints, draws: Floa
 
 
 def _by_rate(exits: list[Transition], ages: Ints) -> Floats:
-    """A daily chance is a rate of the same size, which keeps the mean stay."""
+    """(transition, person) probabilities under competing hazards. A daily chance is read as a rate of equal mean."""
     hazards = np.array(
         [arrow.value / MINUTES_A_DAY * np.clip(ages + 1 - arrow.opens * MINUTES_A_DAY, 0, 1) for arrow in exits]
     )
@@ -44,7 +44,7 @@ def _by_rate(exits: list[Transition], ages: Ints) -> Floats:
 
 
 def _timed(exits: list[Transition], ages: Ints) -> Floats:
-    """Whoever is past the end of every stay, since a policy shortened them, leaves at once."""
+    """(transition, person) probabilities (S(t) − S(t + 1)) / S(t). Where S(t) = 0 after a policy change, all leave."""
     times = np.stack([np.where(ages > 0, ages + _EARLY, -1), ages + 1 + _EARLY]) / MINUTES_A_DAY
     shares = np.array([[arrow.value] for arrow in exits])
     still = shares[:, None] * [np.where(times < 0, 1, a.stay.survival(times)) for a in exits if a.stay]

@@ -1,4 +1,4 @@
-"""One tick of walking: a velocity from the crowd just ahead, then the least distance to people and walls."""
+"""One tick of movement: a velocity from the crowd just ahead, then collision resolution with people and walls."""
 
 import math
 from typing import Any
@@ -27,17 +27,17 @@ _LEAD = 0.4  # how far ahead of a walker their disc of sight is centred
 _FILE = 0.25  # people less far to one side than this are in single file
 _HEADWAY = 0.3  # seconds left to the person before in a file, beyond the least distance
 _PATH = 0.6  # people less far to one side than this are in the way
-_TOUCH = BODY + 0.3  # people further apart than this are not parted in this tick
+_TOUCH = BODY + 0.3  # people further apart than this cannot collide in this tick
 _AGILITY = 0.6  # the share of a change of velocity that is made in one tick
 _PATIENCE = 4 * PER_SECOND  # ticks without headway, after which even those who stand still make way
 _SIDEWAYS = 0.27  # the least distance at which those out of patience squeeze past each other
-_FAR = 1e4  # m², for nobody
-_ROUNDS = 3  # of parting people
+_FAR = 1e4  # m²; the squared gap when there is no leader
+_ROUNDS = 3  # of collision resolution
 
 
 @kernel
 def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
-    """Set where each body would be after this tick."""
+    """Set each body's tentative position (`to_x`, `to_y`) after this tick, before collisions."""
     for index in range(crowd.tally[INSIDE]):
         body = bins.bodies[index]
         person = crowd.people[body.who]
@@ -64,7 +64,7 @@ def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: floa
 def _look_ahead(
     plan: FloorPlan, bins: Bins, index: int, ex: float, ey: float, speed: float
 ) -> tuple[float, float, float, float]:
-    """The density and flow just ahead of a walker, their swerve to the left, and the gap to whom they follow."""
+    """The density (per m²) and flow (m/s) ahead of a walker, the leftward swerve, and the gap (m) to the leader."""
     body = bins.bodies[index]
     x, y = body.x + _LEAD * ex, body.y + _LEAD * ey
     walled = near_wall(plan, cell_at(plan, x, y))
@@ -72,7 +72,7 @@ def _look_ahead(
     pace = body.vx * ex + body.vy * ey
     low, high, width = window(bins, x, y, SIGHT)
     for row in range(low, high + 1, bins.columns):
-        for each in range(bins.first[row], bins.first[row + width]):  # masks, as branches here cannot be foreseen
+        for each in range(bins.first[row], bins.first[row + width]):  # branch-free, for speed
             other = bins.bodies[each]
             weight = max(1 - ((other.x - x) * (other.x - x) + (other.y - y) * (other.y - y)) / (SIGHT * SIGHT), 0.0)
             if each == index or (walled and (weight == 0 or not sees(plan, body.x, body.y, other.x, other.y))):
@@ -94,7 +94,7 @@ def _look_ahead(
 def _keep_away(
     plan: FloorPlan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
 ) -> tuple[float, float]:
-    """Add a push from everyone nearer than `keep`. It slows a walker but never turns them back."""
+    """Physical distancing: add a repulsion from everyone within `keep`. It slows a walker but never reverses them."""
     body, push_x, push_y = bins.bodies[index], 0.0, 0.0
     low, high, width = window(bins, body.x, body.y, keep)
     for row in range(low, high + 1, bins.columns):
@@ -114,7 +114,7 @@ def _keep_away(
 
 @kernel
 def resolve_collisions(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
-    """Part bodies that would overlap, keep them off the walls, and move the people."""
+    """Separate overlapping bodies, keep them off the walls, and update positions and velocities."""
     inside, pairs = crowd.tally[INSIDE], 0
     for index in range(inside):
         body = bins.bodies[index]
@@ -141,7 +141,7 @@ def resolve_collisions(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
 
 @inline
 def _separate(one: Any, other: Any, first: bool) -> None:
-    """Whoever has further to go gives way. So a jam builds no pressure, and someone always gets through."""
+    """Push two bodies apart. The one further from its goal yields more, so jams build no pressure and always clear."""
     dx, dy = other.to_x - one.to_x, other.to_y - one.to_y
     squared = dx * dx + dy * dy
     if squared >= BODY * BODY or squared == 0:
@@ -169,13 +169,13 @@ def _separate(one: Any, other: Any, first: bool) -> None:
 
 @inline
 def _lose_patience(body: Any) -> None:
-    """Touching someone who stands still costs patience, since jostling on the spot can pass for headway."""
+    """Count bumping into a stationary person as being blocked, since jostling on the spot can look like progress."""
     body.held = 2 * _PATIENCE if body.held > _PATIENCE else body.held + 2
 
 
 @inline
 def _confine(plan: FloorPlan, body: Any) -> None:
-    """Nobody goes further than their stride, nearer to a wall than half a body, or through one."""
+    """Limit a step to the body's stride, and keep it half a body from the walls and on the same side of them."""
     dx, dy = body.to_x - body.x, body.to_y - body.y
     squared = dx * dx + dy * dy
     if squared > body.stride * body.stride:

@@ -1,4 +1,4 @@
-"""Further figures of a result, by name. Each module has `plot(result, day, state)` and what it needs in RECORD."""
+"""Named figures for --figure. Each module has `plot(result, day, state)` and lists the outputs it needs in RECORD."""
 
 import importlib
 import pkgutil

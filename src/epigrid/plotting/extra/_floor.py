@@ -16,7 +16,7 @@ from epigrid.worlds.crowd.picture import CrowdPicture
 def floor_map(
     result: Result, name: str, label: str, colours: list[str], day: float | None, state: str | None
 ) -> Figure:
-    """The field of that name, gathered from the start to minute `day`, or to the end."""
+    """Map the field `name`, accumulated from the start to minute `day`, or to the end."""
     from scipy.ndimage import gaussian_filter
 
     if result.clock.unit != "minute":

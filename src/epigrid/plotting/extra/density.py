@@ -1,4 +1,4 @@
-"""Where a crowd spent its time."""
+"""The time-averaged density of a crowd, on its floor plan."""
 
 from matplotlib.figure import Figure
 

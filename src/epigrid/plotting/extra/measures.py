@@ -1,4 +1,4 @@
-"""What a user's own rules measured each day, beside the fields that they kept."""
+"""The daily measures and final fields that a user's own `Rules` recorded."""
 
 import numpy as np
 from matplotlib.figure import Figure

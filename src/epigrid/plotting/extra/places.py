@@ -54,7 +54,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
 
 
 def _names(result: Result) -> tuple[str, ...]:
-    """Results know real towns by their codes, and a reader by their names."""
+    """Display names of the places. Results identify real towns by code, so their table is read again."""
     towns = getattr(result.scenario.world, "towns", None)
     if towns:
         return read_towns(result.scenario.files.read(towns.file), towns).names

@@ -1,4 +1,4 @@
-"""Ways to draw a picture of a world. A picture names the module here that holds its `Scene`."""
+"""Renderers of pictures. A picture whose `scene` is "grid" is drawn by `grid.GridScene`, and so on."""
 
 import importlib
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from epigrid.worlds.picture import Picture
 
 
 class BaseScene(ABC):
-    """Draws what never changes when it is made, and the rest in `show`."""
+    """The constructor draws the static parts of a map, and `show` the parts that change."""
 
     aspect = 1.0  # width over height
 

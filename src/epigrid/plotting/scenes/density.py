@@ -44,7 +44,7 @@ class DensityScene(BaseScene):
 
 
 def _default_states(picture: DensityPicture, result: Result, alone: bool) -> list[str]:
-    """The infectious; but on a single map after they are gone, those whom the epidemic left behind."""
+    """The infectious states; on a single map after extinction, the occupied non-susceptible ones instead."""
     states, roles = result.scenario.states, result.scenario.compiled.roles
     people = dict(zip(states, picture.counts.sum(axis=(1, 2)), strict=True))
     infectious = [state for state in states if state in roles.infectious]

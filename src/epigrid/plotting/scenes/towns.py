@@ -57,7 +57,7 @@ class TownsScene(BaseScene):
         return [self._dots, *(rings for rings, _ in self._rings), *self._names]
 
     def _frame(self, x: Floats, y: Floats, people: Floats) -> Flags:
-        """Set the limits, and give the towns within them: all but a few overseas."""
+        """Set the axis limits, leaving out distant outliers. Returns the mask of the towns shown."""
         points = np.column_stack([x, y])
         low, high = np.quantile(points, [0.05, 0.95], axis=0, weights=people, method="inverted_cdf")
         far = abs(points - (low + high) / 2).max(axis=1) > _OUTLYING * (high - low).max()
@@ -87,5 +87,5 @@ class TownsScene(BaseScene):
 
 
 def _unwrapped(longitudes: Floats) -> Floats:
-    """A country that straddles the date line stays in one piece."""
+    """Longitudes in −180..180 or 0..360, whichever keeps a country on the date line in one piece."""
     return min((longitudes + 180) % 360 - 180, longitudes % 360, key=lambda each: round(float(np.ptp(each)), 6))

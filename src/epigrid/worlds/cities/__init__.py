@@ -1,1 +1,1 @@
-"""Closed lattices that exchange travellers."""
+"""A metapopulation of closed lattices that exchange travellers."""

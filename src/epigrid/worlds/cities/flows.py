@@ -1,4 +1,4 @@
-"""How many people each pair of places exchanges in a day, at `travel` = 1."""
+"""The mobility matrix: people exchanged per day by each pair of places, at `travel` = 1."""
 
 import functools
 
@@ -29,7 +29,7 @@ def routes_of(settings: Cities, setup: Setup, towns: Towns) -> Routes:
 
 
 def check_exchanges(routes: Routes, travel: float, towns: Towns) -> None:
-    """Nobody makes two trips in a day, so no town can exchange more people than it has."""
+    """Refuse flows that exceed a town's population, since a person makes at most one trip a day."""
     asked = travel * routes.total
     short = np.flatnonzero(asked > towns.people * (1 + 1e-9))
     if short.size:
@@ -50,7 +50,7 @@ def _all_pairs(weight: Floats, total: Floats) -> Routes:
 
 @functools.lru_cache(maxsize=1)
 def _by_gravity(towns: Towns, distance: float, exponent: float) -> Routes:
-    """Find weights w = a·V for which w·(w + Σ link·w) = V in every town. Each round about halves the error."""
+    """Doubly constrained gravity model: flow = wᵢ·wⱼ·linkᵢⱼ, with w·(w + Σ link·w) = population, by iteration."""
     points, size = towns.points('flows = "gravity"'), towns.people.size
     pairs = size * (size - 1) // 2
     require_memory(4 * pairs, f"gravity between {size:,} towns", "Merge the smallest, or give a table of flows.")
@@ -68,7 +68,7 @@ def _by_gravity(towns: Towns, distance: float, exponent: float) -> Routes:
 
 @functools.lru_cache(maxsize=1)
 def _from_table(data: bytes, settings: FlowsFile, towns: Towns) -> Routes:
-    """(F + Fᵀ)/2 without its diagonal. Rows that repeat a pair add up."""
+    """Symmetric flows (F + Fᵀ)/2 from an origin–destination table F. Repeated pairs add up; the diagonal is dropped."""
     table, size = read_table(data, settings.file, settings.sheet), towns.people.size
     origin = _towns_in(table, column_of(table, "origin", settings.origin, ("origin", "from", "source")), towns)
     destination = _towns_in(

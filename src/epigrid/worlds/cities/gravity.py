@@ -1,4 +1,4 @@
-"""The pull between all pairs of towns, kept as the upper triangle of its matrix, row after row."""
+"""Kernels of the gravity model. The symmetric matrix of distance decay is stored as its upper triangle, by row."""
 
 import math
 
@@ -10,7 +10,7 @@ EARTH_RADIUS = 6371.0088  # km, the mean
 
 @kernel
 def fill_links(points: Floats, distance: float, exponent: float, link: Array) -> None:
-    """(1 + d / distance)^−exponent, with d along the Earth between `points`, which are unit vectors."""
+    """link = (1 + d / distance)^−exponent, with d the great-circle km between `points` (unit vectors)."""
     pair = 0
     for one in range(points.shape[0]):
         for other in range(one + 1, points.shape[0]):

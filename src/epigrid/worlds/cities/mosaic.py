@@ -1,4 +1,4 @@
-"""All cities on one sheet, in rows like words on a page."""
+"""Lays out all cities' lattices in rows on one grid, for maps and painting."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class Mosaic:
         self.shape = row + tallest, max(panel.column + panel.columns for panel in panels)
 
     def locate(self, cells: Ints) -> Ints:
-        """Where each (row, column) of the mosaic lies in the codes, or −1 between cities."""
+        """The index into the engine's cell array of each (row, column) of the mosaic, or −1 between cities."""
         check_cells(cells, self.shape)
         found = np.full(len(cells), -1)
         layout = self._layout

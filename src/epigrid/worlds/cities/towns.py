@@ -31,12 +31,12 @@ class Towns:
     lat: Floats | None = None
 
     def label(self, place: int) -> str:
-        """A town as a message names it."""
+        """The town's name and code, for messages."""
         code, name = self.codes[place], self.names[place]
         return quoted(code) if code.startswith(name) else f"{quoted(name)} ({code})"
 
     def find(self, text: str) -> int:
-        """By code, else by name, else by either without case, accents and the zeros that spreadsheets drop."""
+        """A town's index by code, else by name, else by either ignoring case, accents and leading zeros."""
         for index, spelled in zip(self._indices, (text, text, _normalised(text)), strict=True):
             found = index.get(spelled, ())
             if len(found) == 1:
@@ -85,7 +85,7 @@ def column_of(table: DataTable, key: str, given: str | None, usual: Sequence[str
 
 
 def bounded_column(table: DataTable, column: str, low: float = 0, high: float = MOST_PEOPLE) -> Floats:
-    """A column in which every cell is a number in that range, by default of people."""
+    """A numeric column, checked to lie in low..high. The default range is for counts of people."""
     values = table.numbers(column, whole=high == MOST_PEOPLE)
     for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():
         cell = table.text(column)[row]
@@ -109,7 +109,7 @@ def read_towns(data: bytes, settings: TownsFile) -> Towns:
         warn(f"{table.place(row, column['population'])}: {people[row]:g} people, and others like it, were rounded.")
     names = table.text(column["name"]) if "name" in column else [""] * len(table)
     if settings.name and not settings.id and "id" in column and len(set(table.text(column["id"]))) < len(table):
-        del column["id"]  # nobody asked for it, and it is the code of something larger
+        del column["id"]  # it was only guessed, and its repeats show that it codes a larger region
     codes = _codes(table, column["id"]) if "id" in column else _unique_codes(names)
     lon = lat = None
     if "lat" in column and "lon" in column:
@@ -136,7 +136,7 @@ def _codes(table: DataTable, column: str) -> list[str]:
 
 
 def _unique_codes(names: list[str]) -> list[str]:
-    """Names as codes. One that is missing or occurs twice takes the town's number."""
+    """Codes made from names. A missing or repeated name gets the town's row number."""
     times = Counter(names)
     return [
         name if name and times[name] == 1 else f"{name} ({row})" if name else str(row)

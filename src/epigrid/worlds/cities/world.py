@@ -1,4 +1,4 @@
-"""Cities as a world: closed lattices in one array, which exchange travellers."""
+"""The cities world: a metapopulation of closed lattices, stored in one array, that exchange travellers."""
 
 import math
 from collections.abc import Iterator
@@ -73,7 +73,7 @@ class CitiesWorld(CellWorld):
         return found[found >= 0]
 
     def _cells_of(self, line: Placed, pairs: Ints, cells: Ints) -> Iterator[tuple[list[int], int, int]]:
-        """Each listed cell, where it lies, and its town. Cells are those of a named place, or else of the mosaic."""
+        """Each listed cell with its flat index and town. Coordinates are within `line.place`, or else the mosaic."""
         layout, place = self.layout, None if line.place is None else self.towns.find(line.place)
         if place is None:
             found = self._mosaic.locate(pairs)
@@ -98,7 +98,7 @@ class CitiesWorld(CellWorld):
 
 
 def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints]:
-    """The towns, and the cells of each. A side fixes the cells, and a table the people."""
+    """The towns and their cell counts. `sides` fixes the cells, whereas a table of towns fixes the populations."""
     empty = evaluate(settings.empty, setup.values, "empty", 0, 1)
     if settings.towns is None:
         cells = np.array([evaluate_whole(side, setup.values, "sides", 1, 1e9) for side in settings.sides or ()]) ** 2.0
@@ -117,6 +117,6 @@ def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints
 
 
 def _squarest(cells: int, neighbours: str, radius: int) -> Geometry:
-    """The last row may be short of cells."""
+    """The most nearly square lattice that holds `cells`. Its last row may be incomplete."""
     columns = math.isqrt(max(cells - 1, 0)) + 1
     return Geometry(max(1, -(-cells // columns)), columns, False, neighbours, radius)

@@ -88,7 +88,7 @@ class CrowdEngine(ScriptedEngine):
         self._population.restore(snapshot)
         self._recorder.restore(snapshot)
         self.counts[:, 0] = self._count()
-        if self.key != snapshot["key"]:  # another future; an exponential has no memory, so this is no bias
+        if self.key != snapshot["key"]:  # a new random key; redrawing is unbiased, as Exp(1) is memoryless
             people = self._population.known
             people["resistance"] = generator(key_of(self.key, _RESIST, self.step)).exponential(size=len(people))
 
@@ -112,7 +112,7 @@ class CrowdEngine(ScriptedEngine):
                 self.on_second(tick + every)
 
     def _apply_transitions(self, minute: int, resolved: ResolvedDisease) -> Ints:
-        """The arrows that need no contact, for all who spent this whole minute in one state. Gives who took one."""
+        """Apply spontaneous transitions to those who spent the full minute in one state. Returns who changed."""
         people = self._population.known
         ids = np.flatnonzero(people["since"] <= minute)
         draws = generator(key_of(self.key, _TRANSITIONS, minute)).random(len(people))[ids]
@@ -122,7 +122,7 @@ class CrowdEngine(ScriptedEngine):
         return changed
 
     def _resolve(self) -> tuple[VenueRules, ResolvedDisease, Exposure, Floats]:
-        """What the registers ask for; the last is each state's pace."""
+        """The venue rules, disease, exposure model and speed factor per state under the current interventions."""
         rules, resolved = rules_of(self._settings, self.parameters), self.model.resolved(self.memory[:, 0])
         exposure = Exposure(
             rules.distance, *infections_of(resolved, rules.minutes), self.model.disease.in_contact, self._recorder.maps

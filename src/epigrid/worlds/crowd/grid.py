@@ -1,4 +1,4 @@
-"""The floor cut into the cells on which fields are solved."""
+"""The floor discretised into square cells, on which the potential fields are solved."""
 
 import math
 from functools import cached_property
@@ -15,7 +15,7 @@ from epigrid.worlds.crowd.venue import Venue
 FACES = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])  # EAST, WEST, NORTH, SOUTH
 _RIM = 2.0  # metres of closed cells round the floor, so that kernels need no check of bounds
 _POCKET = 0.5  # m²
-_MOST_CELLS = {0.25: 4e6, 0.125: 2.5e5}  # beyond which a finer grid is not chosen unasked
+_MOST_CELLS = {0.25: 4e6, 0.125: 2.5e5}  # by cell side; the most cells for which it is chosen automatically
 
 
 class FloorGrid:
@@ -40,7 +40,7 @@ class FloorGrid:
 
     @cached_property
     def roomy(self) -> Geometry:
-        """Where people can walk, less the nooks that the cells do not reach into, and tiny closed pockets."""
+        """The walkable area, without corners too narrow for the grid and without tiny closed pockets."""
         core = parts_of(self.venue.walkable.buffer(-0.71 * self.side, quad_segs=3))
         parts = shapely.buffer([part for part in core if part.area > _POCKET], self.side, quad_segs=3)
         return shapely.union_all(parts).intersection(self.venue.walkable)
@@ -80,7 +80,7 @@ class FloorGrid:
         return np.asarray(cells[shapely.intersects(shape, shapely.linestrings(self.x[ends], self.y[ends]))])
 
     def solve(self, cost: Floats, goal: Ints) -> tuple[Floats, Floats]:
-        """The potential of some cells, and the way down it."""
+        """The potential (cost to reach the `goal` cells) of each cell, and its (cell, 2) direction of descent."""
         seeds, phi = np.ones(self.size, np.float32), np.empty(self.size)
         seeds[goal], down = 0, np.empty((self.size, 2), np.float32)
         fast_march(np.ascontiguousarray(cost, np.float32), self.columns, seeds, phi, down, self.heap)

@@ -1,4 +1,4 @@
-"""Places for people to stand: at random in an area, clear of the walls and of each other."""
+"""Initial positions: random points in an area, clear of the walls and of each other."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ class Region:
 
 
 class Placing:
-    """The people who are there from the start: so many in each region. `names` are for errors."""
+    """Places `counts[i]` people in `regions[i]` at the start. `names` are for error messages."""
 
     def __init__(self, regions: Sequence[Region], counts: Sequence[int], names: Sequence[str]) -> None:
         self._regions, self._counts, self._names = regions, counts, names
@@ -90,7 +90,7 @@ class Placing:
 
 
 def _clear(tried: Floats, taken: Floats) -> Flags:
-    """Which points are a body away from those taken, and from those tried before them."""
+    """Mask of the `tried` points that are at least BODY from all `taken` points and all earlier `tried` ones."""
     points = np.concatenate([taken, tried])
     if len(points) < 100:
         new, other = np.nonzero(((tried[:, None] - points) ** 2).sum(axis=-1) < BODY**2)

@@ -86,7 +86,7 @@ class Population:
         self._seed(people, random)
 
     def arrive(self, key: int, minute: int, factor: float) -> None:
-        """Draw those who come to the door in this minute. They wait there until the kernel lets them in."""
+        """Draw this minute's Poisson arrivals. They wait outside until the kernel admits them."""
         batches, groups = [], self._setup.disease.groups
         for number, stream in enumerate(self._streams):
             if minute < stream.until:
@@ -141,7 +141,7 @@ class Population:
         self.tally[KNOWN] += len(batch)
 
     def _seed(self, people: Array, random: np.random.Generator) -> None:
-        """[start]: lines that name an area take their people first."""
+        """Assign the initial states from [start]. Lines that name an area take their people first."""
         free = self._free.copy()
         lines = sorted(zip(self._setup.start.placed, self._amounts, strict=True), key=lambda it: it[0].place is None)
         for line, amount in lines:

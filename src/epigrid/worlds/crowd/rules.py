@@ -1,4 +1,4 @@
-"""The rules of a venue as numbers: the cap, the distance kept, and the ground under the zones in force."""
+"""A venue's interventions resolved to numbers: occupancy cap, physical distancing and active zones."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from epigrid.worlds.crowd.grid import FACES, FloorGrid
 from epigrid.worlds.crowd.settings import Crowd, Direction, Zone
 
 _COMPASS = {"east": 0, "north": 90, "west": 180, "south": 270}
-_WRONG_WAY = 200  # times dearer, not barred: whoever is caught by a new rule must still get out
+_WRONG_WAY = 200  # cost factor; finite, so that someone caught by a new one-way rule can still get out
 
 Vector = tuple[float, float]
 
@@ -80,7 +80,7 @@ def _direction(written: Direction, values: Values, key: str) -> Vector:
 
 
 def ground_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flags]:
-    """The ground, and the (cell, face) that go against a one-way rule."""
+    """The `Ground` under these zones, and a (cell, face) mask of the steps that break a one-way rule."""
     against = np.zeros((grid.size, 4), dtype=np.bool_)
     slope = np.zeros((grid.size, 4))
     discomfort = np.zeros(grid.size)
@@ -99,7 +99,7 @@ def ground_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flag
 
 
 def empty_cost(ground: Ground) -> Floats:
-    """Per (cell, face), the cost of a step with nobody about; see `unit_cost`."""
+    """The (cell, face) cost of a step on an empty floor; see `unit_cost`."""
     return np.asarray(ground.length * (0.5 + (0.5 + ground.discomfort) / ground.pace))
 
 

@@ -1,4 +1,4 @@
-"""A venue made ready for the kernels: its grid, its goals, and their fields under any zones."""
+"""A venue prepared for the kernels: its grid, its goals, and their potential fields for each set of zones."""
 
 import math
 from collections.abc import Iterable
@@ -68,7 +68,7 @@ class Site:
         return self._solved[zones]
 
     def bins(self, people: int) -> Bins:
-        """Bins for up to that many people. On a floor that is nearly empty they are larger, and fewer."""
+        """Neighbour-search bins for up to `people`. A nearly empty floor gets fewer, larger bins."""
         grid = self.grid
         width, height = grid.columns * grid.side, grid.rows * grid.side
         side = max(_SMALLEST_BIN, math.sqrt(width * height / (6 * people + 16)))

@@ -1,4 +1,4 @@
-"""Each [[world.walkers]] as numbers: where its people come from, their errands, and the goals that these make."""
+"""Each [[world.walkers]] table resolved to numbers: its entrance, arrival rate, itinerary and goals."""
 
 import itertools
 import math
@@ -32,7 +32,7 @@ class Place:
 
 
 class Goals:
-    """The places that people walk to. Each has a field, which all who go there share."""
+    """The destinations. Each has one potential field, shared by everyone heading there."""
 
     def __init__(self, grid: FloorGrid) -> None:
         self.grid = grid
@@ -41,7 +41,7 @@ class Goals:
         self._known: dict[tuple[bytes, int], int] = {}
 
     def place(self, name: str, shape: Geometry, walked: bool = True) -> Place:
-        """A place that people walk to or from is taken without its nooks, unless it is little else."""
+        """The cells and standing region of a shape. If `walked`, narrow corners are dropped, if under half of it."""
         grid = self.grid
         cells, region = grid.open_cells(shape), Region(grid.venue, shape, grid.venue.walkable)
         if region.shape.area == 0 and cells.size:  # a spot deep in a corner stands for the nearest cells
@@ -110,7 +110,7 @@ class Stream:
         return drawn.clip(*_SPEEDS) if isinstance(self.written.speed, Law) else drawn
 
     def itineraries(self, random: np.random.Generator, count: int) -> Array:
-        """(person, leg) of LEG."""
+        """Draw the itineraries of `count` people: a (person, leg) array of dtype LEG."""
         legs, done = np.zeros((count, self.legs), LEG), 0
         for errand in self.errands:
             own = legs[:, done : (done := done + errand.legs)]
@@ -166,7 +166,7 @@ def _label(names: tuple[str, ...]) -> str:
 
 
 def _shares(written: Walkers, setup: Setup) -> Floats:
-    """Per state of the first group, the share of people who come in it. Without `states`, as [start] has it."""
+    """The share of entrants in each state of the first group, from `states` or else from [start]."""
     shares = np.zeros(len(setup.disease.names))
     for line in setup.start.placed if written.states is None else ():
         shares[line.state] = line.share or 0
@@ -180,7 +180,7 @@ def _shares(written: Walkers, setup: Setup) -> Floats:
 
 
 def _picks(errand: Errand, random: np.random.Generator, count: int) -> Ints:
-    """(person, leg): which of the points. Random picks repeat one only after all the others."""
+    """(person, leg): the index of the point visited. Points are drawn without replacement until all are used."""
     rounds = -(-errand.legs // errand.size)
     order = random.random((count, rounds, errand.size)).argsort(axis=-1)
     picks = order.reshape(count, rounds * errand.size)[:, : errand.legs]

@@ -1,4 +1,4 @@
-"""A crowd as a world."""
+"""The crowd world: pedestrians on a floor plan, with transmission by proximity."""
 
 import functools
 import hashlib
@@ -87,7 +87,7 @@ class CrowdWorld(World):
         return CrowdPicture(x, y, states, *plan, tick * TICK, self._arrows(self.engine.rules.zones), counts, velocity)
 
     def _layout(self) -> Array:
-        """A digest of what people's places and legs refer to. It is made of whole numbers, the same on any machine."""
+        """A SHA-256 of the grid and goals that a snapshot refers to. It hashes only integers, so it is portable."""
         site = self._site
         parts = [np.flatnonzero(site.grid.open), site.routes.options, np.array([len(site.streams)])]
         parts += [place.cells for place in site.goals.places]

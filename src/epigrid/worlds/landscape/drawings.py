@@ -1,4 +1,4 @@
-"""Maps that people draw: a symbol or a pixel for each cell."""
+"""Reads maps drawn as text or as an image, with one symbol or pixel per cell."""
 
 import re
 import textwrap
@@ -88,7 +88,7 @@ def read_colours(data: bytes, colours: Sequence[str], table: str) -> Ints:
 
 
 def _warn_unlisted_colours(pixels: Array, nearest: Ints, palette: Ints, colours: Sequence[str], table: str) -> None:
-    """A colour left out of the table, such as that of the sea, would pass unseen for another."""
+    """Warn of pixels far from every listed colour, which would silently be read as the nearest one."""
     squares = sum((pixels[..., part] - palette[nearest, part]) ** 2 for part in range(3))
     far = (nearest >= 0) & (squares > _FAR**2)
     if far.any():

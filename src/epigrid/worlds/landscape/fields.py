@@ -25,7 +25,7 @@ _WGS_84 = (
 
 
 class Frames:
-    """People by (state, cell), every so many rows. Past the budget they thin out: daily, weekly, fortnightly..."""
+    """Stored (state, cell) counts, one in `every` rows. Over the memory budget they thin to weekly, fortnightly..."""
 
     def __init__(
         self, land: Geography, states: int, integer_counts: bool, clock: Clock, days_apart: float | None
@@ -69,7 +69,7 @@ def _sparser(every: int) -> int:
 def dataset(
     land: Geography, cells: Plane, arrival: Floats, frames: Mapping[float, Array], states: tuple[str, ...]
 ) -> "xr.Dataset":
-    """`frames` goes by day. NaN marks cells outside the world. The layout follows the CF conventions."""
+    """The maps as a dataset in the CF conventions. `frames` is keyed by day; NaN marks cells outside the world."""
     import xarray as xr
 
     coords: dict[str, Any] = _axes(land.grid)

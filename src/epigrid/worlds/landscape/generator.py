@@ -72,7 +72,7 @@ def _smooth(shape: tuple[int, int], random: np.random.Generator) -> Floats:
 def _road(
     symbols: Array, start: tuple[int, int], end: tuple[int, int], random: np.random.Generator
 ) -> tuple[Ints, ...]:
-    """The rows and columns of the cheapest way, sought in a box around both ends. It never cuts a corner."""
+    """The rows and columns of the least-cost path (Dijkstra 1959) on the 4-neighbour grid, in a box round both ends."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 

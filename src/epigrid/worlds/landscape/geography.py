@@ -1,4 +1,4 @@
-"""A landscape as grids: who lives where, of what kind each cell is, and to which place it belongs."""
+"""A landscape's static rasters: population, terrain kind, attraction and place of each cell."""
 
 import dataclasses
 import math
@@ -40,7 +40,7 @@ class Geography:
 
 
 def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geography:
-    """`cell_bytes` is what a run takes for each cell, so that too many are refused before they are read."""
+    """Read or generate the rasters. `cell_bytes` is a run's memory per cell, checked before the data are read."""
     factor = evaluate_whole(settings.coarsen, setup.values, "coarsen", 1, 1e6)
     source = _from_map if settings.population is None else _from_raster
     fine, land = source(settings, setup, factor, cell_bytes)
@@ -57,7 +57,7 @@ def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geograph
 
 
 def round_keeping_total(people: Floats) -> Floats:
-    """Fractions are carried on from cell to cell, so the total is kept, and that of any run of cells."""
+    """Round to integers, carrying each remainder to the next cell so that cumulative sums are preserved."""
     integer = np.floor(people)
     carried = np.floor(np.cumsum(people - integer) + 0.5)
     return np.asarray(integer + np.diff(carried, prepend=0).reshape(people.shape))
@@ -131,7 +131,7 @@ def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -
 
 
 def _kinds(settings: Landscape) -> dict[str, Kind]:
-    """A map has the standard kinds, unless it is drawn with its own symbols or colours. Any key written comes first."""
+    """The terrain kinds by symbol: the scenario's own, or the standard ones with its overrides applied."""
     names = {str(kind.name): symbol for symbol, kind in STANDARD.items()}
     own = any(key not in names or kind.colour for key, kind in (settings.terrain or {}).items())
     if settings.terrain and own and not isinstance(settings.map, Generated):

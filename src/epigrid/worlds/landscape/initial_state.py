@@ -17,7 +17,7 @@ _FAR_KM = 25  # from the people nearest to a start, beyond which it looks like a
 def placed_people(
     start: Starts, land: Geography, cells: Plane, integer_counts: bool
 ) -> list[tuple[int, Ints | slice, Floats]]:
-    """A state, some cells and how many in each. The last entry has everyone else."""
+    """The initial state as (state, cells, people per cell) entries. The last entry holds everyone else."""
     free, placed = land.people[cells.row, cells.column], list[tuple[int, Ints | slice, Floats]]()
     for line in sorted(start.placed, key=lambda line: line.cells is None):
         if line.cells is not None or line.near is not None:
@@ -46,7 +46,7 @@ def _listed(line: Placed, cells: Plane, free: Floats) -> tuple[Ints, Floats]:
 
 
 def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_counts: bool) -> tuple[Ints, Floats]:
-    """The cell at that point, and as many of the nearest as it takes."""
+    """The cells nearest to `line.near` and the people taken from each, filling the nearest first up to `count`."""
     assert line.near is not None and line.count is not None
     count = evaluate_whole(line.count, {}, "count") if integer_counts else line.count
     if count > free.sum():
@@ -57,7 +57,7 @@ def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_cou
     east = (cells.column + 0.5 - column) * (widths[cells.row] + widths[int(row)]) / 2
     distance = np.hypot(south[cells.row] - south[int(row)] - (row % 1 - 0.5) * heights[int(row)], east)
     distance[free == 0] = np.inf
-    enough = min(int(count) + 1, distance.size - 1)  # each holds a person, but for a mean's fractions
+    enough = min(int(count) + 1, distance.size - 1)  # each holds a person, unless counts are fractional
     nearest = np.flatnonzero(distance <= np.partition(distance, enough)[enough])
     nearest = nearest[np.argsort(distance[nearest], kind="stable")]
     if count and distance[nearest[0]] > max(_FAR_KM, 2 * heights.max()):
@@ -92,7 +92,7 @@ def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
 
 
 def _locate(grid: Grid, x: float, y: float) -> tuple[float, float] | None:
-    """Numbers too large to be degrees are taken for a projection's own."""
+    """The fractional (row, column) of a point, or None if outside. Values over 360 are read as projected metres."""
     projected = grid.units == "metres"
     if not projected and abs(x) > 360:
         return None

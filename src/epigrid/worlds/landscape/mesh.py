@@ -17,11 +17,11 @@ from epigrid.worlds.landscape.geography import Geography
 _SPACING = 0.4  # between nodes, in reaches
 _CUT = 4.5  # the longest trip, in reaches; an exponential kernel has 0.1% of them beyond it
 _WIDEST = 60  # nodes to the east or west, which matters only near a pole
-_FIRST_ROUNDS, _LATER_ROUNDS = 14, 2  # of balancing; each at least halves what is left to mend
+_FIRST_ROUNDS, _LATER_ROUNDS = 14, 2  # of balancing; each at least halves the error
 
 
 def mesh_for(land: Geography, reach: float, channels: int) -> Mesh:
-    """The kernel is exp(−distance / scale), with the scale at which trips over even country average `reach`."""
+    """The mesh for a dispersal kernel exp(−distance / scale), such that trips average `reach` km on uniform land."""
     widths, heights = land.grid.sizes_km()
     down, across = (max(1.0, _SPACING * reach / float(sizes.max())) for sizes in (heights, widths))
     rows, row_shares = _spline_weights(land.grid.rows, down)
@@ -61,10 +61,10 @@ def mesh_for(land: Geography, reach: float, channels: int) -> Mesh:
 
 
 def _spline_weights(cells: int, spacing: float) -> tuple[Ints, Floats]:
-    """Along one axis, each cell's first node and its shares of three.
+    """Along one axis, each cell's first mesh node and its (cell, 3) weights on that node and the next two.
 
-    They follow a quadratic spline, which keeps the cell's position, and blurs it by the same variance of
-    spacing² / 4 wherever it lies. Where nodes are cells, there is no need to blur.
+    The weights are a quadratic B-spline, which preserves the cell's mean position and adds a variance of
+    spacing² / 4 wherever it lies. If nodes coincide with cells, the weights are (0, 1, 0).
     """
     position = np.arange(cells) / spacing
     off = position - position.round()
@@ -73,7 +73,7 @@ def _spline_weights(cells: int, spacing: float) -> tuple[Ints, Floats]:
 
 
 def _on_nodes(values: Floats, first: Ints, shares: Floats) -> Floats:
-    """Share each row of values between its rows of nodes."""
+    """Distribute each row of `values` over its three rows of nodes."""
     starts = np.flatnonzero(np.diff(first, prepend=-1))
     nodes = np.zeros((first[-1] + 3, values.shape[1]))
     for offset, share in enumerate(shares.T):
@@ -82,7 +82,7 @@ def _on_nodes(values: Floats, first: Ints, shares: Floats) -> Floats:
 
 
 def _scale(reach: float, cut: float, spacing: tuple[float, float], blurred: tuple[bool, bool]) -> float:
-    """Found by bisection. Sharing both ends of a trip between nodes adds a variance of spacing² / 2 to it."""
+    """The kernel scale whose mean trip is `reach`, by bisection. The spline adds spacing² / 2 to its variance."""
     south, east = (np.arange(-(n := min(int(cut / km), _WIDEST)), n + 1) * km for km in spacing)
     distance = np.hypot(south[:, None], east)
     points, weights = np.polynomial.hermite_e.hermegauss(8)

@@ -27,7 +27,7 @@ class DensityPicture(Picture):
 
 
 class Painter:
-    """Holds what all pictures of one stride share."""
+    """Makes the pictures of one stride, caching their shared geometry."""
 
     def __init__(self, land: Geography, cells: Plane, stride: int) -> None:
         self.stride, self._grid = stride, land.grid.coarser(stride)

@@ -1,4 +1,4 @@
-"""The landscape as a world."""
+"""The landscape world: a metapopulation on a raster, with a well-mixed population in each cell."""
 
 import functools
 import math
@@ -129,14 +129,14 @@ class LandscapeWorld(World):
                 self._frames.add(row, self._by_column())
 
     def _by_column(self) -> Floats:
-        """(column, cell)."""
+        """People as (output state, cell)."""
         people = self.engine.people
         return np.asarray(np.eye(len(self.disease.columns))[self.disease.column_of[people.state]].T @ people.slots.T)
 
 
 @kernel
 def _record_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
-    """A mean is never quite 0, so there it takes half a person, or 1% of a small cell."""
+    """Record the day when a cell first has half an infected person, or 1% prevalence if that is less."""
     for cell in range(arrival.size):
         if busy[cell] and math.isnan(arrival[cell]):
             total, ill = 0.0, 0.0

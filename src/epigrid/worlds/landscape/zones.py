@@ -1,4 +1,4 @@
-"""A zone map, which parts a landscape into the places that policies judge and results list."""
+"""Reads the zone map, which divides a landscape into the places used by policies and results."""
 
 import numpy as np
 

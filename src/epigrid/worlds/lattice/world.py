@@ -1,4 +1,4 @@
-"""The lattice as a world. Day 0 is a painted map, then listed cells, then empty cells and people at random."""
+"""The lattice world. Its initial state is built from the map, then listed cells, then random vacancies and cases."""
 
 import numpy as np
 
