@@ -51,7 +51,7 @@ ACTIONS = st.one_of(
     st.tuples(st.just("advance"), st.integers(1, 5)),
     st.tuples(st.just("slide"), st.just("beta"), st.sampled_from([0, 0.1, 1.7])),
     st.tuples(st.just("slide"), st.just("stay"), st.sampled_from([2, 9.5])),
-    st.tuples(st.just("flip"), st.sampled_from(["lockdown", "policy 2"]), st.booleans()),
+    st.tuples(st.just("toggle"), st.sampled_from(["lockdown", "policy 2"]), st.booleans()),
     st.tuples(st.just("paint"), st.lists(st.tuples(*[st.integers(-1, 15)] * 2), max_size=9), st.sampled_from("SIR")),
 )
 

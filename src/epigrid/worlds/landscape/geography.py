@@ -95,8 +95,8 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
                 )
             rows = slice(first // factor, -(-(first + len(values)) // factor))
             people[rows], inside[rows] = block_sums(values, factor), block_sums(known, factor) > 0
-    people, same = round_keeping_total(people), np.zeros(grid.shape, dtype=np.int32)
-    return fine, Geography(grid, people, inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
+    total, same = round_keeping_total(people), np.zeros(grid.shape, dtype=np.int32)
+    return fine, Geography(grid, total, inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
 
 
 def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -> tuple[Grid, Geography]:
