@@ -33,6 +33,14 @@ def test_run_writes_every_kind_of_file(cli):
         assert film.n_frames == 5
 
 
+@pytest.mark.parametrize("flag", ["--strip", "--map"])
+def test_days_after_the_end_of_the_run_get_a_notice(cli, flag):
+    disease = {"S -> I": {"by": "I", "chance": 1}, "I -> R": {"days": 1}}
+    eg.Scenario(disease=disease, world={"kind": "lattice", "shape": [5, 5]}, start={"I": 1}).save("short.toml")
+    assert "run ended on day 3" in cli("run", "short.toml", "--seed", 1, flag, "a.png", "--at", "1,50,100").stderr
+    assert "ended" not in cli("run", "short.toml", "--seed", 1, flag, "a.png", "--at", "1,3").stderr
+
+
 def test_a_drawn_seed_is_shown_and_gives_the_run_again(cli):
     seed = re.search(r"seed (\d+)", cli("run", "torus-sir", "--out", "a.csv").stdout)[1]
     cli("run", "torus-sir", "--seed", seed, "--out", "b.csv")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import epigrid as eg
 from epigrid.cli.console import progress_bar
 from epigrid.cli.options import check_outputs
-from epigrid.errors import InputError, quoted, unknown
+from epigrid.errors import InputError, quoted, unknown, warn
 from epigrid.io.output import suffix_of, write_csv
 
 _DATA, _FIGURES, _FILMS, _RASTERS = (".csv", ".nc"), (".png", ".svg", ".pdf"), (".gif", ".mp4"), (".tif", ".tiff")
@@ -86,6 +86,10 @@ class Outputs:
     def write(self, result: "eg.Result") -> None:
         for file in sorted(self._files, key=lambda file: file.path.suffix.lower() not in _DATA):
             file.write(result)
+        end, unit = result.times[result.lengths[0] - 1], result.clock.unit
+        if self._days and max(self._days) > end:
+            which = "first run" if result.runs.size > 1 else "run"
+            warn(f"The {which} ended on {unit} {end:g}, so any later {unit} in --at shows {unit} {end:g}.")
 
     def _figure(self, path: Path, draw: Callable[["eg.Result"], object]) -> None:
         self._files.append(_File(path, _FIGURES, lambda result: eg.save_figure(draw(result), path)))  # type: ignore[arg-type]
