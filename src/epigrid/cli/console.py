@@ -1,4 +1,4 @@
-"""What commands show: results on stdout; errors, warnings and progress on stderr. Text is never markup."""
+"""Terminal output: results on stdout; errors, warnings and progress on stderr. Text is never parsed as markup."""
 
 import functools
 import json
@@ -21,7 +21,7 @@ from rich.text import Text
 from epigrid.errors import EpigridError, EpigridWarning, InputError
 
 P = ParamSpec("P")
-_PATIENCE = 0.7  # seconds of work before a bar is worth showing
+_BAR_DELAY = 0.7  # seconds of work before a bar is worth showing
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -35,6 +35,11 @@ def say(text: str, style: str = "") -> None:
     out.print(Text(_plain(text), style), soft_wrap=True)
 
 
+def say_written(files: Sequence[object] | None, gap: str = "\n") -> None:
+    if files:
+        say(f"{gap}Wrote {', '.join(map(str, files))}")
+
+
 def note(text: str, label: str = "", style: str = "") -> None:
     err.print(Text.assemble((label, style), _plain(text)), soft_wrap=True)
 
@@ -45,18 +50,18 @@ class _Notices(logging.Handler):
 
 
 def guarded(command: Callable[P, None]) -> Callable[P, None]:
-    """Bad input exits 2 and other failures 1, with a message and no traceback."""
+    """Wrap a verb so that errors print without a traceback. Bad input exits with 2, and other failures with 1."""
 
     @functools.wraps(command)
     def wrapper(*args: P.args, **keys: P.kwargs) -> None:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
-        logger, notices, told = logging.getLogger("epigrid"), _Notices(), set()
+        logger, notices, seen = logging.getLogger("epigrid"), _Notices(), set()
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if str(message) not in told:
-                told.add(str(message))
+            if str(message) not in seen:
+                seen.add(str(message))
                 note(str(message), "Warning: ", "bold yellow")
 
         logger.addHandler(notices)
@@ -79,7 +84,7 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
-    """A callback for long work. The bar appears only once the work has proved long."""
+    """Yield a callback(done, total). The bar appears only after `_BAR_DELAY` seconds."""
     count = TextColumn("{task.fields[count]}")
     columns = TextColumn(label), BarColumn(), count, TimeElapsedColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
@@ -87,7 +92,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
 
     def update(done: float, total: float | None) -> None:
         bar.update(task, completed=done, total=total, count=f"{done:,.0f}" + (f"/{total:,.0f}" if total else ""))
-        if time.monotonic() - began > _PATIENCE:
+        if time.monotonic() - began > _BAR_DELAY:
             bar.start()
 
     try:
@@ -102,7 +107,7 @@ def number(value: float) -> str:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers are rounded and set to the right."""
+    """Print a table, with numbers rounded and right-aligned."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for index, header in enumerate(headers):

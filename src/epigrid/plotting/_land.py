@@ -1,4 +1,4 @@
-"""What maps of a landscape share: a grey ground of where people live, a scale in km, and a colour bar."""
+"""The base map of a landscape: population density in grey, a scale bar in km, and a colour bar."""
 
 import functools
 import math
@@ -17,7 +17,7 @@ from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError
 from epigrid.plotting.style import FAINT, printable
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.landscape.geography import merged
+from epigrid.worlds.landscape.geography import block_sums
 from epigrid.worlds.landscape.picture import DensityPicture
 
 HEAT = LinearSegmentedColormap.from_list("heat", colormaps["inferno_r"](np.linspace(0.1, 0.9, 32)))
@@ -30,22 +30,21 @@ def require_landscape(scenario: Scenario, what: str) -> None:
 
 
 class LandMap:
-    """Cells are merged into blocks of at least a pixel, so that none with a case can fall between two."""
+    """A base map whose cells are summed into blocks of at least a pixel, so that no infected cell is lost."""
 
     def __init__(self, axes: Axes, picture: DensityPicture, alone: bool) -> None:
         self.axes, self.aspect = axes, float(np.clip(picture.aspect, 1 / 8, 8))  # a line of cells stays visible
         width = min(axes.bbox.width, axes.bbox.height * self.aspect) * (2 if alone else 1.15)  # pixels, once laid out
         self.factor = max(1, round(picture.grid.columns / max(width, 50) + 0.3))
-        self.area = merged(picture.area, self.factor)
+        self.area = block_sums(picture.area, self.factor)
         self.homes = self.density(picture.homes)
         self._extent = picture.grid.coarser(self.factor).bounds
         low, high = np.quantile(self.homes[self.homes > 0], [0.02, 0.999])
         ground = np.where(self.area > 0, self.homes.clip(low), np.nan)
         self.layer(ground, _GROUND, LogNorm(low, max(high, 10 * low)))
         west, east, south, north = picture.grid.bounds
-        axes.set(
-            xlim=(west, east), ylim=(south, north), box_aspect=1 / self.aspect, anchor="S"
-        )  # so layout leaves room for the key
+        # Anchored south, so that the layout leaves room for the colour bar.
+        axes.set(xlim=(west, east), ylim=(south, north), box_aspect=1 / self.aspect, anchor="S")
         axes.grid(False)
         if alone and picture.grid.units == "degrees":
             for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
@@ -58,7 +57,7 @@ class LandMap:
 
     def density(self, people: Floats) -> Floats:
         """People per km² in each block; NaN where there are none."""
-        total = merged(people, self.factor)
+        total = block_sums(people, self.factor)
         return np.divide(total, self.area, out=np.full_like(total, np.nan), where=total > 0)
 
     def layer(self, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> AxesImage:

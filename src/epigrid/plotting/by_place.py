@@ -13,7 +13,7 @@ from epigrid.running.result.core import Result
 from epigrid.running.simulation import Simulation
 
 _OUTLINES = ("#111111", "#7a5195", "#a6761d")
-_redone: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
+_replayed: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
 
 
 class Restriction(NamedTuple):
@@ -26,14 +26,14 @@ class Restriction(NamedTuple):
 
 
 def with_places(result: Result) -> Result:
-    """The result if it kept its places; else its first run, done again so as to keep them."""
+    """The result if it has counts by place; otherwise its first run, replayed to record them."""
     if result.record.counts.shape[1] == len(result.places):
         return result
-    if result not in _redone:
+    if result not in _replayed:
         simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]))
         simulation.advance(result.times[result.lengths[0] - 1])
-        _redone[result] = simulation.result()
-    return _redone[result]
+        _replayed[result] = simulation.result()
+    return _replayed[result]
 
 
 def restrictions(result: Result) -> list[Restriction]:
@@ -46,8 +46,8 @@ def restrictions(result: Result) -> list[Restriction]:
     return [Restriction(name, colour, where) for (name, where), colour in zip(found, _OUTLINES, strict=False)]
 
 
-def watched(result: Result, state: str | None) -> tuple[Style, Flags]:
-    """One state, or by default the infectious together: a style for it, and its columns."""
+def shown_states(result: Result, state: str | None) -> tuple[Style, Flags]:
+    """The style and column mask of `state`, or by default of all infectious states together."""
     compiled = result.scenario.compiled
     names = [name for name in result.scenario.states if name in compiled.roles.infectious]
     styles = chosen_styles(result, state or names or result.scenario.states[-1:])
@@ -56,5 +56,5 @@ def watched(result: Result, state: str | None) -> tuple[Style, Flags]:
 
 
 def share_in(columns: Flags, counts: Array) -> Array:
-    """`counts` is (..., state). Where nobody lives the share is 0."""
+    """The share of people in the masked states, from counts of shape (..., state). It is 0 in empty places."""
     return np.asarray(counts[..., columns].sum(axis=-1) / np.maximum(counts.sum(axis=-1), 1))

@@ -1,4 +1,4 @@
-"""Scenarios over one another: a panel per state or series of data, then their measures with intervals."""
+"""Overlaid scenarios: a panel per compartment or data series, then summary measures with intervals."""
 
 import textwrap
 from typing import Any
@@ -33,14 +33,15 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
     rivals = [name for name in results if name not in comparison.twins]
     summary = comparison.summary.dropna(subset="mean")
     means = summary[summary.scenario.isin(rivals)].groupby("measure", sort=False)["mean"]
-    telling = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
-    measures = [measure for measure in telling.index[telling] if measure not in _NOT_DRAWN]
+    informative = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
+    measures = [measure for measure in informative.index[informative] if measure not in _NOT_DRAWN]
 
     across = 2 if len(subjects) == 4 else min(_ACROSS, len(subjects))
     heights = [3.0 * -(-len(subjects) // across), (0.85 + 0.25 * len(rivals)) * -(-len(measures) // _ACROSS)]
     figure = new_figure(max(10 if measures else 8, 3.8 * across), sum(heights) + 1.4, base.scenario.title)
     parts = figure.subfigures(1 + bool(measures), squeeze=False, height_ratios=heights[: 1 + bool(measures)])[:, 0]
     looks = _looks(comparison)
+    most_policies = max((results[name] for name in rivals), key=lambda result: len(result.policies))
     key: list[Any] = [Line2D([], [], label=name, **look) for name, look in looks.items()]
     for subject, axes in zip(subjects, _panels(parts[0], len(subjects), across), strict=True):
         if isinstance(subject, str):
@@ -51,11 +52,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
         since = f"s since {base.scenario.start_date}" if base.scenario.start_date else ""
         axes.set_xlabel(base.clock.unit.capitalize() + since)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-        shaded = (
-            shade_policies(axes, max((results[name] for name in rivals), key=lambda result: len(result.policies)))
-            if len(rivals) <= 2
-            else []
-        )
+        shaded = shade_policies(axes, most_policies) if len(rivals) <= 2 else []
     if comparison.data and not states:
         key.append(Line2D([], [], label="data", color=INK, marker="o", markersize=4, linestyle=""))
     if comparison.runs > 1:
@@ -71,7 +68,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
 
 
 def _looks(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """The first line is the widest, so that it shows where another lies on it."""
+    """A line style per scenario. The first is widest, so that it stays visible under the others."""
     return {
         name: {
             "color": SERIES[index % len(SERIES)],
@@ -95,7 +92,7 @@ def _draw(axes: Axes, times: Array, values: Array, look: dict[str, Any]) -> None
 
 
 def _state(axes: Axes, comparison: Comparison, state: str, looks: dict[str, dict[str, Any]]) -> None:
-    """In shares, unless people go on arriving."""
+    """Plot one compartment as a share of the population, or as counts if people arrive during the run."""
     end, results = comparison.times[-1], comparison.results
     in_shares = all(np.isclose(result.record.counts[0].sum(), people_in(result)) for result in results.values())
     for name, result in results.items():

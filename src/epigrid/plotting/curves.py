@@ -1,4 +1,4 @@
-"""Counts against time: one run as it went, or an ensemble's median and band."""
+"""Epidemic curves: compartment sizes over time, for one run or as an ensemble's median and 90% band."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, style
 from epigrid.running.result.core import Result
 
 BAND = (0.05, 0.5, 0.95)
-_DWARFED = 0.12  # states that stay under this share of the highest curve get a second panel
+_SMALL_SHARE = 0.12  # states that stay under this share of the highest curve get a second panel
 
 
 @styled
@@ -37,9 +37,9 @@ def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
 
 
 def panels_for(counts: Array) -> list[list[int]]:
-    """The states of each panel: all, then those that the others dwarf, if any."""
+    """The state columns of each panel: all of them, then any that are too small to read on that scale."""
     highest = np.quantile(counts.max(axis=1), BAND[-1], axis=0)
-    small = np.flatnonzero(highest < _DWARFED * highest.max())
+    small = np.flatnonzero(highest < _SMALL_SHARE * highest.max())
     return [list(range(highest.size))] + [small.tolist()] * bool(highest[small].any())
 
 
@@ -78,8 +78,5 @@ def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]
 def label_axes(axes: Axes, result: Result) -> None:
     since = f"s since {result.scenario.start_date}" if result.scenario.start_date else ""
     axes.set_xlabel(result.clock.unit.capitalize() + since)
-    axes.set_ylabel(
-        "Share of people"
-        if np.isclose(result.record.counts[0].sum(), 1) and not result.random
-        else result.scenario.world.counted
-    )
+    in_shares = np.isclose(result.record.counts[0].sum(), 1) and not result.random
+    axes.set_ylabel("Share of people" if in_shares else result.scenario.world.counted)

@@ -11,7 +11,7 @@ from epigrid.errors import InputError
 from epigrid.io.output import PathLike, write_atomically
 from epigrid.plotting.curves import draw_curves, label_axes, panels_for
 from epigrid.plotting.encoders import encoder_for
-from epigrid.plotting.replay import frames_of, moment
+from epigrid.plotting.replay import frames_of, time_label
 from epigrid.plotting.scenes import scene_for
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, styled
@@ -29,7 +29,7 @@ def film(
     state: str | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the first run as .gif or .mp4, in at most that many frames. Each goes to disk as it is drawn."""
+    """Animate the first run as a .gif or .mp4 of at most `frames` frames, which are streamed to disk."""
     encode = encoder_for(path)
     if not 0.1 <= fps <= 50:
         raise InputError(f"fps is {fps:g}; it must lie in 0.1..50.")
@@ -40,7 +40,7 @@ def film(
 
 
 def _frames(result: Result, most: int, state: str | None, progress: Progress | None) -> Iterator[Array]:
-    """RGB frames. Axes and text are drawn once, and only what moves is drawn over them."""
+    """RGB frames, by blitting: axes and text are drawn once, and only the moving artists for each frame."""
     total, replay = frames_of(result, most)
     first, last = next(replay)[1], int(result.lengths[0]) - 1
     figure = new_figure(9.6, 4.8, result.scenario.title)
@@ -57,13 +57,10 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
         shaded = shade_policies(axes, result, first_run=True)
     if len(shown) > 1:
         right.set(xlabel="", xticklabels=[])
-    clock = left.set_title(moment(result, last))
+    clock = left.set_title(time_label(result, last))
     if result.random:
-        right.set_title(
-            f"Seed {result.seed}" + (f", run {result.runs[0]}" if result.runs.size > 1 else ""),
-            color=FAINT,
-            loc="right",
-        )
+        run = f", run {result.runs[0]}" if result.runs.size > 1 else ""
+        right.set_title(f"Seed {result.seed}{run}", color=FAINT, loc="right")
     legend(figure, [*styles, *(entry for entry in scene.key if entry not in styles), *shaded], below=True)
 
     canvas = FigureCanvasAgg(figure)
@@ -77,7 +74,7 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
     for index, (at, picture) in enumerate(itertools.chain([(0.0, first)], replay)):
         row, now = int(at), at * result.clock.row_length
         canvas.restore_region(background)  # type: ignore[no-untyped-call]
-        clock.set_text(moment(result, at))
+        clock.set_text(time_label(result, at))
         for line, column in zip(lines, series, strict=True):
             so_far = np.r_[times[: row + 1], now], np.r_[column[: row + 1], np.interp(now, times, column)]
             line.set(data=so_far, marker="o", markersize=5, markevery=[row + 1])

@@ -1,4 +1,4 @@
-"""Pictures of a result's first run. They are not stored: the seed gives the run again, one at a time."""
+"""Pictures of a result's first run. They are not stored, so the run is replayed from its seed."""
 
 from collections.abc import Iterable, Iterator
 
@@ -19,25 +19,26 @@ def require_space(scenario: Scenario) -> None:
         raise InputError(f"a {scenario.world.kind} world has no space, so no map or film. Draw its curves instead.")
 
 
-def rows_at(result: Result, days: Iterable[float]) -> list[int]:
-    rows = []
-    for day in days:
-        row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
-        if row < 0 or (row >= result.lengths[0] and not result.clock.open_ended):
-            raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
-        rows.append(min(row, int(result.lengths[0]) - 1))
-    return rows
+def row_at(result: Result, day: float | None = None) -> int:
+    """The first run's output row for a day, by default its last. Days after extinction give the last row."""
+    last = int(result.lengths[0]) - 1
+    if day is None:
+        return last
+    row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
+    if row < 0 or (row > last and not result.clock.open_ended):
+        raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
+    return min(row, last)
 
 
 def pictures(result: Result, rows: Iterable[int], limit: int | None = _SIDE) -> Iterator[Picture]:
     """The world at each of these rows, which must not decrease."""
-    simulation = _again(result)
+    simulation = _replay(result)
     return (_picture_at(row, simulation, result, limit) for row in rows)
 
 
 def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Picture]]]:
-    """About how many frames a film has, and each one's row and picture. In a crowd, rows have fractions."""
-    simulation, last = _again(result), int(result.lengths[0]) - 1
+    """A film's approximate frame count, and each frame's (row, picture). A crowd's rows may be fractional."""
+    simulation, last = _replay(result), row_at(result)
     views = simulation.scenario.world.views_per_row
     every = max(1, -(-last * views // (most - 1)))
 
@@ -61,7 +62,7 @@ def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Pic
     return -(-last * views // every) + 1, between_rows() if every < views else by_rows()
 
 
-def _again(result: Result) -> Simulation:
+def _replay(result: Result) -> Simulation:
     require_space(result.scenario)
     return Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False)
 
@@ -75,7 +76,7 @@ def _picture_at(row: int, simulation: Simulation, result: Result, limit: int | N
     return picture
 
 
-def moment(result: Result, row: float) -> str:
+def time_label(result: Result, row: float) -> str:
     time = row * result.clock.row_length
     if result.clock.unit == "minute":
         return "{} min {:02} s".format(*divmod(round(60 * time), 60))

@@ -1,4 +1,4 @@
-"""The thread that owns a tab's run. It takes orders, keeps the pace, and gives frames as fast as they are drawn."""
+"""The thread that owns a tab's run. It executes commands, paces the steps and sends frames as the page draws them."""
 
 import logging
 import math
@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 
 import epigrid as eg
-from epigrid.studio.run import Plan, Run
+from epigrid.studio.run import Run, RunConfig
 
 _IN_FLIGHT = 2  # frames sent and not yet drawn
 _FRAME_SECONDS = 1 / 60
@@ -15,18 +15,18 @@ _UNWATCHED_SECONDS = 1.0  # a page that draws nothing for this long is hidden or
 
 
 class _Abandoned(Exception):
-    """The row under way belongs to a run that is no longer wanted."""
+    """Raised in the middle of a row when its run has been replaced or closed."""
 
 
 def message_of(error: Exception) -> str:
-    """What to tell the user. A fault that is not theirs is logged too."""
+    """The message to show for an error. Unexpected errors are also logged."""
     if not isinstance(error, eg.EpigridError):
         logging.getLogger("epigrid").error("The studio met an unexpected error: %r", error, exc_info=error)
     return str(error) or type(error).__name__
 
 
 class Player:
-    """Any thread may call its methods but `begin`, which is for orders. `show` and `fail` are called on its own."""
+    """Playback loop. Methods are thread-safe, except `begin`, which must be called from within an `order`."""
 
     def __init__(self, show: Callable[[Run], None], fail: Callable[[str], None]) -> None:
         self.run: Run | None = None
@@ -42,7 +42,7 @@ class Player:
         self._thread = threading.Thread(target=self._work, name="epigrid studio run", daemon=True)
 
     def order(self, work: Callable[[], None], key: Hashable = None) -> None:
-        """Do this between two pictures. It replaces a waiting order with the same key."""
+        """Queue a command to run between two pictures. It replaces a queued command with the same key."""
         with self._wake:
             self._orders.pop(key, None)
             self._orders[key or object()] = work
@@ -50,16 +50,16 @@ class Player:
                 self._thread.start()
             self._wake.notify()
 
-    def begin(self, plan: Plan) -> Run:
-        """Replace the run, unless the new one is refused."""
-        self.run = Run(plan)
+    def begin(self, config: RunConfig) -> Run:
+        """Start a new run. If building it raises, the old run is kept."""
+        self.run = Run(config)
         return self.run
 
     def start(self, rewind: Callable[[Run], None]) -> None:
-        """A run that can show nothing new is first given to `rewind`."""
+        """Play. A run that cannot continue is first passed to `rewind`."""
 
         def replay_if_spent() -> None:
-            if self.run and not self.run.part and not self.run.can_go_on():
+            if self.run and not self.run.part and not self.run.can_continue():
                 rewind(self.run)
             if self.run:
                 self.run.ended = False
@@ -104,7 +104,7 @@ class Player:
             self._unshown = True
             self._turn(run)
 
-        if self.playing or run.can_go_on():
+        if self.playing or run.can_continue():
             run.advance(between)
         with self._wake:
             self.steps, self._unshown = max(0, self.steps - 1), True
@@ -112,7 +112,7 @@ class Player:
                 self.stop()
 
     def _turn(self, within: Run | None = None) -> Run:
-        """Carry out orders and show frames until the next picture is due."""
+        """Execute commands and send frames until the next picture is due."""
         while True:
             with self._wake:
                 if self._closed or (within and within is not self.run):
@@ -123,13 +123,13 @@ class Player:
                 if frame_at <= now:
                     self._in_flight, self._shown, self._unshown = self._in_flight + 1, now, False
                 elif not work and tick_at <= now and self.run:
-                    self._ticked = max(tick_at, now - 0.05)  # a late picture is made up for, a long stall is not
+                    self._ticked = max(tick_at, now - 0.05)  # catch up after a late picture, but not after a stall
                     return self.run
                 elif not work:
                     self._wake.wait(min(frame_at - now, tick_at - now, 60))
                     continue
             if work:
-                self._obey(work)
+                self._execute(work)
             elif self.run:
                 self._present(self.run)
 
@@ -143,7 +143,7 @@ class Player:
                 self._unshown = False
             self._fail(message_of(error))
 
-    def _obey(self, work: Callable[[], None]) -> None:
+    def _execute(self, work: Callable[[], None]) -> None:
         try:
             work()
         except Exception as error:

@@ -9,7 +9,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options, reading
-from epigrid.cli.console import number, progress_bar, say, show_json, show_table
+from epigrid.cli.console import number, progress_bar, say, say_written, show_json, show_table
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def compare(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Set a scenario beside its mixed twin, other scenarios, itself without a policy, or data."""
-    own = _shared_out(scenarios, changes or [])
+    """Compare a scenario with its well-mixed version, other scenarios, itself without a policy, or data."""
+    own = _changes_per_scenario(scenarios, changes or [])
     loaded = [options.scenario_from(name, items, days) for name, items in zip(scenarios, own, strict=True)]
     others = {text: options.scenario_from(scenarios[0], own[0] + _items(text), days) for text in variants or ()}
     files = [*((path, (".csv", ".png", ".svg", ".pdf")) for path in out or ()), (summary, (".csv",))]
@@ -80,15 +80,14 @@ def compare(
             eg.save_figure(eg.plot(comparison), path)
     written = [path for path, _ in files if path]
     if json:
-        show_json(_facts(comparison) | {"files": written})
+        show_json(_json_of(comparison) | {"files": written})
         return
     _report(comparison)
-    if written:
-        say(f"\nWrote {', '.join(map(str, written))}")
+    say_written(written)
 
 
-def _shared_out(names: list[str], changes: list[str]) -> list[list[str]]:
-    """Each scenario's part of --set. A parameter need only be in one of them."""
+def _changes_per_scenario(names: list[str], changes: list[str]) -> list[list[str]]:
+    """The --set items that apply to each scenario. A parameter need only exist in one of them."""
     keys = [key for key, _ in options.pairs(changes, "--set")]
     own = [eg.load(name).parameters.keys() for name in names]
     return [
@@ -117,7 +116,7 @@ def _nested(table: "pd.DataFrame", inner: str) -> dict[str, dict[str, Any]]:
     return nested
 
 
-def _facts(comparison: "Comparison") -> dict[str, Any]:
+def _json_of(comparison: "Comparison") -> dict[str, Any]:
     facts = {
         "seed": comparison.seed,
         "runs": comparison.runs,

@@ -8,7 +8,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options
-from epigrid.cli.console import progress_bar, say, show_json, show_table
+from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def exact(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Solve the Markov chain of a small lattice: extinction, final size and the lasting state."""
+    """Solve the Markov chain of a small lattice: extinction, final size and quasi-stationary distribution."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
     options.check_outputs([(path, (".csv", ".png", ".svg", ".pdf")) for path in files], loaded)
     with progress_bar("Classes") as progress:
@@ -39,14 +39,13 @@ def exact(
         else:
             eg.save_figure(eg.plot(answer), path)
     if json:
-        show_json(_facts(answer) | {"files": files})
+        show_json(_json_of(answer) | {"files": files})
     else:
         _report(answer)
-        if files:
-            say(f"\nWrote {', '.join(map(str, files))}")
+        say_written(files)
 
 
-def _facts(answer: "Exact") -> dict[str, Any]:
+def _json_of(answer: "Exact") -> dict[str, Any]:
     lasting = answer.quasi_stationary_infected
     names = "states classes mean_days_to_extinction extinct_by_day mean_attack final_size decay_rate second_eigenvalue"
     return (

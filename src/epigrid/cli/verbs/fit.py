@@ -7,7 +7,7 @@ import typer
 
 import epigrid as eg
 from epigrid.cli import options, reading
-from epigrid.cli.console import note, number, progress_bar, say, show_json, show_table
+from epigrid.cli.console import note, number, progress_bar, say, say_written, show_json, show_table
 from epigrid.errors import InputError, quoted
 from epigrid.io.output import write_csv
 
@@ -113,13 +113,13 @@ def fit(
     _report(found, [path for path, _ in files if path], json)
 
 
-def _numbers(text: str, counts: tuple[int, ...], complaint: str) -> Any:
+def _numbers(text: str, counts: tuple[int, ...], message: str) -> Any:
     try:
         numbers = tuple(map(float, text.split(":")))
     except ValueError:
         numbers = ()
     if len(numbers) not in counts:
-        raise InputError(complaint)
+        raise InputError(message)
     return numbers if len(numbers) > 1 else numbers[0]
 
 
@@ -129,8 +129,8 @@ def _ranges(items: list[str]) -> dict[str, Any]:
         name, sign, text = (part.strip() for part in item.partition("="))
         if name in found:
             raise InputError(f"--free names {name} twice. Give it one range.")
-        complaint = f"--free {quoted(item)}: write it as NAME=LOW:HIGH, such as beta=0.1:2."
-        found[name] = _numbers(text, (2,), complaint) if sign else None
+        message = f"--free {quoted(item)}: write it as NAME=LOW:HIGH, such as beta=0.1:2."
+        found[name] = _numbers(text, (2,), message) if sign else None
     return found
 
 
@@ -166,5 +166,4 @@ def _report(found: "Fit", files: list[Path], json: bool) -> None:
             when = found.dates(day).astype("M8[D]") if curve.observed.cases.dated else f"{found.unit} {day:g}"
             value, low, high = (number(round(part[-1], 3)) for part in (curve.fit, curve.low, curve.high))
             say(f"Forecast of {curve.observed.output} for {when}: {value} ({low} to {high}).")
-    if files:
-        say(f"Wrote {', '.join(map(str, files))}")
+    say_written(files, gap="")

@@ -1,4 +1,4 @@
-"""One tick of walking: a velocity from the crowd just ahead, then the least distance to people and walls."""
+"""One tick of movement: a velocity from the crowd just ahead, then collision resolution with people and walls."""
 
 import math
 from typing import Any
@@ -15,10 +15,10 @@ from epigrid.engines.walkers.records import (
     ROOTED,
     SIGHT,
     TICK,
+    Agents,
     Bins,
-    Crowd,
+    FloorPlan,
     Ground,
-    Plan,
 )
 from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
 from epigrid.kernels.compiling import inline, kernel
@@ -27,17 +27,17 @@ _LEAD = 0.4  # how far ahead of a walker their disc of sight is centred
 _FILE = 0.25  # people less far to one side than this are in single file
 _HEADWAY = 0.3  # seconds left to the person before in a file, beyond the least distance
 _PATH = 0.6  # people less far to one side than this are in the way
-_TOUCH = BODY + 0.3  # people further apart than this are not parted in this tick
+_TOUCH = BODY + 0.3  # people further apart than this cannot collide in this tick
 _AGILITY = 0.6  # the share of a change of velocity that is made in one tick
 _PATIENCE = 4 * PER_SECOND  # ticks without headway, after which even those who stand still make way
 _SIDEWAYS = 0.27  # the least distance at which those out of patience squeeze past each other
-_FAR = 1e4  # m², for nobody
-_ROUNDS = 3  # of parting people
+_FAR = 1e4  # m²; the squared gap when there is no leader
+_ROUNDS = 3  # of collision resolution
 
 
 @kernel
-def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> None:
-    """Set where each body would be after this tick."""
+def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
+    """Set each body's tentative position (`to_x`, `to_y`) after this tick, before collisions."""
     for index in range(crowd.tally[INSIDE]):
         body = bins.bodies[index]
         person = crowd.people[body.who]
@@ -62,9 +62,9 @@ def steer(crowd: Crowd, plan: Plan, ground: Ground, bins: Bins, keep: float) -> 
 
 @inline
 def _look_ahead(
-    plan: Plan, bins: Bins, index: int, ex: float, ey: float, speed: float
+    plan: FloorPlan, bins: Bins, index: int, ex: float, ey: float, speed: float
 ) -> tuple[float, float, float, float]:
-    """The density and flow just ahead of a walker, their swerve to the left, and the gap to whom they follow."""
+    """The density (per m²) and flow (m/s) ahead of a walker, the leftward swerve, and the gap (m) to the leader."""
     body = bins.bodies[index]
     x, y = body.x + _LEAD * ex, body.y + _LEAD * ey
     walled = near_wall(plan, cell_at(plan, x, y))
@@ -72,7 +72,7 @@ def _look_ahead(
     pace = body.vx * ex + body.vy * ey
     low, high, width = window(bins, x, y, SIGHT)
     for row in range(low, high + 1, bins.columns):
-        for each in range(bins.first[row], bins.first[row + width]):  # masks, as branches here cannot be foreseen
+        for each in range(bins.first[row], bins.first[row + width]):  # branch-free, for speed
             other = bins.bodies[each]
             weight = max(1 - ((other.x - x) * (other.x - x) + (other.y - y) * (other.y - y)) / (SIGHT * SIGHT), 0.0)
             if each == index or (walled and (weight == 0 or not sees(plan, body.x, body.y, other.x, other.y))):
@@ -92,9 +92,9 @@ def _look_ahead(
 
 @inline
 def _keep_away(
-    plan: Plan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
+    plan: FloorPlan, bins: Bins, index: int, keep: float, ex: float, ey: float, vx: float, vy: float, speed: float
 ) -> tuple[float, float]:
-    """Add a push from everyone nearer than `keep`. It slows a walker but never turns them back."""
+    """Physical distancing: add a repulsion from everyone within `keep`. It slows a walker but never reverses them."""
     body, push_x, push_y = bins.bodies[index], 0.0, 0.0
     low, high, width = window(bins, body.x, body.y, keep)
     for row in range(low, high + 1, bins.columns):
@@ -113,8 +113,8 @@ def _keep_away(
 
 
 @kernel
-def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
-    """Part bodies that would overlap, keep them off the walls, and move the people."""
+def resolve_collisions(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
+    """Separate overlapping bodies, keep them off the walls, and update positions and velocities."""
     inside, pairs = crowd.tally[INSIDE], 0
     for index in range(inside):
         body = bins.bodies[index]
@@ -126,7 +126,7 @@ def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
                 pairs += (dx * dx + dy * dy < _TOUCH * _TOUCH) & (pairs + 1 < len(bins.pairs))
     for turn in range(_ROUNDS):
         for pair in range(pairs):
-            _part(bins.bodies[bins.pairs[pair, 0]], bins.bodies[bins.pairs[pair, 1]], turn == 0)
+            _separate(bins.bodies[bins.pairs[pair, 0]], bins.bodies[bins.pairs[pair, 1]], turn == 0)
         for index in range(inside):
             _confine(plan, bins.bodies[index])
     for index in range(inside):
@@ -140,17 +140,17 @@ def part(crowd: Crowd, plan: Plan, bins: Bins) -> None:
 
 
 @inline
-def _part(one: Any, other: Any, first: bool) -> None:
-    """Whoever has further to go gives way. So a jam builds no pressure, and someone always gets through."""
+def _separate(one: Any, other: Any, first: bool) -> None:
+    """Push two bodies apart. The one further from its goal yields more, so jams build no pressure and always clear."""
     dx, dy = other.to_x - one.to_x, other.to_y - one.to_y
     squared = dx * dx + dy * dy
     if squared >= BODY * BODY or squared == 0:
         return
     mine, theirs = one.remaining, other.remaining
     if first and theirs == ROOTED and ROOTED < mine < IDLE:
-        _balk(one)
+        _lose_patience(one)
     if first and mine == ROOTED and ROOTED < theirs < IDLE:
-        _balk(other)
+        _lose_patience(other)
     least = _SIDEWAYS if one.goal != other.goal and max(one.held, other.held) > _PATIENCE else BODY
     if squared >= least * least:
         return
@@ -168,14 +168,14 @@ def _part(one: Any, other: Any, first: bool) -> None:
 
 
 @inline
-def _balk(body: Any) -> None:
-    """Touching someone who stands still costs patience, since jostling on the spot can pass for headway."""
+def _lose_patience(body: Any) -> None:
+    """Count bumping into a stationary person as being blocked, since jostling on the spot can look like progress."""
     body.held = 2 * _PATIENCE if body.held > _PATIENCE else body.held + 2
 
 
 @inline
-def _confine(plan: Plan, body: Any) -> None:
-    """Nobody goes further than their stride, nearer to a wall than half a body, or through one."""
+def _confine(plan: FloorPlan, body: Any) -> None:
+    """Limit a step to the body's stride, and keep it half a body from the walls and on the same side of them."""
     dx, dy = body.to_x - body.x, body.to_y - body.y
     squared = dx * dx + dy * dy
     if squared > body.stride * body.stride:

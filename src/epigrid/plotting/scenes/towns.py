@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_hex, to_rgb
 from matplotlib.patheffects import withStroke
 
 from epigrid.arrays import Flags, Floats
-from epigrid.plotting.by_place import restrictions, share_in, watched, with_places
+from epigrid.plotting.by_place import restrictions, share_in, shown_states, with_places
 from epigrid.plotting.scenes import BaseScene
 from epigrid.plotting.style import printable
 from epigrid.running.result.core import Result
@@ -17,10 +17,10 @@ _NAMED = 6  # of the largest towns, if they lie apart
 _OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck
 
 
-class Scene(BaseScene):
+class TownsScene(BaseScene):
     def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
-        style, self._columns = watched(result, state)
+        style, self._columns = shown_states(result, state)
         people = picture.counts.sum(axis=1)
         self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
         x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
@@ -57,7 +57,7 @@ class Scene(BaseScene):
         return [self._dots, *(rings for rings, _ in self._rings), *self._names]
 
     def _frame(self, x: Floats, y: Floats, people: Floats) -> Flags:
-        """Set the limits, and give the towns within them: all but a few overseas."""
+        """Set the axis limits, leaving out distant outliers. Returns the mask of the towns shown."""
         points = np.column_stack([x, y])
         low, high = np.quantile(points, [0.05, 0.95], axis=0, weights=people, method="inverted_cdf")
         far = abs(points - (low + high) / 2).max(axis=1) > _OUTLYING * (high - low).max()
@@ -87,5 +87,5 @@ class Scene(BaseScene):
 
 
 def _unwrapped(longitudes: Floats) -> Floats:
-    """A country that straddles the date line stays in one piece."""
+    """Longitudes in −180..180 or 0..360, whichever keeps a country on the date line in one piece."""
     return min((longitudes + 180) % 360 - 180, longitudes % 360, key=lambda each: round(float(np.ptp(each)), 6))

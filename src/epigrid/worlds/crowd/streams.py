@@ -1,4 +1,4 @@
-"""Each [[world.walkers]] as numbers: where its people come from, their errands, and the goals that these make."""
+"""Each [[world.walkers]] table resolved to numbers: its entrance, arrival rate, itinerary and goals."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags, Floats, Ints
-from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, Routes
+from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, GoalTable
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
@@ -16,7 +16,7 @@ from epigrid.model.arrows import Law
 from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in
 from epigrid.model.stays import Stay, stay_of
 from epigrid.worlds.base import Setup
-from epigrid.worlds.crowd.grid import Grid
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.placing import Region
 from epigrid.worlds.crowd.settings import Stop, Walkers
 
@@ -32,16 +32,16 @@ class Place:
 
 
 class Goals:
-    """The places that people walk to. Each has a field, which all who go there share."""
+    """The destinations. Each has one potential field, shared by everyone heading there."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: FloorGrid) -> None:
         self.grid = grid
         self.places: list[Place] = []
         self.options: list[int] = []
         self._known: dict[tuple[bytes, int], int] = {}
 
     def place(self, name: str, shape: Geometry, walked: bool = True) -> Place:
-        """A place that people walk to or from is taken without its nooks, unless it is little else."""
+        """The cells and standing region of a shape. If `walked`, narrow corners are dropped, if under half of it."""
         grid = self.grid
         cells, region = grid.open_cells(shape), Region(grid.venue, shape, grid.venue.walkable)
         if region.shape.area == 0 and cells.size:  # a spot deep in a corner stands for the nearest cells
@@ -63,10 +63,10 @@ class Goals:
         self.options.append(self._known[key])
         return len(self.options) - 1
 
-    def routes(self, streams: list["Stream"]) -> Routes:
+    def routes(self, streams: list["Stream"]) -> GoalTable:
         regions = [place.region for place in (*self.places, *(stream.source for stream in streams))]
         spots = np.array([region.points(generator(0), _SPOTS) for region in regions])
-        return Routes(np.array(self.options, dtype=np.int64), spots)
+        return GoalTable(np.array(self.options, dtype=np.int64), spots)
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,11 @@ class Stream:
                 evaluate(written.speed, values, "speed", 0, _SPEEDS[1], fix="It is in metres a second.")
             self.shares = _shares(written, setup)
             self.source = goals.place(
-                _called(written.from_), venue.union(written.from_), bool(written.to or written.stops)
+                _label(written.from_), venue.union(written.from_), bool(written.to or written.stops)
             )
             self.errands = [self._errand(stop, number, values) for number, stop in enumerate(written.stops, 1)]
             if written.to:
-                self.errands.append(Errand(goals.option(_called(written.to), venue.union(written.to), EXIT), 1, EXIT))
+                self.errands.append(Errand(goals.option(_label(written.to), venue.union(written.to), EXIT), 1, EXIT))
         self.legs = sum(errand.legs for errand in self.errands)
 
     def rate(self, values: Values, minute: int) -> float:
@@ -110,7 +110,7 @@ class Stream:
         return drawn.clip(*_SPEEDS) if isinstance(self.written.speed, Law) else drawn
 
     def itineraries(self, random: np.random.Generator, count: int) -> Array:
-        """(person, leg) of LEG."""
+        """Draw the itineraries of `count` people: a (person, leg) array of dtype LEG."""
         legs, done = np.zeros((count, self.legs), LEG), 0
         for errand in self.errands:
             own = legs[:, done : (done := done + errand.legs)]
@@ -122,7 +122,7 @@ class Stream:
                 )
         return legs
 
-    def check_ways(self, reach: Flags, barrier: str) -> None:
+    def check_reachable(self, reach: Flags, barrier: str) -> None:
         """Refuse a goal that cannot be reached from the one before. `reach` is per (goal, cell)."""
         before = [self.source]
         for errand in self.errands:
@@ -161,12 +161,12 @@ class Stream:
             return Errand(first, len(points), ends, legs, shuffled, stay_of(stop.stay, values, "stay"))
 
 
-def _called(names: tuple[str, ...]) -> str:
+def _label(names: tuple[str, ...]) -> str:
     return " or ".join(map(quoted, names)) or "the floor"
 
 
 def _shares(written: Walkers, setup: Setup) -> Floats:
-    """Per state of the first group, the share of people who come in it. Without `states`, as [start] has it."""
+    """The share of entrants in each state of the first group, from `states` or else from [start]."""
     shares = np.zeros(len(setup.disease.names))
     for line in setup.start.placed if written.states is None else ():
         shares[line.state] = line.share or 0
@@ -180,7 +180,7 @@ def _shares(written: Walkers, setup: Setup) -> Floats:
 
 
 def _picks(errand: Errand, random: np.random.Generator, count: int) -> Ints:
-    """(person, leg): which of the points. Random picks repeat one only after all the others."""
+    """(person, leg): the index of the point visited. Points are drawn without replacement until all are used."""
     rounds = -(-errand.legs // errand.size)
     order = random.random((count, rounds, errand.size)).argsort(axis=-1)
     picks = order.reshape(count, rounds * errand.size)[:, : errand.legs]

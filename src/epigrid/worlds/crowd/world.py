@@ -1,4 +1,4 @@
-"""A crowd as a world."""
+"""The crowd world: pedestrians on a floor plan, with transmission by proximity."""
 
 import functools
 import hashlib
@@ -9,8 +9,8 @@ import numpy as np
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Job
 from epigrid.engines.moves import Opening
-from epigrid.engines.walkers.illness import NEIGHBOURS
 from epigrid.engines.walkers.records import PER_MINUTE, TICK
+from epigrid.engines.walkers.transitions import NEIGHBOURS
 from epigrid.errors import InputError, warn
 from epigrid.model.expression import evaluate
 from epigrid.model.resolved import Contacts
@@ -41,15 +41,14 @@ class CrowdWorld(World):
         foreseen = [rules_of(settings, setup.disease.parameters.changed(values)) for values in ({}, *setup.foreseen)]
         self._settings, self._site = settings, Site(settings, setup)
         site = self._site
-        site.check_ways(rules.zones for rules in foreseen)
+        site.check_reachable(rules.zones for rules in foreseen)
         self._population = Population(site.streams, len(site.goals.places), site.venue, setup)
         seconds = evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600)
         self._recorder = Recorder(setup.record, site.grid, self.disease, int(seconds / TICK))
         self._arrows = functools.lru_cache(maxsize=8)(functools.partial(arrows_of, site.grid))
         groups = group_transfers(self.disease, sum(stream.people for stream in site.streams), True)
-        self.opening = Opening(
-            np.zeros((self.disease.size, 1)), groups
-        )  # who starts where is known only once they stand
+        # The initial counts are known only once people are placed; see `initial_counts`.
+        self.opening = Opening(np.zeros((self.disease.size, 1)), groups)
 
     def initial_counts(self) -> Floats:
         return self.engine.lay_out(0).astype(np.float64)
@@ -83,14 +82,12 @@ class CrowdWorld(World):
         x, y, states = people["x"].copy(), people["y"].copy(), self.disease.column_of[people["state"]]
         inside = self._population.known["state"][self._population.counted()]
         counts = np.bincount(self.disease.column_of[inside], minlength=len(self.disease.columns))
-        plan, velocity = (
-            (venue.walls, venue.outlines, venue.floor.bounds),
-            np.column_stack([people["vx"], people["vy"]]),
-        )
+        plan = venue.walls, venue.outlines, venue.floor.bounds
+        velocity = np.column_stack([people["vx"], people["vy"]])
         return CrowdPicture(x, y, states, *plan, tick * TICK, self._arrows(self.engine.rules.zones), counts, velocity)
 
     def _layout(self) -> Array:
-        """A digest of what people's places and legs refer to. It is made of whole numbers, the same on any machine."""
+        """A SHA-256 of the grid and goals that a snapshot refers to. It hashes only integers, so it is portable."""
         site = self._site
         parts = [np.flatnonzero(site.grid.open), site.routes.options, np.array([len(site.streams)])]
         parts += [place.cells for place in site.goals.places]

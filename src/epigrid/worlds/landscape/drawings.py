@@ -1,4 +1,4 @@
-"""Maps that people draw: a symbol or a pixel for each cell."""
+"""Reads maps drawn as text or as an image, with one symbol or pixel per cell."""
 
 import re
 import textwrap
@@ -83,12 +83,12 @@ def read_colours(data: bytes, colours: Sequence[str], table: str) -> Ints:
         palette.append(rgb)
     pixels = read_pixels(data)
     nearest = nearest_colours(pixels, palette)
-    _note_strangers(pixels[..., :3], nearest, np.array(palette, dtype=np.int32), colours, table)
+    _warn_unlisted_colours(pixels[..., :3], nearest, np.array(palette, dtype=np.int32), colours, table)
     return nearest
 
 
-def _note_strangers(pixels: Array, nearest: Ints, palette: Ints, colours: Sequence[str], table: str) -> None:
-    """A colour left out of the table, such as that of the sea, would pass unseen for another."""
+def _warn_unlisted_colours(pixels: Array, nearest: Ints, palette: Ints, colours: Sequence[str], table: str) -> None:
+    """Warn of pixels far from every listed colour, which would silently be read as the nearest one."""
     squares = sum((pixels[..., part] - palette[nearest, part]) ** 2 for part in range(3))
     far = (nearest >= 0) & (squares > _FAR**2)
     if far.any():

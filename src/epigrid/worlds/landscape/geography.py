@@ -1,4 +1,4 @@
-"""A landscape as grids: who lives where, of what kind each cell is, and to which place it belongs."""
+"""A landscape's static rasters: population, terrain kind, attraction and place of each cell."""
 
 import dataclasses
 import math
@@ -40,7 +40,7 @@ class Geography:
 
 
 def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geography:
-    """`cell_bytes` is what a run takes for each cell, so that too many are refused before they are read."""
+    """Read or generate the rasters. `cell_bytes` is a run's memory per cell, checked before the data are read."""
     factor = evaluate_whole(settings.coarsen, setup.values, "coarsen", 1, 1e6)
     source = _from_map if settings.population is None else _from_raster
     fine, land = source(settings, setup, factor, cell_bytes)
@@ -56,14 +56,14 @@ def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geograph
     return dataclasses.replace(land, attraction=np.nan_to_num(land.attraction, nan=1.0))
 
 
-def rounded(people: Floats) -> Floats:
-    """Fractions are carried on from cell to cell, so the total is kept, and that of any run of cells."""
-    whole = np.floor(people)
-    carried = np.floor(np.cumsum(people - whole) + 0.5)
-    return np.asarray(whole + np.diff(carried, prepend=0).reshape(people.shape))
+def round_keeping_total(people: Floats) -> Floats:
+    """Round to integers, carrying each remainder to the next cell so that cumulative sums are preserved."""
+    integer = np.floor(people)
+    carried = np.floor(np.cumsum(people - integer) + 0.5)
+    return np.asarray(integer + np.diff(carried, prepend=0).reshape(people.shape))
 
 
-def merged(values: Array, factor: int) -> Floats:
+def block_sums(values: Array, factor: int) -> Floats:
     """Sums over square blocks of the last two axes."""
     for axis in (-2, -1) if factor > 1 else ():
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], factor), axis=axis, dtype=np.float64)
@@ -77,7 +77,7 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
         raster = open_raster(setup.files, settings.population, settings.crs)
         fine = raster.grid
         if fine.units == "km":
-            fine = _drawn(fine.shape, settings, setup.values)
+            fine = _drawn_grid(fine.shape, settings, setup.values)
         elif settings.cell_size is not None:
             raise InputError("it gives the size of its own cells. Leave cell_size out, or merge cells with coarsen.")
         grid = _coarser(fine, factor, cell_bytes)
@@ -94,9 +94,9 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
                     f"nodata = {value:.8g}."
                 )
             rows = slice(first // factor, -(-(first + len(values)) // factor))
-            people[rows], inside[rows] = merged(values, factor), merged(known, factor) > 0
-    same = np.zeros(grid.shape, dtype=np.int32)
-    return fine, Geography(grid, rounded(people), inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
+            people[rows], inside[rows] = block_sums(values, factor), block_sums(known, factor) > 0
+    total, same = round_keeping_total(people), np.zeros(grid.shape, dtype=np.int32)
+    return fine, Geography(grid, total, inside, same, (None,), np.full(grid.shape, np.nan), same, ("all",))
 
 
 def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -> tuple[Grid, Geography]:
@@ -115,23 +115,23 @@ def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -
             leave.append(None if kind.leave is None else evaluate(kind.leave, values, "leave", 0, 1))
     with located(_named("map", settings.map)):
         drawn = _drawing(settings, setup, kinds)
-        fine = _drawn(drawn.shape, settings, values)
+        fine = _drawn_grid(drawn.shape, settings, values)
         grid = _coarser(fine, factor, cell_bytes)
     present = np.array([not kind.outside for kind in kinds.values()] + [False])  # the last is for transparent
-    inside = merged(present[drawn], factor) > 0
+    inside = block_sums(present[drawn], factor) > 0
     kind_of = drawn.clip(0)
     if factor > 1:  # a block is of the kind that holds most of its people, or else most of its cells
-        votes = [merged(drawn == k, factor) * (people[k] + 1e-12) * present[k] for k in range(len(kinds))]
+        votes = [block_sums(drawn == k, factor) * (people[k] + 1e-12) * present[k] for k in range(len(kinds))]
         kind_of = np.argmax(votes, axis=0)
     names = [kind.name or symbol for symbol, kind in kinds.items()]
     places = tuple(dict.fromkeys(name for name, kept in zip(names, present, strict=False) if kept))
     place = np.array([places.index(name) if name in places else 0 for name in names])[kind_of]
-    total = rounded(merged(people[drawn], factor))
+    total = round_keeping_total(block_sums(people[drawn], factor))
     return fine, Geography(grid, total, inside, kind_of, tuple(leave), attractions[kind_of], place, places)
 
 
 def _kinds(settings: Landscape) -> dict[str, Kind]:
-    """A map has the standard kinds, unless it is drawn with its own symbols or colours. Any key written comes first."""
+    """The terrain kinds by symbol: the scenario's own, or the standard ones with its overrides applied."""
     names = {str(kind.name): symbol for symbol, kind in STANDARD.items()}
     own = any(key not in names or kind.colour for key, kind in (settings.terrain or {}).items())
     if settings.terrain and own and not isinstance(settings.map, Generated):
@@ -184,7 +184,7 @@ def _attraction(written: float | str, land: Geography, setup: Setup) -> Floats:
     return values
 
 
-def _drawn(shape: tuple[int, ...], settings: Landscape, values: Values) -> Grid:
+def _drawn_grid(shape: tuple[int, ...], settings: Landscape, values: Values) -> Grid:
     size = 1 if settings.cell_size is None else settings.cell_size
     return Grid.drawn(shape[0], shape[1], evaluate(size, values, "cell_size", 1e-6, 1e4, positive=True))
 

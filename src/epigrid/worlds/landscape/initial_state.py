@@ -17,7 +17,7 @@ _FAR_KM = 25  # from the people nearest to a start, beyond which it looks like a
 def placed_people(
     start: Starts, land: Geography, cells: Plane, integer_counts: bool
 ) -> list[tuple[int, Ints | slice, Floats]]:
-    """A state, some cells and how many in each. The last entry has everyone else."""
+    """The initial state as (state, cells, people per cell) entries. The last entry holds everyone else."""
     free, placed = land.people[cells.row, cells.column], list[tuple[int, Ints | slice, Floats]]()
     for line in sorted(start.placed, key=lambda line: line.cells is None):
         if line.cells is not None or line.near is not None:
@@ -46,7 +46,7 @@ def _listed(line: Placed, cells: Plane, free: Floats) -> tuple[Ints, Floats]:
 
 
 def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_counts: bool) -> tuple[Ints, Floats]:
-    """The cell at that point, and as many of the nearest as it takes."""
+    """The cells nearest to `line.near` and the people taken from each, filling the nearest first up to `count`."""
     assert line.near is not None and line.count is not None
     count = evaluate_whole(line.count, {}, "count") if integer_counts else line.count
     if count > free.sum():
@@ -57,7 +57,7 @@ def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_cou
     east = (cells.column + 0.5 - column) * (widths[cells.row] + widths[int(row)]) / 2
     distance = np.hypot(south[cells.row] - south[int(row)] - (row % 1 - 0.5) * heights[int(row)], east)
     distance[free == 0] = np.inf
-    enough = min(int(count) + 1, distance.size - 1)  # each holds a person, but for a mean's fractions
+    enough = min(int(count) + 1, distance.size - 1)  # each holds a person, unless counts are fractional
     nearest = np.flatnonzero(distance <= np.partition(distance, enough)[enough])
     nearest = nearest[np.argsort(distance[nearest], kind="stable")]
     if count and distance[nearest[0]] > max(_FAR_KM, 2 * heights.max()):
@@ -72,7 +72,7 @@ def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_cou
 def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
     if grid.units == "km":
         raise InputError("near needs a raster with coordinates. On a drawn map, use cells or place.")
-    if found := _on(grid, x, y):
+    if found := _locate(grid, x, y):
         return found
     west, east, south, north = grid.bounds
     axes = "lon", "lat"
@@ -82,7 +82,7 @@ def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
         lon, lat = reprojected(np.array([west, east] * 2), np.repeat([south, north], 2), str(grid.crs), LON_LAT)
         west, east, south, north = lon.min(), lon.max(), lat.min(), lat.max()
     covers = f"{axes[0]} {west:.7g} to {east:.7g} and {axes[1]} {south:.7g} to {north:.7g}"
-    if _on(grid, y, x):
+    if _locate(grid, y, x):
         fix = f"It takes [{', '.join(axes)}]: swap them, to [{y:.10g}, {x:.10g}]."
     elif axes[0] == "x":
         fix = 'Give a point within that, or for [lon, lat] name its projection in [world], as in crs = "EPSG:32628".'
@@ -91,8 +91,8 @@ def _position(grid: Grid, x: float, y: float) -> tuple[float, float]:
     raise InputError(f"near = [{x:.10g}, {y:.10g}] is outside the raster, which covers {covers}. {fix}")
 
 
-def _on(grid: Grid, x: float, y: float) -> tuple[float, float] | None:
-    """Numbers too large to be degrees are taken for a projection's own."""
+def _locate(grid: Grid, x: float, y: float) -> tuple[float, float] | None:
+    """The fractional (row, column) of a point, or None if outside. Values over 360 are read as projected metres."""
     projected = grid.units == "metres"
     if not projected and abs(x) > 360:
         return None

@@ -1,4 +1,4 @@
-"""The landscape as a world."""
+"""The landscape world: a metapopulation on a raster, with a well-mixed population in each cell."""
 
 import functools
 import math
@@ -74,13 +74,8 @@ class LandscapeWorld(World):
         if self._arrival.size:
             kept = self._frames.kept | {row: self._by_column().astype(self._frames.dtype)} if self._frames else {}
             days = self.clock.row_times(row + 1).tolist()
-            extras.fields = dataset(
-                self.land,
-                self.cells,
-                self._arrival,
-                {days[at]: each for at, each in kept.items()},
-                self.disease.columns,
-            )
+            by_day = {days[at]: each for at, each in kept.items()}
+            extras.fields = dataset(self.land, self.cells, self._arrival, by_day, self.disease.columns)
         return extras
 
     def snapshot(self) -> dict[str, Array]:
@@ -103,11 +98,10 @@ class LandscapeWorld(World):
         leave, visits = setting("leave", settings.leave or 0, 0, 1), setting("visits", settings.visits, 0, 1)
         reach = setting("reach", settings.reach or 0, 0, 1e6, "It is a distance in km.")
         country = Country(self.cells, self._placed, self._mesh, functools.partial(listed, self.cells))
-        engine = RasterEngine(
-            job, country, self._contacts, [leave if own is None else own for own in self.land.leave], visits, reach
-        )
+        leaves = [leave if own is None else own for own in self.land.leave]
+        engine = RasterEngine(job, country, self._contacts, leaves, visits, reach)
         if self._arrival.size:
-            engine.before(records.RECORD, self._note_maps)
+            engine.before(records.RECORD, self._record_maps)
         if "reproduction" in self.setup.record:
             self._reproduction = Reproduction(engine, self.clock.step, engine.force.contacts, self._exposure)
         return engine
@@ -122,32 +116,27 @@ class LandscapeWorld(World):
         taken, step = self.engine.expected_infections(), self.clock.step
         return -np.log1p(-(taken / np.maximum(at_risk, 1e-300)).clip(max=1 - 1e-15)) / step, taken / step, at_risk
 
-    def _note_maps(self) -> None:
+    def _record_maps(self) -> None:
         (row, within), people = divmod(self.engine.step, self.clock.steps_per_row), self.engine.people
         if not self.engine.step:
             self._arrival[:] = np.nan
             if self._frames:
                 self._frames.reset()
         if not within:
-            _note_arrivals(
-                people.slots,
-                people.busy,
-                self.disease.infected[people.state],
-                self._arrival,
-                row * float(self.clock.row_length),
-            )
+            infected, day = self.disease.infected[people.state], row * float(self.clock.row_length)
+            _record_arrivals(people.slots, people.busy, infected, self._arrival, day)
             if self._frames and row % self._frames.every == 0:
                 self._frames.add(row, self._by_column())
 
     def _by_column(self) -> Floats:
-        """(column, cell)."""
+        """People as (output state, cell)."""
         people = self.engine.people
         return np.asarray(np.eye(len(self.disease.columns))[self.disease.column_of[people.state]].T @ people.slots.T)
 
 
 @kernel
-def _note_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
-    """A mean is never quite 0, so there it takes half a person, or 1% of a small cell."""
+def _record_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
+    """Record the day when a cell first has half an infected person, or 1% prevalence if that is less."""
     for cell in range(arrival.size):
         if busy[cell] and math.isnan(arrival[cell]):
             total, ill = 0.0, 0.0

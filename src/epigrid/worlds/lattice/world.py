@@ -1,4 +1,4 @@
-"""The lattice as a world. Day 0 is a painted map, then listed cells, then empty cells and people at random."""
+"""The lattice world. Its initial state is built from the map, then listed cells, then random vacancies and cases."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.lattice.settings import Lattice
 from epigrid.worlds.picture import EMPTY, GridPicture
 
-_DEALT = -2
+_RANDOM_STATE = -2
 
 
 class LatticeWorld(CellWorld):
@@ -32,22 +32,15 @@ class LatticeWorld(CellWorld):
             empty, mixing = (evaluate(getattr(settings, key), setup.values, key, 0, 1) for key in ("empty", "mixing"))
             check_fits(self.geometry, code_bytes * (2 if mixing else 1))
         self.shape = self.geometry.rows, self.geometry.columns
-        cells, counts, listed = (
-            self.geometry.rows * self.geometry.columns,
-            np.zeros(self.disease.size),
-            dict[int, int](),
-        )
-        counts[:] = [
-            cells * (state == rest) if painted is None else np.count_nonzero(painted == state)
-            for state in range(counts.size)
-        ]
+        cells, listed = self.geometry.rows * self.geometry.columns, dict[int, int]()
+        counts = np.zeros(self.disease.size)
+        for state in range(counts.size):
+            counts[state] = cells * (state == rest) if painted is None else np.count_nonzero(painted == state)
         for line in setup.start.placed:
+            if line.cells is None:
+                continue
             with located(line.where):
-                for cell, at in (
-                    ()
-                    if line.cells is None
-                    else zip(line.cells.tolist(), self._locate(line.cells).tolist(), strict=True)
-                ):
+                for cell, at in zip(line.cells.tolist(), self._locate(line.cells).tolist(), strict=True):
                     if at in listed:
                         raise InputError(f"the cell {cell} is listed twice, and holds one person.")
                     listed[at], was = line.state, rest if painted is None else painted[tuple(cell)]
@@ -80,7 +73,7 @@ class LatticeWorld(CellWorld):
             self.layout.scatter(plots.painted, states)
         states[plots.listed[:, 0]] = plots.listed[:, 1]
         if plots.places[0, 4] or any(transfer.name.startswith("start") for transfer in self.opening.transfers):
-            states[states == plots.rest] = _DEALT
+            states[states == plots.rest] = _RANDOM_STATE
         return self.layout.gather(states)
 
     def _locate(self, cells: Ints) -> Ints:

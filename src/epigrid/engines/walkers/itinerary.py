@@ -1,4 +1,4 @@
-"""What each person wants: to come in, to walk to a goal, to queue, to stay, to leave."""
+"""Each person's itinerary as a state machine: enter, walk to a goal, queue, stay and leave."""
 
 import math
 from typing import Any
@@ -20,11 +20,11 @@ from epigrid.engines.walkers.records import (
     TILL,
     WAITING,
     WALKING,
+    Agents,
     Bins,
-    Crowd,
     Fields,
-    Plan,
-    Routes,
+    FloorPlan,
+    GoalTable,
 )
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
@@ -36,7 +36,7 @@ _HEADS = 64  # how many of those who wait at one entrance may try to come in, at
 
 
 @kernel
-def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key: int) -> None:
+def admit(crowd: Agents, routes: GoalTable, bins: Bins, keep: float, tick: int, key: int) -> None:
     """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
     tally, binned = crowd.tally, crowd.tally[INSIDE]
     while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != WAITING:
@@ -64,7 +64,7 @@ def admit(crowd: Crowd, routes: Routes, bins: Bins, keep: float, tick: int, key:
 
 
 @inline
-def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
+def _free(crowd: Agents, bins: Bins, binned: int, x: float, y: float, gap: float) -> bool:
     low, high, width = window(bins, x, y, gap)
     for row in range(low, high + 1, bins.columns):
         for index in range(bins.first[row], bins.first[row + width]):
@@ -79,8 +79,8 @@ def _free(crowd: Crowd, bins: Bins, binned: int, x: float, y: float, gap: float)
 
 
 @kernel
-def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float, tick: int, key: int) -> bool:
-    """Give everyone inside a direction, and take out those who leave. Gives whether anyone may move."""
+def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int) -> bool:
+    """Set everyone's desired direction, and remove those who exit. Returns whether anyone may move."""
     kept, moving = 0, False
     for index in range(crowd.tally[INSIDE]):
         who = crowd.inside[index]
@@ -91,7 +91,7 @@ def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float
             crowd.goals[person.goal].bound -= 1
             person.leg, person.goal, person.phase = person.leg + 1, -1, WALKING
         if person.phase == WALKING and person.goal < 0:
-            _set_out(crowd, routes, plan, fields, person)
+            _start_leg(crowd, routes, plan, fields, person)
         person.ex, person.ey = 0.0, 0.0
         if person.phase == STAYING:
             _settle(person)
@@ -117,8 +117,8 @@ def decide(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, keep: float
 
 
 @inline
-def _set_out(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, person: Any) -> None:
-    """Begin the next leg. Of several tills, take the one that fewest are bound for, and then the nearest."""
+def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any) -> None:
+    """Begin the next leg. Of several tills, take the one with the fewest people heading to it, then the nearest."""
     if person.leg > person.last_leg:
         person.phase = STANDING
         return
@@ -133,8 +133,8 @@ def _set_out(crowd: Crowd, routes: Routes, plan: Plan, fields: Fields, person: A
 
 
 @inline
-def _queue(crowd: Crowd, plan: Plan, who: int, gap: float) -> bool:
-    """Join a till's queue on coming near its end, and keep behind the person before. Gives whether it is their turn."""
+def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
+    """Join a till's queue near its end, and follow the person ahead. Returns whether it is this person's turn."""
     person = crowd.people[who]
     till = crowd.goals[person.goal]
     if person.speed * crowd.pace[person.state] == 0:  # whoever cannot walk loses their turn
@@ -159,8 +159,8 @@ def _queue(crowd: Crowd, plan: Plan, who: int, gap: float) -> bool:
 
 
 @inline
-def _choose_spot(routes: Routes, plan: Plan, fields: Fields, person: Any, key: int) -> None:
-    """A place in the goal, in a straight line across the goal from where they came into it."""
+def _choose_spot(routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
+    """Pick a random spot in the goal that the person can reach in a straight line."""
     person.spot_x, spots = math.nan, routes.spots[person.goal]
     for attempt in range(_TRIES):
         spot = below(key, attempt, len(spots))

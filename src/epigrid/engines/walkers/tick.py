@@ -1,11 +1,11 @@
-"""The order of a tick."""
+"""The main loop of a crowd. Each tick admits arrivals, updates fields, picks directions, samples exposure and moves."""
 
 from epigrid.arrays import Ints
 from epigrid.engines.walkers.bins import sort_into_bins
-from epigrid.engines.walkers.eikonal import march
-from epigrid.engines.walkers.errands import admit, decide
+from epigrid.engines.walkers.eikonal import fast_march
 from epigrid.engines.walkers.exposure import expose
-from epigrid.engines.walkers.fields import SPARSE, price, spread
+from epigrid.engines.walkers.fields import SPARSE, splat_density, update_costs
+from epigrid.engines.walkers.itinerary import admit, decide
 from epigrid.engines.walkers.records import (
     FIRST_WAITING,
     INSIDE,
@@ -13,27 +13,27 @@ from epigrid.engines.walkers.records import (
     PER_MINUTE,
     PER_SAMPLE,
     PER_SECOND,
+    Agents,
     Bins,
-    Crowd,
     Exposure,
     Fields,
+    FloorPlan,
+    GoalTable,
     Ground,
     Heap,
-    Plan,
-    Routes,
 )
-from epigrid.engines.walkers.walk import part, steer
+from epigrid.engines.walkers.walk import resolve_collisions, steer
 from epigrid.kernels.compiling import inline, kernel
 
 _AREA_PER_PERSON = 20  # m² of field that may be solved for each person inside, each second
-_SLOWEST_REFRESH = 4  # seconds; an older picture of the crowd would mislead
+_SLOWEST_REFRESH = 4  # seconds; older congestion fields would mislead
 
 
 @kernel
 def run_ticks(
-    crowd: Crowd,
-    routes: Routes,
-    plan: Plan,
+    crowd: Agents,
+    routes: GoalTable,
+    plan: FloorPlan,
     ground: Ground,
     fields: Fields,
     heap: Heap,
@@ -46,7 +46,7 @@ def run_ticks(
     last: int,
     keys: tuple[int, int, int],
 ) -> None:
-    """Ticks from `first` up to `last`, within one minute. `keys` are those of entering, spots and infection."""
+    """Run ticks `first` to `last` − 1, within one minute. `keys` are the random keys for entry, spots and infection."""
     for tick in range(first, last):
         if crowd.tally[FIRST_WAITING] < crowd.tally[KNOWN] and tick % 2 == 0:
             sort_into_bins(crowd, bins)
@@ -61,14 +61,16 @@ def run_ticks(
                 expose(crowd, plan, bins, contagion, near, tick, keys[2])
             if moving:
                 steer(crowd, plan, ground, bins, keep)
-                part(crowd, plan, bins)
+                resolve_collisions(crowd, plan, bins)
 
 
 @inline
-def _refresh(crowd: Crowd, plan: Plan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int) -> None:
-    """Solve the goals' fields for the crowd as it stands; the thinner the crowd, the less often.
+def _refresh(
+    crowd: Agents, plan: FloorPlan, ground: Ground, fields: Fields, heap: Heap, area: float, second: int
+) -> None:
+    """Recompute the goals' potential fields for the current crowd, less often when it is sparse.
 
-    Every minute starts with this, so a paused run has no fields to store.
+    This happens at the start of every minute, so a snapshot need not store the fields.
     """
     goals, dense = 0, False
     for goal in range(len(crowd.goals)):
@@ -80,9 +82,9 @@ def _refresh(crowd: Crowd, plan: Plan, ground: Ground, fields: Fields, heap: Hea
     if worthwhile and second % every:
         return
     if worthwhile:
-        spread(crowd, plan, fields.crowd)
-        price(ground, fields)
+        splat_density(crowd, plan, fields.crowd)
+        update_costs(ground, fields)
     for goal in range(len(crowd.goals)):
         crowd.goals[goal].fresh = worthwhile and crowd.goals[goal].walkers > 0
         if crowd.goals[goal].fresh:
-            march(fields.cost, plan.columns, fields.potential[goal], fields.phi, fields.crowded[goal], heap)
+            fast_march(fields.cost, plan.columns, fields.potential[goal], fields.phi, fields.crowded[goal], heap)
