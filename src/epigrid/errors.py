@@ -17,7 +17,7 @@ class InputError(EpigridError, ValueError):
     place: str | None = None  # the outermost place that `located` has put in front of the message
 
 
-class NotWholeError(InputError):
+class NotIntegerError(InputError):
     """A fraction was given where people or cells are counted."""
 
 

@@ -81,7 +81,7 @@ def test_a_policy_holds_in_an_empty_venue():
 @pytest.mark.parametrize("when", ["day == 10", "9 < day <= 10", "day % 11 == 10"])
 def test_a_day_lasts_a_day_at_any_step(step, when):
     scenario = fault("one-day-trigger").replace(step=step, policy={"when": when, "scale": {"transmission": 0}})
-    assert end_of(scenario).I == pytest.approx(math.exp(5), rel=1e-6)
+    assert pytest.approx(math.exp(5), rel=1e-6) == end_of(scenario).I
 
 
 @pytest.mark.parametrize("amount", [{"count": 7}, {"share": 0.1}])
@@ -95,7 +95,7 @@ def test_a_move_takes_as_many_at_any_step(amount):
 def test_a_long_step_that_misses_a_trigger_says_so():
     with pytest.warns(eg.EpigridWarning, match="misses day 10"):
         end_of(fault("one-day-trigger").set(step=4))
-    assert end_of(fault("one-day-trigger").set(step=2)).I == pytest.approx(math.exp(5), rel=1e-6)
+    assert pytest.approx(math.exp(5), rel=1e-6) == end_of(fault("one-day-trigger").set(step=2)).I
 
 
 @every_world
@@ -104,7 +104,7 @@ def test_a_policy_sets_a_parameter_for_groups_too_unless_theirs_is_defined_from_
     groups = {"old": {"share": 0.5, "set": {"recovery": own}}}
     keys = {"parameters": {"recovery": 0.1}, "groups": groups, "policy": {"set": {"recovery": 30}}}
     scenario = eg.Scenario(disease={"I -> R": {"rate": "recovery"}}, world=world, start={"I": "rest"}, days=2, **keys)
-    assert end_of(scenario).I == pytest.approx(450 * slowed, abs=1e-6)
+    assert pytest.approx(450 * slowed, abs=1e-6) == end_of(scenario).I
 
 
 @pytest.mark.parametrize("groups", [True, False])

@@ -376,12 +376,11 @@ def _write(loop: Loop, begin: int, end: int, lane: int, line: int) -> None:
                 states,
                 loop.batch.columns[field - 1 - states * (field > states), 0],
             )
-        for row in range(begin, end):
-            value, cell = (
-                history[np.uint64(row), np.uint64(field), np.uint64(lane)],
-                np.uint64((line + row * kept) * width + column),
-            )
-            if field > 2 * states + policies:
-                output.active[cell] = value > 0
-            else:
-                target[cell] = np.int64(value) if integers else np.float64(value).view(np.int64)
+        values, stride = history[0, field, lane:], history.shape[1] * history.shape[2]
+        read, cell = np.uint64(begin * stride), np.uint64((line + begin * kept) * width + column)
+        for _ in range(end - begin if field > 2 * states + policies else 0):
+            output.active[cell] = values[read] > 0
+            read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)
+        for _ in range(end - begin if field <= 2 * states + policies else 0):
+            target[cell] = np.int64(values[read]) if integers else np.float64(values[read]).view(np.int64)
+            read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)

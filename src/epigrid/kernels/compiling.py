@@ -128,7 +128,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return sig, codegen.magic_tuple(), _digest(Path(self._py_func.__code__.co_filename))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
+        try:
+            found = super().load_overload(sig, target_context)
+        except (AttributeError, ImportError):  # an earlier release's index names classes that are gone
+            found = self.flush()
         if found is None:
             _announce()
         return found

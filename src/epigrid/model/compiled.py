@@ -76,7 +76,7 @@ class Model:
                 and (day := Calendar(disease, clock, self.interventions.each).missed_day(one)) is not None
             ):
                 warn(
-                    f"{place_of(one.name)}: it is judged once in a step of {clock.step:g} days, and so misses day {day}. "
+                    f"{place_of(one.name)}: it is judged once in {clock.step:g} days, and so misses day {day}. "
                     "Shorten step, or let when hold for a whole step."
                 )
         self.base = disease.resolve()
@@ -186,8 +186,8 @@ class Model:
         """What a policy may name beside the parameters: for the whole world, and for one place."""
         local = {name: self._people({name}) for name in self.disease.names}
         local["N"] = sum(local.values(), 0.0)
-        whole = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
-        return [whole, whole if self.places == 1 else whole | local]
+        overall = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
+        return [overall, overall if self.places == 1 else overall | local]
 
     def _compile_arrows(self) -> tuple[list[CompiledArrow], list[CompiledArrow], list[Value]]:
         """The exits and the infections of every group, and each state's factor on any chance of changing place."""

@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.errors import InputError, NotWholeError, located, quoted, unknown
+from epigrid.errors import InputError, NotIntegerError, located, quoted, unknown
 
 Values = Mapping[str, Any]
 Tree: TypeAlias = float | str | tuple[Any, ...]
@@ -269,10 +269,10 @@ def out_of_range(key: str, number: float | str, value: float, low: float, high: 
     return f"{key} is {_shown(number, value)}; it must {allowed}. {fix}".rstrip()
 
 
-def evaluate_whole(number: float | str, values: Values, key: str, low: float = 0, high: float = 1e15) -> int:
+def evaluate_integer(number: float | str, values: Values, key: str, low: float = 0, high: float = 1e15) -> int:
     value = evaluate(number, values, key, low, high)
     if abs(value - round(value)) > 1e-9:
-        raise NotWholeError(f"{key} is {_shown(number, value)}; it must be a whole number.")
+        raise NotIntegerError(f"{key} is {_shown(number, value)}; it must be a whole number.")
     return round(value)
 
 

@@ -87,12 +87,17 @@ def weighted_sum(force: Force, values: Floats, counts: Floats, channel: int, col
 
 
 @inline
-def mix_as_one(force: Force, values: Floats, counts: Floats, levels: Floats, at: int) -> None:
-    """The coupling of a single patch: each level is the channel's share of all its people."""
+def per_head(counts: Floats, at: int) -> Any:
+    """1 over the people of eight lanes."""
     people = splat(0.0)
     for state in range(counts.shape[0]):
         people += get(counts, state, at)
-    each = 1.0 / maximum(people, 1e-300)
+    return 1.0 / maximum(people, 1e-300)
+
+
+@inline
+def mix_as_one(force: Force, values: Floats, counts: Floats, each: Any, levels: Floats, at: int) -> None:
+    """The coupling of a single patch: a level is its channel's share of all the people. `each` is from `per_head`."""
     for channel in range(force.channels.shape[0] - 1):
         if not force.channels[channel, DELAYED]:
             put(levels, channel, at, weighted_sum(force, values, counts, channel, WEIGHT, at) * each)
@@ -120,6 +125,6 @@ def patch_hazards(
 ) -> None:
     """Fill hazards[infection, lane], where each lane is a well-mixed patch."""
     for at in range(0, lanes, WIDTH):
-        mix_as_one(force, values, counts, levels, at)
+        mix_as_one(force, values, counts, per_head(counts, at), levels, at)
         for infection in range(force.infections.shape[0] - 1):
             put(hazards, infection, at, hazard_of(force, values, levels, infection, step, at))

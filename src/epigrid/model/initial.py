@@ -10,7 +10,7 @@ from pydantic import model_validator
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located, quoted, warn
 from epigrid.model.disease import Disease
-from epigrid.model.expression import Values, evaluate, evaluate_whole
+from epigrid.model.expression import Values, evaluate, evaluate_integer
 from epigrid.schema import Number, Table
 
 REST = "rest"
@@ -63,7 +63,7 @@ class Placed:
 
 
 def cells_of(cells: Cells, values: Values) -> Ints:
-    pairs = [[evaluate_whole(part, values, "cells", -1e15) for part in cell] for cell in cells]
+    pairs = [[evaluate_integer(part, values, "cells", -1e15) for part in cell] for cell in cells]
     return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
@@ -122,7 +122,7 @@ class Starts:
         for index, line in enumerate(lines):
             if line.count is not None:
                 with located(line.where):
-                    amounts[index] = evaluate_whole(line.count, {}, "count") if integer_counts else line.count
+                    amounts[index] = evaluate_integer(line.count, {}, "count") if integer_counts else line.count
         if checked and amounts.sum() > people * (1 + 1e-12):
             asked = ", ".join(f"{line.name} = {n:,.10g}" for line, n in zip(lines, amounts, strict=True))
             raise InputError(

@@ -15,7 +15,7 @@ from epigrid.plotting.replay import frames_of, time_label
 from epigrid.plotting.scenes import scene_for
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, styled
-from epigrid.running.pacing import Progress, whole_number
+from epigrid.running.pacing import Progress, checked_integer
 from epigrid.running.result.core import Result
 
 
@@ -33,7 +33,7 @@ def film(
     encode = encoder_for(path)
     if not 0.1 <= fps <= 50:
         raise InputError(f"fps is {fps:g}; it must lie in 0.1..50.")
-    frames = whole_number(frames, "frames", 2)
+    frames = checked_integer(frames, "frames", 2)
     colours = [style.rgb for style in result.scenario.compiled.styles]
     with write_atomically(path) as draft:
         encode(draft, _frames(result, frames, state, progress), fps, colours)

@@ -14,7 +14,7 @@ from epigrid.engines.records import Record
 from epigrid.errors import warn
 from epigrid.io.output import PathLike
 from epigrid.model.clock import LONGEST_RUN
-from epigrid.running.pacing import Progress, seed_for, threads_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
 from epigrid.running.result.core import Result
 from epigrid.running.runner import Runner
 from epigrid.running.scenario import Scenario, load
@@ -49,8 +49,8 @@ def run(
     """
     scenario = load(scenario) if days is None else load(scenario).replace(days=days)
     seed, threads = seed_for(scenario, seed), threads_for(threads)
-    first_run = whole_number(first_run, "first_run", 0, 10**15)
-    numbers = range(first_run, first_run + whole_number(runs, "runs", 1, 10**9))
+    first_run = checked_integer(first_run, "first_run", 0, 10**15)
+    numbers = range(first_run, first_run + checked_integer(runs, "runs", 1, 10**9))
     options: dict[str, Any] = {"by_place": runs == 1 if by_place is None else by_place, "record": tuple(record)}
     options |= {"run": first_run, "memory": memory}
     if runs == 1 and cluster is None:

@@ -17,9 +17,9 @@ from epigrid.kernels.random import key_of
 from epigrid.model.disease import Disease
 from epigrid.model.policy import names_of
 from epigrid.release import RELEASE
-from epigrid.running.pacing import Progress, seed_for, threads_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
 from epigrid.running.result.core import Result
-from epigrid.running.result.history import History
+from epigrid.running.result.history import RowHistory
 from epigrid.running.scenario import Scenario, load, loads
 from epigrid.theory.calibration import R0Calibration
 from epigrid.worlds.base import Watched, World
@@ -70,11 +70,11 @@ class Simulation:
 
     def reset(self, run: int = 0) -> None:
         """Go back to day 0, of the run with that number."""
-        self.run = whole_number(run, "run", 0)
+        self.run = checked_integer(run, "run", 0)
         if self._baseline is not self.scenario:
             self._world, self._baseline = self._built(self.scenario), self.scenario
         with located(self.scenario.origin), memory_limit(self._memory):
-            self._history = History(self._world.engine.start(self._key), names_of(self.scenario.policy))
+            self._history = RowHistory(self._world.engine.start(self._key), names_of(self.scenario.policy))
 
     @property
     def day(self) -> float:
@@ -256,12 +256,12 @@ class Simulation:
     ) -> Self:
         other, earlier = cls.__new__(cls), None
         other.scenario, other._baseline, other.seed, other._memory = scenario, baseline, header["seed"], None
-        other.run = header["run"] if run is None else whole_number(run, "run", 0)
+        other.run = header["run"] if run is None else checked_integer(run, "run", 0)
         other._options = header["options"] | {"threads": threads_for(header["options"]["threads"])}
         if baseline is not scenario:
             earlier = baseline.compiled.calibrated(R0Calibration(baseline.compiled, *header["calibration"]))
         other._world = other._built(scenario, earlier)
-        other._history = History(Record(**folders["history"]), tuple(header["policies"]))
+        other._history = RowHistory(Record(**folders["history"]), tuple(header["policies"]))
         other._history.follow(names_of(scenario.policy))
         other._resume(other._world, folders["world"], folders["policies"], header["nobody"])
         return other

@@ -15,7 +15,7 @@ from epigrid.io.cases.file import Reading
 from epigrid.model.clock import Clock
 from epigrid.running.ensemble import run
 from epigrid.running.observations import Match, Observed, observed
-from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
 from epigrid.running.workers import Cluster
@@ -68,7 +68,9 @@ def compare(
 
     seed = seed_for(first, seed)
     affordable = {name: _default_runs(scenario) for name, scenario in variants.items()}
-    runs = min(filter(None, affordable.values()), default=1) if runs is None else whole_number(runs, "runs", 1, 10**9)
+    runs = (
+        min(filter(None, affordable.values()), default=1) if runs is None else checked_integer(runs, "runs", 1, 10**9)
+    )
     results: dict[str, Result] = {}
 
     def report(done: float, _: float | None) -> None:

@@ -17,7 +17,7 @@ from epigrid.analysis.sweep.table import SweepTable
 from epigrid.errors import InputError, unknown, warn
 from epigrid.io.output import PathLike, check_writable
 from epigrid.release import RELEASE
-from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for
 from epigrid.running.runner import Piece, at
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import build_world
@@ -77,7 +77,7 @@ def swept(
     measure: str = "attack",
 ) -> Iterator[SweepTable]:
     """Do the missing runs, write the data files and yield the table. `measure` is only checked to exist."""
-    grid = ParameterGrid(scenario, vary, RUNS if runs is None else whole_number(runs, "runs", 1))
+    grid = ParameterGrid(scenario, vary, RUNS if runs is None else checked_integer(runs, "runs", 1))
     random = _probe(scenario, grid)
     runs = int(runs or (RUNS if random else 1))
     identity: dict[str, Any] = {"release": RELEASE, "scenario": digest(scenario.set(**grid[0])), "runs": runs}

@@ -15,7 +15,7 @@ from epigrid.analysis.threshold.results import Frontier, Threshold
 from epigrid.analysis.threshold.search import Crossing, NotBracketed, Request, Search, SearchStage
 from epigrid.errors import InputError, located, warn
 from epigrid.io.output import PathLike
-from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for
 from epigrid.running.runner import Piece, Values, at
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.workers import Cluster, Workers
@@ -49,7 +49,7 @@ def threshold(
     (0.18, True)
     """
     scenario = load(scenario) if days is None else load(scenario).replace(days=days)
-    seed, runs = seed_for(scenario, seed), None if runs is None else whole_number(runs, "runs", 1, 10**7)
+    seed, runs = seed_for(scenario, seed), None if runs is None else checked_integer(runs, "runs", 1, 10**7)
     name, low, high = _range(scenario, vary)
     points = _points(scenario, name, along)
     if outbreak is not None and mean_attack is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epigrid.arrays import Array, Ints
-from epigrid.engines.cells.records import Board, Rules
+from epigrid.engines.cells.records import Board, LookupTables
 from epigrid.kernels.compiling import inline
 from epigrid.kernels.random import bits, derive
 
@@ -17,7 +17,7 @@ def cell_draw(key: int, cell: int) -> float:
 
 
 @inline
-def decide_plainly(codes: Array, rules: Rules, key: int, cell: int, count: int) -> int:
+def decide_plainly(codes: Array, rules: LookupTables, key: int, cell: int, count: int) -> int:
     """One of the two chances is 0, as is one of the two flows, so sums take the place of a branch."""
     code = codes[np.uint64(cell)]
     exposure = rules.exposure[code]
@@ -29,7 +29,9 @@ def decide_plainly(codes: Array, rules: Rules, key: int, cell: int, count: int) 
 
 
 @inline
-def decide(board: Board, offsets: Ints, rules: Rules, first_key: int, second_key: int, cell: int, count: int) -> int:
+def decide(
+    board: Board, offsets: Ints, rules: LookupTables, first_key: int, second_key: int, cell: int, count: int
+) -> int:
     code = board.codes[np.uint64(cell)]
     flow, exposure, draw = 0, rules.exposure[code], cell_draw(first_key, cell)
     if exposure and rules.by_count.size:
@@ -46,7 +48,7 @@ def decide(board: Board, offsets: Ints, rules: Rules, first_key: int, second_key
 
 
 @inline
-def _caught(marks: Array, offsets: Ints, rules: Rules, exposure: int, cell: int, draw: float) -> int:
+def _caught(marks: Array, offsets: Ints, rules: LookupTables, exposure: int, cell: int, draw: float) -> int:
     """The infection that this cell takes, or 0."""
     arrows = rules.catch_flow.shape[1]
     escape = 1.0
@@ -73,7 +75,7 @@ def _caught(marks: Array, offsets: Ints, rules: Rules, exposure: int, cell: int,
 
 
 @inline
-def _hazard(marks: Array, offsets: Ints, rules: Rules, exposure: int, arrow: int, cell: int) -> float:
+def _hazard(marks: Array, offsets: Ints, rules: LookupTables, exposure: int, arrow: int, cell: int) -> float:
     total, most = 0.0, 0.0
     for index in range(offsets.size):
         one = rules.hazard[exposure, arrow, marks[np.uint64(cell + offsets[index])]]

@@ -9,7 +9,7 @@ import numpy as np
 from epigrid.arrays import Array, Ints, zeros_named
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.cells.board import aligned, new_board, translate
-from epigrid.engines.cells.hooks import Cells, assist, change, relocate, start, take
+from epigrid.engines.cells.hooks import CellArrays, assist, change, relocate, start, take
 from epigrid.engines.cells.layout import Layout
 from epigrid.engines.cells.places import Movement, Routes, Transit
 from epigrid.engines.cells.records import Plots
@@ -125,5 +125,7 @@ class CellEngine(Engine):
                 state=state, still=model.disease.still, chance=np.r_[np.full(self.clocks.size, -1), 1.0], **own
             )
             rules, board.stale[:] = rules_of(model, self._sources, self.clocks, layout.most_neighbours), -1
-            threads.append(Cells(board._replace(codes=codes), rules=rules, movement=movement, thread=thread, **shared))
+            threads.append(
+                CellArrays(board._replace(codes=codes), rules=rules, movement=movement, thread=thread, **shared)
+            )
         self.arrays, self._others = threads[0], list(map(Struct, threads[1:]))

@@ -6,7 +6,7 @@ from epigrid.arrays import Ints
 from epigrid.engines.cells.mix import choose_leavers, mixes, shuffle
 from epigrid.engines.cells.place import convert, lay_out
 from epigrid.engines.cells.places import Movement, Places, Routes, Transit, neighbours_in
-from epigrid.engines.cells.records import FIRST_FLOW, Board, Plots, Rules, Sources
+from epigrid.engines.cells.records import FIRST_FLOW, Board, LookupTables, Plots, Sources
 from epigrid.engines.cells.rules import prepare
 from epigrid.engines.cells.step import mark_bands, mirror, update_bands
 from epigrid.engines.cells.travel import exchange, room_needed
@@ -33,7 +33,7 @@ _MARK, _MIRROR, _UPDATE, _VISIT, _MIX = range(5)  # kinds of task
 _KIND, _FIRST_TASK, _OWN_TASK = range(STOP + 1, STOP + 4)  # in the queue: of the round, and the next of the main thread
 
 
-class Cells(NamedTuple):
+class CellArrays(NamedTuple):
     """One thread's arrays. Its rules and tables of movement are its own, and so are its marks if places are several."""
 
     board: Board
@@ -41,7 +41,7 @@ class Cells(NamedTuple):
     by_size: Ints  # the places, so that no thread starts a large one last
     plots: Plots
     sources: Sources
-    rules: Rules
+    rules: LookupTables
     routes: Routes
     movement: Movement
     transit: Transit
@@ -51,14 +51,14 @@ class Cells(NamedTuple):
 
 
 @routine
-def start(cells: Cells, loop: Loop) -> int:
+def start(cells: CellArrays, loop: Loop) -> int:
     lay_out(cells.board.codes, cells.places.starts, cells.plots, loop)
     cells.board.stale[:] = -1
     return GO_ON
 
 
 @routine
-def change(cells: Cells, loop: Loop) -> int:
+def change(cells: CellArrays, loop: Loop) -> int:
     places, threads = cells.by_size.size, len(cells.taken)
     if places == 1 and prepare(cells.rules, cells.sources, loop, 0):
         cells.board.stale[:] = -1
@@ -75,7 +75,7 @@ def change(cells: Cells, loop: Loop) -> int:
 
 
 @routine
-def take(cells: Cells, loop: Loop) -> int:
+def take(cells: CellArrays, loop: Loop) -> int:
     move, starts, first = loop.moves[loop.cursor[0].move], cells.places.starts, loop.states[:, FIRST_SLOT]
     for pair in range(move[FIRST_PAIR], move[END_PAIR]):
         source, target = loop.pairs[pair, SOURCE], loop.pairs[pair, TARGET]
@@ -100,7 +100,7 @@ def take(cells: Cells, loop: Loop) -> int:
 
 
 @routine
-def relocate(cells: Cells, loop: Loop) -> int:
+def relocate(cells: CellArrays, loop: Loop) -> int:
     transit, step = cells.transit, loop.cursor[0].step - 1
     transit.trips[0], transit.trips[1] = 0, room_needed(cells.places, cells.routes, cells.movement, loop.memory)
     if transit.trips[1] > len(transit.ends):
@@ -125,7 +125,7 @@ def relocate(cells: Cells, loop: Loop) -> int:
 
 
 @routine
-def assist(cells: Cells, loop: Loop) -> int:
+def assist(cells: CellArrays, loop: Loop) -> int:
     queue, task = cells.queue, add(cells.queue, DRAWN, 1)
     while wait_for(queue, OFFERED, task + 1):
         if queue[_KIND] == _MIX:
@@ -138,7 +138,7 @@ def assist(cells: Cells, loop: Loop) -> int:
 
 
 @inline
-def _offer(cells: Cells, kind: int, tasks: int) -> int:
+def _offer(cells: CellArrays, kind: int, tasks: int) -> int:
     """Open a round of tasks to the other threads, and give the main thread its first."""
     queue = cells.queue
     if len(cells.taken) == 1 or tasks < 2:
@@ -149,7 +149,7 @@ def _offer(cells: Cells, kind: int, tasks: int) -> int:
 
 
 @inline
-def _next(cells: Cells, task: int, tasks: int) -> int:
+def _next(cells: CellArrays, task: int, tasks: int) -> int:
     if len(cells.taken) == 1 or tasks < 2:
         return task + 1
     add(cells.queue, DONE, 1)
@@ -166,7 +166,7 @@ def _or_wait(queue: Ints, tasks: int) -> int:
 
 
 @routine
-def _mix(cells: Cells, loop: Loop, task: int) -> None:
+def _mix(cells: CellArrays, loop: Loop, task: int) -> None:
     place, transit, step = cells.by_size[task], cells.transit, loop.cursor[0].step - 1
     first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[RUN_KEY, place]
     transit.mixed[place] = mixes(cells.movement, loop.memory, place)
@@ -179,7 +179,7 @@ def _mix(cells: Cells, loop: Loop, task: int) -> None:
 
 
 @routine
-def _step(cells: Cells, loop: Loop, kind: int, task: int) -> None:
+def _step(cells: CellArrays, loop: Loop, kind: int, task: int) -> None:
     rules, step = cells.rules, loop.cursor[0].step
     place, share, shares = (cells.by_size[task], 0, 1) if kind == _VISIT else (0, task, 16 * len(cells.taken))
     first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[RUN_KEY, place]

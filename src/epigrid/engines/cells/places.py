@@ -27,7 +27,7 @@ class Routes(NamedTuple):
 
 
 class Movement(NamedTuple):
-    """Who moves in a step. Chances are held exactly and as two bytes, as in `Rules`."""
+    """Who moves in a step. Chances are held exactly and as two bytes, as in `LookupTables`."""
 
     mixing: Ints  # per state, a register: its chance of joining the shuffle
     mobility: Ints  # the same, for its factor on travel; and one that holds 0, for empty cells and walls

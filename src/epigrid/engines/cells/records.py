@@ -28,7 +28,7 @@ class Neighbours(NamedTuple):
     halo: Ints  # (margin cell, the cell across the wrapped edge that it mirrors)
 
 
-class Rules(NamedTuple):
+class LookupTables(NamedTuple):
     """A step table laid out for look-ups. Rows are padded to a multiple of 64 entries.
 
     A chance is held three times: exactly, and as two bytes. A random byte below `sure` is a yes, one at or

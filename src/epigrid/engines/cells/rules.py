@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, zeros_named
-from epigrid.engines.cells.records import FIRST_FLOW, Rules, Sources
+from epigrid.engines.cells.records import FIRST_FLOW, LookupTables, Sources
 from epigrid.engines.records import OPENS, STRENGTH, Loop
 from epigrid.errors import InputError
 from epigrid.kernels.compiling import inline, routine
@@ -35,7 +35,7 @@ def sources_of(model: Model, contacts: int) -> Sources:
     return Sources(np.array([marks.index(each) for each in by_state]), weights, kinds, contacts)
 
 
-def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Rules:
+def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> LookupTables:
     """Tables with all that never changes filled in. `offsets` is the most neighbours that a cell can have."""
     dtype, state, first = code_type(model, clocks), np.repeat(np.arange(clocks.size), clocks), clocks.cumsum() - clocks
     exits, infections = (
@@ -58,7 +58,7 @@ def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Rule
     shift = next(bits for bits in range(40) if offsets <= 255 << bits)
     levels, width = -(-offsets >> shift) + 1, -(-codes // 64) * 64
     by_count = marks <= 2 and not shift and arrows == 1
-    return Rules(
+    return LookupTables(
         codes=codes,
         onward=padded(
             np.r_[np.minimum(np.arange(state.size) + 1, (first + clocks - 1)[state]), codes - 2, codes - 1],
@@ -107,7 +107,7 @@ def changed(known: Floats, index: int, value: float) -> bool:
 
 
 @routine
-def prepare(rules: Rules, sources: Sources, loop: Loop, place: int) -> bool:
+def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bool:
     """Make the rules those of a place. Gives whether other people are restless now."""
     memory, table, new, index = loop.memory, loop.tables.of_lane[place], False, 2
     for infection in range(sources.kinds.size):
@@ -137,7 +137,7 @@ def prepare(rules: Rules, sources: Sources, loop: Loop, place: int) -> bool:
 
 
 @inline
-def _tabulate_infections(rules: Rules, sources: Sources, loop: Loop, place: int) -> None:
+def _tabulate_infections(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> None:
     """Slots of a state to which the same infections are equally open make one class of exposure."""
     memory, exposure, exits = loop.memory, 0, loop.states[0, FIRST_INFECTION]
     for state in range(loop.opening.shape[0]):
@@ -174,7 +174,7 @@ def _tabulate_infections(rules: Rules, sources: Sources, loop: Loop, place: int)
 
 
 @inline
-def _bound(rules: Rules, exposure: int, arrows: int) -> None:
+def _bound(rules: LookupTables, exposure: int, arrows: int) -> None:
     """Per scaled count of marked neighbours, the least and the greatest chance of infection, whoever they are."""
     low_each = low_any = high_each = high_any = 1.0  # chances of escape: from each neighbour, and from any
     for way in range(arrows):

@@ -10,7 +10,7 @@ import numpy as np
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines.cells.decide import decide, decide_plainly
-from epigrid.engines.cells.records import BAND, FIRST_FLOW, UNSURE, Board, Neighbours, Rules
+from epigrid.engines.cells.records import BAND, FIRST_FLOW, UNSURE, Board, LookupTables, Neighbours
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.lanes import (
     LANES,
@@ -35,7 +35,7 @@ _FEW = 16  # entries of a table that any processor looks up in one shuffle
 
 
 @kernel
-def mark_bands(board: Board, rules: Rules, first: int, last: int) -> None:
+def mark_bands(board: Board, rules: LookupTables, first: int, last: int) -> None:
     for band in range(first, last):
         stale = board.stale[band]
         while stale:
@@ -55,14 +55,14 @@ def mirror(board: Board, halo: Ints, first: int, last: int) -> None:
     """Only marks need copying: a margin block that was hot has been awake, so `mark_bands` cleared it."""
     for pair in range(first, last):
         target, source = np.uint64(halo[pair, 0]), np.uint64(halo[pair, 1])
-        if board.hot[source >> np.uint64(6)] and board.marks[source]:
-            board.marks[target] = board.marks[source]
-            board.hot[target >> np.uint64(6)] = 1
+        if board.hot[source >> np.uint64(6)]:  # a branch on the mark itself would be mispredicted
+            mark = board.marks[target] = board.marks[source]
+            board.hot[(target if mark else source) >> np.uint64(6)] = 1
 
 
 @kernel
 def update_bands(
-    board: Board, near: Neighbours, rules: Rules, run_key: int, step: int, first: int, last: int, taken: Ints
+    board: Board, near: Neighbours, rules: LookupTables, run_key: int, step: int, first: int, last: int, taken: Ints
 ) -> None:
     """Update the blocks in which something can happen, and add the arrows taken to `taken`, by flow.
 
@@ -118,7 +118,9 @@ def _draw(key: int, block: int) -> Any:
 
 
 @inline
-def _propose_plainly(codes: Array, rules: Rules, blocks: Ints, draws: Array, counts: Array, flows: Array) -> None:
+def _propose_plainly(
+    codes: Array, rules: LookupTables, blocks: Ints, draws: Array, counts: Array, flows: Array
+) -> None:
     """SIS, SIR, SEIR and their like: a cell has one way out at most, so one pass and one comparison serve all."""
     caught = rules.catch_flow[1, 0]
     for at in range(blocks.size):
@@ -131,14 +133,14 @@ def _propose_plainly(codes: Array, rules: Rules, blocks: Ints, draws: Array, cou
 
 
 @inline
-def _second_draws(codes: Array, rules: Rules, key: int, blocks: Ints, first: Array, second: Array) -> None:
+def _second_draws(codes: Array, rules: LookupTables, key: int, blocks: Ints, first: Array, second: Array) -> None:
     for at in range(blocks.size):
         exposed = lookup(rules.exposure, 0, rules.codes, load(codes, blocks[at] * LANES)) != 0
         store(second, at * LANES, where(exposed, _draw(key, blocks[at]), load(first, at * LANES)))
 
 
 @inline
-def _propose_exits(codes: Array, rules: Rules, blocks: Ints, draws: Array, flows: Array) -> None:
+def _propose_exits(codes: Array, rules: LookupTables, blocks: Ints, draws: Array, flows: Array) -> None:
     """Outcomes go from last to first, so the first whose summed chance is above the draw stands."""
     last = rules.exit_flow.shape[0] - 1
     for at in range(blocks.size):
@@ -151,7 +153,7 @@ def _propose_exits(codes: Array, rules: Rules, blocks: Ints, draws: Array, flows
 
 
 @inline
-def _exit(rules: Rules, outcome: int, code: Any, draw: Any, flow: Any) -> Any:
+def _exit(rules: LookupTables, outcome: int, code: Any, draw: Any, flow: Any) -> Any:
     row = outcome * rules.exit_flow.shape[1]
     sure, maybe = (lookup(rules.exit_sure, row, rules.codes, code), lookup(rules.exit_maybe, row, rules.codes, code))
     taken = lookup(rules.exit_flow, row, rules.codes, code)
@@ -160,7 +162,7 @@ def _exit(rules: Rules, outcome: int, code: Any, draw: Any, flow: Any) -> Any:
 
 @inline
 def _count_and_draw(
-    marks: Array, offsets: Ints, rules: Rules, key: int, blocks: Ints, counts: Array, draws: Array
+    marks: Array, offsets: Ints, rules: LookupTables, key: int, blocks: Ints, counts: Array, draws: Array
 ) -> None:
     """Counting waits on memory and drawing on arithmetic, so one loop does both in the time of one."""
     if offsets.size == 8 and rules.hazard.shape[2] == 2:  # the usual case, with its offsets in registers
@@ -195,7 +197,9 @@ def _marked_near(marks: Array, offsets: Ints, shift: int, cell: int) -> Any:
 
 
 @inline
-def _propose_infections(codes: Array, rules: Rules, blocks: Ints, draws: Array, counts: Array, flows: Array) -> None:
+def _propose_infections(
+    codes: Array, rules: LookupTables, blocks: Ints, draws: Array, counts: Array, flows: Array
+) -> None:
     for exposure in range(1, rules.catch_flow.shape[0]):
         taken = rules.catch_flow[exposure, 0]
         for at in range(blocks.size):
@@ -208,7 +212,7 @@ def _propose_infections(codes: Array, rules: Rules, blocks: Ints, draws: Array, 
 
 @inline
 def _apply(
-    board: Board, rules: Rules, blocks: Ints, flows: Array, ties: Ints, ahead: int, codes: int, kinds: int
+    board: Board, rules: LookupTables, blocks: Ints, flows: Array, ties: Ints, ahead: int, codes: int, kinds: int
 ) -> int:
     """Update the cells that a byte has settled. The others are bits in `ties`, and their blocks bits of the result."""
     tied = 0

@@ -6,7 +6,7 @@ from epigrid.arrays import Array, Flags, Ints
 from epigrid.engines.cells.decide import cell_draw
 from epigrid.engines.cells.mix import shuffle
 from epigrid.engines.cells.places import Places, neighbours_in
-from epigrid.engines.cells.records import FIRST_FLOW, Rules, Sources
+from epigrid.engines.cells.records import FIRST_FLOW, LookupTables, Sources
 from epigrid.engines.cells.rules import prepare
 from epigrid.engines.cells.step import FIRST
 from epigrid.engines.records import MAKES_CASE, RUN_KEY, TARGET, Loop
@@ -22,7 +22,7 @@ def trace(
     before: Array,
     after: Array,
     places: Places,
-    rules: Rules,
+    rules: LookupTables,
     sources: Sources,
     loop: Loop,
     state: Ints,
@@ -59,7 +59,7 @@ def trace(
 
 @inline
 def _source(
-    before: Array, cell: int, offsets: Ints, rules: Rules, arrows: Ints, target: int, draw: float, key: int
+    before: Array, cell: int, offsets: Ints, rules: LookupTables, arrows: Ints, target: int, draw: float, key: int
 ) -> int:
     """A neighbour, in proportion to its hazard by the arrows that make cases in `target`; or else −1."""
     exposure, hazard, seen, source = rules.exposure[before[cell]], 0.0, 0.0, -1

@@ -24,7 +24,7 @@ from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
 from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
 from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
-from epigrid.model.force import Force, hazard_of, mix_as_one
+from epigrid.model.force import Force, hazard_of, mix_as_one, per_head
 from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
 from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import ResolvedDisease
@@ -56,7 +56,7 @@ def find_slopes(
     """The equations: slopes[state] from the counts in `memory`. Each arrow adds `weight` times its flow to `flows`."""
     counts, exits = memory[COUNTS : COUNTS + slopes.shape[0]], arrows.shape[0] + 1 - force.infections.shape[0]
     for at in range(0, lanes, WIDTH):
-        mix_as_one(force, memory, counts, levels, at)
+        mix_as_one(force, memory, counts, per_head(counts, at), levels, at)
         for state in range(slopes.shape[0]):
             put(slopes, state, at, 0.0)
         for arrow in range(arrows.shape[0]):

@@ -20,7 +20,7 @@ from epigrid.io.output import PathLike
 from epigrid.io.tables.words import counted
 from epigrid.model.clock import LONGEST_RUN
 from epigrid.running.observations import Match, observed
-from epigrid.running.pacing import Progress, seed_for, whole_number
+from epigrid.running.pacing import Progress, checked_integer, seed_for
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import Cluster, workers
@@ -67,7 +67,7 @@ def fit(
     random = Simulation(scenario, 0, threads=1, by_place=False).result().random
     if runs is not None and not random:
         raise InputError("runs is for stochastic worlds, and every run of this one is the same. Leave it out.")
-    runs = whole_number(_RUNS_EACH * (1 + len(frees)) if runs is None else runs, "runs", 200, 10**6)
+    runs = checked_integer(_RUNS_EACH * (1 + len(frees)) if runs is None else runs, "runs", 200, 10**6)
     seed = seed_for(scenario, 0 if seed is None and not random else seed)
     problem = Problem(scenario, series, frees, shares, NOISES[noise], seed, random)
     method = "abc" if random else "posterior" if posterior else "profile"

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from epigrid.errors import InputError, NotWholeError, located, quoted, unknown
+from epigrid.errors import InputError, NotIntegerError, located, quoted, unknown
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
 
@@ -134,5 +134,5 @@ def _probed(scenario: Scenario, free: FreeParameter) -> FreeParameter:
     try:
         Simulation(scenario.set(**{str(free.key): math.ceil(free.low) + 0.5}), 0, threads=1, by_place=False)
     except InputError as error:
-        return free.as_integer() if isinstance(error, NotWholeError) else free
+        return free.as_integer() if isinstance(error, NotIntegerError) else free
     return free

@@ -8,7 +8,7 @@ from epigrid.engines.records import Record
 _LOOSE = 256  # pieces are joined past this many, as each costs far more memory than its numbers
 
 
-class History:
+class RowHistory:
     def __init__(self, record: Record, policies: tuple[str, ...]) -> None:
         self.rows, self.policies, self._in_force = len(record.counts), policies, list(range(len(policies)))
         self._joined: list[Record] = []

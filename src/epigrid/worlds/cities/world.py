@@ -11,7 +11,7 @@ from epigrid.engines.cells.engine import CellEngine, Territory
 from epigrid.engines.cells.geometry import Geometry
 from epigrid.engines.cells.layout import Layout
 from epigrid.errors import InputError, located, warn
-from epigrid.model.expression import evaluate, evaluate_whole
+from epigrid.model.expression import evaluate, evaluate_integer
 from epigrid.model.initial import Placed, check_cells
 from epigrid.worlds.base import Setup
 from epigrid.worlds.cells import CellWorld, bytes_per_code, plots_of
@@ -34,7 +34,7 @@ class CitiesWorld(CellWorld):
             warn("[world]: flows is given without travel, so nobody travels. Add travel = 0.01, for one in 100 a day.")
         with located("[world]"):
             towns, cells = _towns(settings, setup, code_bytes)
-            radius = evaluate_whole(settings.radius, setup.values, "radius", 1)
+            radius = evaluate_integer(settings.radius, setup.values, "radius", 1)
             shapes = {count: _squarest(count, settings.neighbours, radius) for count in set(cells.tolist())}
             self.layout, routes = Layout([shapes[count] for count in cells.tolist()]), routes_of(settings, setup, towns)
             check_exchanges(routes, evaluate(travel, setup.values, "travel", 0, most_travel), towns)
@@ -101,7 +101,9 @@ def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints
     """The towns and their cell counts. `sides` fixes the cells, whereas a table of towns fixes the populations."""
     empty = evaluate(settings.empty, setup.values, "empty", 0, 1)
     if settings.towns is None:
-        cells = np.array([evaluate_whole(side, setup.values, "sides", 1, 1e9) for side in settings.sides or ()]) ** 2.0
+        cells = (
+            np.array([evaluate_integer(side, setup.values, "sides", 1, 1e9) for side in settings.sides or ()]) ** 2.0
+        )
         towns = numbered((cells - np.floor(empty * cells + 0.5)).astype(np.int64))
     else:
         if empty == 1:

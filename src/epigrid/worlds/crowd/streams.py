@@ -13,7 +13,7 @@ from epigrid.errors import InputError, located, quoted
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
 from epigrid.model.arrows import Law
-from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in
+from epigrid.model.expression import Values, evaluate, evaluate_integer, names_in
 from epigrid.model.stays import Stay, stay_of
 from epigrid.worlds.base import Setup
 from epigrid.worlds.crowd.grid import FloorGrid
@@ -86,7 +86,7 @@ class Stream:
         self.written, self.where, self._goals, values = written, where, goals, setup.values
         venue = goals.grid.venue
         with located(where):
-            self.people = evaluate_whole(written.people or 0, values, "people", 0, 1e9)
+            self.people = evaluate_integer(written.people or 0, values, "people", 0, 1e9)
             self.until = math.inf if written.until is None else evaluate(written.until, values, "until", 0)
             if self.rate(values, 0) == 0 and "minute" not in names_in(written.rate):
                 self.until = 0
@@ -153,7 +153,7 @@ class Stream:
             first = min(self._goals.option(name, shape, ends) for name, shape in points)
             legs, shuffled = 1 if stop.queue else len(points), stop.order == "random"
             if stop.pick is not None:
-                legs = evaluate_whole(stop.pick, values, "pick", 0, 1e4)
+                legs = evaluate_integer(stop.pick, values, "pick", 0, 1e4)
                 if legs > len(points) and not shuffled:
                     raise InputError(
                         f'pick is {legs}, and at has {len(points)} polygons. To repeat some, add order = "random".'

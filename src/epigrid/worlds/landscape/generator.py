@@ -5,7 +5,7 @@ import numpy as np
 from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
 from epigrid.errors import InputError
 from epigrid.kernels.random import generator, key_of, purpose
-from epigrid.model.expression import evaluate, evaluate_whole
+from epigrid.model.expression import evaluate, evaluate_integer
 
 TOWN, COUNTRY, ROAD, MOUNTAIN = "T.=^"
 _COST = {TOWN: 0.5, ROAD: 0.5, COUNTRY: 1.0, MOUNTAIN: 6.0}  # of laying a road through a cell
@@ -23,8 +23,8 @@ def generate_map(
     >>> len(text.splitlines()), text.count("T"), "=" in text
     (9, 2, True)
     """
-    towns, seed = evaluate_whole(towns, {}, "towns"), evaluate_whole(seed, {}, "seed")
-    rows, columns = (evaluate_whole(side, {}, "shape", 1) for side in shape)
+    towns, seed = evaluate_integer(towns, {}, "towns"), evaluate_integer(seed, {}, "seed")
+    rows, columns = (evaluate_integer(side, {}, "shape", 1) for side in shape)
     radius, mountains = evaluate(radius, {}, "radius", 0), evaluate(mountains, {}, "mountains", 0, 1)
     require_memory(400 * rows * columns, f"a map of {rows:,} × {columns:,} cells", "Make shape smaller.")
     high = _mountain_ranges((rows, columns), mountains, key_of(seed, purpose("mountains")))

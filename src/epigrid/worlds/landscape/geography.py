@@ -10,7 +10,7 @@ from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.io.rasters.grid import Grid
 from epigrid.io.rasters.read import open_raster
-from epigrid.model.expression import Values, evaluate, evaluate_whole, names_in, parse
+from epigrid.model.expression import Values, evaluate, evaluate_integer, names_in, parse
 from epigrid.worlds.base import Setup
 from epigrid.worlds.landscape.drawings import content_of, read_colours, read_symbols
 from epigrid.worlds.landscape.generator import COUNTRY, MOUNTAIN, ROAD, TOWN, generate_map
@@ -41,7 +41,7 @@ class Geography:
 
 def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geography:
     """Read or generate the rasters. `cell_bytes` is a run's memory per cell, checked before the data are read."""
-    factor = evaluate_whole(settings.coarsen, setup.values, "coarsen", 1, 1e6)
+    factor = evaluate_integer(settings.coarsen, setup.values, "coarsen", 1, 1e6)
     source = _from_map if settings.population is None else _from_raster
     fine, land = source(settings, setup, factor, cell_bytes)
     if not 0 < land.people.sum() <= _MOST_PEOPLE:
@@ -148,8 +148,8 @@ def _kinds(settings: Landscape) -> dict[str, Kind]:
 
 def _drawing(settings: Landscape, setup: Setup, kinds: dict[str, Kind]) -> Ints:
     if isinstance(plan := settings.map, Generated):
-        towns, seed = (evaluate_whole(getattr(plan, key), setup.values, key) for key in ("towns", "seed"))
-        rows, columns = (evaluate_whole(side, setup.values, "shape", 1) for side in plan.shape)
+        towns, seed = (evaluate_integer(getattr(plan, key), setup.values, key) for key in ("towns", "seed"))
+        rows, columns = (evaluate_integer(side, setup.values, "shape", 1) for side in plan.shape)
         radius, mountains = (evaluate(getattr(plan, key), setup.values, key) for key in ("radius", "mountains"))
         content: str | bytes = generate_map(towns, (rows, columns), radius=radius, mountains=mountains, seed=seed)
     elif str(plan).lower().endswith((".tif", ".tiff", ".asc")):

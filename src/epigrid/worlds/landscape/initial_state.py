@@ -6,7 +6,7 @@ from epigrid.arrays import Floats, Ints
 from epigrid.engines.counts.raster.records import Plane
 from epigrid.errors import InputError, located, warn
 from epigrid.io.rasters.grid import LON_LAT, Grid, reprojected
-from epigrid.model.expression import evaluate_whole
+from epigrid.model.expression import evaluate_integer
 from epigrid.model.initial import Placed, Starts
 from epigrid.worlds.landscape.cells import listed
 from epigrid.worlds.landscape.geography import Geography
@@ -48,7 +48,7 @@ def _listed(line: Placed, cells: Plane, free: Floats) -> tuple[Ints, Floats]:
 def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_counts: bool) -> tuple[Ints, Floats]:
     """The cells nearest to `line.near` and the people taken from each, filling the nearest first up to `count`."""
     assert line.near is not None and line.count is not None
-    count = evaluate_whole(line.count, {}, "count") if integer_counts else line.count
+    count = evaluate_integer(line.count, {}, "count") if integer_counts else line.count
     if count > free.sum():
         raise InputError(f"count is {count:,.10g}, and only {free.sum():,.10g} people are there. Lower it.")
     row, column = _position(land.grid, *line.near)

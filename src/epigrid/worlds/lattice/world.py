@@ -9,7 +9,7 @@ from epigrid.engines.cells.geometry import Geometry
 from epigrid.engines.cells.layout import Layout
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.images import nearest_colours, read_pixels
-from epigrid.model.expression import evaluate, evaluate_whole
+from epigrid.model.expression import evaluate, evaluate_integer
 from epigrid.model.initial import check_cells
 from epigrid.worlds.base import Setup
 from epigrid.worlds.cells import CellWorld, bytes_per_code, no_routes, plots_of
@@ -90,10 +90,10 @@ def _read_map(name: str, setup: Setup) -> Array:
 
 
 def _geometry(settings: Lattice, setup: Setup, painted: Array | None) -> Geometry:
-    shape = [evaluate_whole(side, setup.values, "shape", 1) for side in settings.shape or ()]
+    shape = [evaluate_integer(side, setup.values, "shape", 1) for side in settings.shape or ()]
     if painted is not None:
         if shape and tuple(shape) != painted.shape:
             raise InputError(f"shape is {shape}, but the map has {list(painted.shape)} pixels. Leave shape out.")
         shape = list(painted.shape)
-    radius = evaluate_whole(settings.radius, setup.values, "radius", 1)
+    radius = evaluate_integer(settings.radius, setup.values, "radius", 1)
     return Geometry(shape[0], shape[1], settings.edges == "wrap", settings.neighbours, radius)

@@ -8,7 +8,7 @@ import numpy as np
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.patch import SteppedPatch
-from epigrid.errors import InputError, NotWholeError, located
+from epigrid.errors import InputError, NotIntegerError, located
 from epigrid.model.expression import evaluate
 from epigrid.model.resolved import Contacts, ResolvedDisease
 from epigrid.theory.contagion import Contagion
@@ -103,7 +103,7 @@ class MixedWorld(World):
 
     def _counted(self, value: float, key: str) -> float:
         if self.integer_counts and (abs(value - round(value)) > 1e-9 or value > _MOST_PEOPLE):
-            raise NotWholeError(
+            raise NotIntegerError(
                 f'{key} is {value:.12g}, but method = "{self._settings.method}" counts whole people, up to '
                 f'{_MOST_PEOPLE:g}. Write a whole number, or use method = "ode" or "daily".'
             )

@@ -5,7 +5,7 @@ draws afresh, from a key of its own.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from epigrid.arrays import Floats, Ints
 from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW, NEXT, Queues, Stays, enter, join, leave
@@ -27,12 +27,12 @@ from epigrid.engines.records import (
     TARGET,
     Loop,
 )
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import inline, kernel, routine
 from epigrid.kernels.draws import sample
 from epigrid.kernels.random import below, derive, purpose, uniform
 from epigrid.kernels.vectors import get, put
 from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
-from epigrid.model.force import Force, hazard_of, mix_as_one
+from epigrid.model.force import Force, hazard_of, mix_as_one, per_head
 from epigrid.model.program import ON_TIME
 
 PIECE, EVENT, EVENTS, RETIMED, WANTED = range(5)  # `progress`: pieces done, events in this one and in this row, …
@@ -101,10 +101,11 @@ def take(race: Race, loop: Loop) -> int:
     return GO_ON
 
 
-@routine
+@kernel
 def change(race: Race, loop: Loop) -> int:
     cursor, memory, progress, stays, queues = loop.cursor[0], loop.memory, race.progress, race.stays, race.queues
     states, length = loop.opening.shape[0], cursor.step_length / race.pieces
+    each = per_head(memory[COUNTS : COUNTS + states], 0)
     if race.registers.size and progress[PIECE] == 0 and progress[EVENT] == 0:
         memory[MOMENT, 0] = memory[TIME, 0] + cursor.step_length / 2
         if run_stages(loop, ON_TIME, ON_TIME):
@@ -128,7 +129,7 @@ def change(race: Race, loop: Loop) -> int:
                         soonest, due = phase, queues.persons[queues.begin[phase], NEXT]
             if status != GO_ON:
                 break
-            key, total = derive(piece_key, event), _sum_rates(race, loop)
+            key, total = derive(piece_key, event), _sum_rates(race, loop, each)
             time = now - math.log(1 - uniform(key, 0)) / total if total > 0 else math.inf
             if time < min(due, end):
                 arrow = _by_hazard(race, key)
@@ -171,9 +172,9 @@ def _admit(stays: Stays, queues: Queues, state: int, people: int, time: float, k
 
 
 @inline
-def _sum_rates(race: Race, loop: Loop) -> float:
+def _sum_rates(race: Race, loop: Loop, each: Any) -> float:
     memory, total, exits = loop.memory, 0.0, loop.arrows.shape[0] + 1 - race.force.infections.shape[0]
-    mix_as_one(race.force, memory, memory[COUNTS : COUNTS + loop.opening.shape[0]], race.levels, 0)
+    mix_as_one(race.force, memory, memory[COUNTS : COUNTS + loop.opening.shape[0]], each, race.levels, 0)
     for arrow in range(exits, loop.arrows.shape[0]):
         put(race.per_person, arrow, 0, hazard_of(race.force, memory, race.levels, arrow - exits, 0.0, 0))
     for hazard in range(race.rates.size):

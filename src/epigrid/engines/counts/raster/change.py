@@ -13,14 +13,25 @@ from epigrid.kernels.lanes import where
 from epigrid.kernels.random import derive, uniform
 from epigrid.kernels.vectors import WIDTH, before, exp_and_expm1, get, maximum, minimum, put, splat, summed
 from epigrid.model.evaluator import CASES, COUNTS
-from epigrid.model.force import CHANNEL, FACTOR, FIRST, KIND, MOBILE_WEIGHT, WEIGHT, Force, hazard_of, weighted_sum
+from epigrid.model.force import (
+    CHANNEL,
+    FACTOR,
+    FIRST,
+    KIND,
+    MOBILE_WEIGHT,
+    WEIGHT,
+    Force,
+    hazard_of,
+    per_head,
+    weighted_sum,
+)
 from epigrid.model.resolved import RATE
 from epigrid.model.table import FIRST_INFECTION, FIRST_SLOT
 
 DRY, WANTED = range(2)  # `asks`: only sum up `exposure`; and the reach whose mesh is needed
 
 
-class Raster(NamedTuple):
+class RasterArrays(NamedTuple):
     cells: Plane
     people: People
     habits: Habits
@@ -43,7 +54,7 @@ class Raster(NamedTuple):
 
 
 @inline
-def change_cells(raster: Raster, loop: Loop) -> None:
+def change_cells(raster: RasterArrays, loop: Loop) -> None:
     """It uses up `people.away`."""
     cells, people, block, key, lanes = raster.cells, raster.people, raster.block, loop.keys[STEP_KEY, 0], 0
     for register in range(len(block.values)):
@@ -70,7 +81,7 @@ def change_cells(raster: Raster, loop: Loop) -> None:
 
 
 @inline
-def _find_ceilings(raster: Raster, loop: Loop) -> None:
+def _find_ceilings(raster: RasterArrays, loop: Loop) -> None:
     force, memory, raster.ceiling[:] = raster.force, loop.memory, 0.0
     for place in range(len(raster.ceiling)):
         for infection in range(len(force.infections) - 1):
@@ -104,7 +115,7 @@ def _spared(people: People, loop: Loop, key: int, cell: int, most: float) -> boo
 
 
 @routine
-def _step_listed(raster: Raster, loop: Loop, lanes: int) -> None:
+def _step_listed(raster: RasterArrays, loop: Loop, lanes: int) -> None:
     people, block, memory, states = raster.people, raster.block, loop.memory, loop.opening.shape[0]
     listed, places, slots = raster.listed.view(np.uint64), raster.cells.place, np.uint64(people.state.size)
     one_place = True
@@ -145,12 +156,9 @@ def _step_listed(raster: Raster, loop: Loop, lanes: int) -> None:
 
 
 @inline
-def _find_hazards(raster: Raster, loop: Loop, at: int) -> None:
+def _find_hazards(raster: RasterArrays, loop: Loop, at: int) -> None:
     """Those who make day trips meet the people of `away` in place of the mobile people of their own cell."""
-    force, block, habits, everyone = raster.force, raster.block, raster.habits, splat(0.0)
-    for state in range(len(block.counts)):
-        everyone += get(block.counts, state, at)
-    each = 1.0 / maximum(everyone, 1e-300)
+    force, block, habits, each = raster.force, raster.block, raster.habits, per_head(raster.block.counts, at)
     for infection in range(len(block.hazards)):
         arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
         trips = get(block.values, habits.visits, at) * get(block.values, habits.mobility[arrow[SOURCE]], at)

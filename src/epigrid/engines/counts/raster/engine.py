@@ -10,7 +10,7 @@ from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.patch import force_in
-from epigrid.engines.counts.raster.change import DRY, WANTED, Raster
+from epigrid.engines.counts.raster.change import DRY, WANTED, RasterArrays
 from epigrid.engines.counts.raster.hooks import change, relocate, take
 from epigrid.engines.counts.raster.records import Habits, Mesh, People, Plane
 from epigrid.engines.counts.step import DRAWS, MEANS, Block, scratch_for
@@ -123,7 +123,7 @@ class RasterEngine(Engine):
         own["local"] = local if any(one.local for one in model.interventions.each) else local[:0]
         own["salts"] = np.concatenate([salt + np.arange(ages) for salt, ages in zip(named, clocks, strict=True)])
         own["firsts"] = np.searchsorted(cells.place[self._members], np.arange(places + 1))
-        self.arrays = Raster(cells, people, self._habits, _NO_MESH, force, block, members=self._members, **own)
+        self.arrays = RasterArrays(cells, people, self._habits, _NO_MESH, force, block, members=self._members, **own)
         self._edited()
 
     def snapshot(self) -> dict[str, Array]:

@@ -1,6 +1,6 @@
 """The hooks of patches on a raster."""
 
-from epigrid.engines.counts.raster.change import DRY, WANTED, Raster, change_cells
+from epigrid.engines.counts.raster.change import DRY, WANTED, RasterArrays, change_cells
 from epigrid.engines.counts.raster.moving import move_house
 from epigrid.engines.counts.raster.trips import meet
 from epigrid.engines.records import (
@@ -26,7 +26,7 @@ _HOUSES = purpose("move house")
 
 
 @routine
-def change(raster: Raster, loop: Loop) -> int:
+def change(raster: RasterArrays, loop: Loop) -> int:
     people, places = raster.people, raster.trips.size
     visits, reach = loop.memory[raster.habits.visits, :places], loop.memory[raster.habits.reach, :places]
     _wake_the_restless(raster, loop)
@@ -50,7 +50,7 @@ def change(raster: Raster, loop: Loop) -> int:
 
 
 @routine
-def take(raster: Raster, loop: Loop) -> int:
+def take(raster: RasterArrays, loop: Loop) -> int:
     """First so many from each cell, and then from each slot of those cells."""
     cursor, people, urns, keys = loop.cursor[0], raster.people, raster.urns, loop.keys[POOL_KEY]
     move, drawn = loop.moves[cursor.move], cursor.integer_counts != 0
@@ -85,7 +85,7 @@ def take(raster: Raster, loop: Loop) -> int:
 
 
 @routine
-def relocate(raster: Raster, loop: Loop) -> int:
+def relocate(raster: RasterArrays, loop: Loop) -> int:
     cursor, memory, people, moving = loop.cursor[0], loop.memory, raster.people, False
     for register in raster.habits.leave:
         for place in range(cursor.places):
@@ -103,7 +103,7 @@ def relocate(raster: Raster, loop: Loop) -> int:
 
 
 @inline
-def _wake_the_restless(raster: Raster, loop: Loop) -> None:
+def _wake_the_restless(raster: RasterArrays, loop: Loop) -> None:
     """Once an exit has opened somewhere, every cell may have people who take it."""
     people, tables = raster.people, loop.tables
     for slot in range(people.state.size):

@@ -11,7 +11,7 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.engines.counts.phases import INSTANT, Timing
-from epigrid.engines.counts.renewal.panels import NODES, ORDER, Law, Panels
+from epigrid.engines.counts.renewal.panels import NODES, ORDER, LawPart, Panels
 from epigrid.engines.counts.renewal.quadrature import NOW, ROWS, Quadrature
 from epigrid.model.stays import Stay, fixed
 from epigrid.model.table import OVERDUE
@@ -23,7 +23,7 @@ _TIDY = 4  # days after which those are dropped
 class Way(NamedTuple):
     """One way in which a phase ends by the clock."""
 
-    law: Law
+    law: LawPart
     weight: float
     stay: Stay | None  # of the arrows that it leads along; None leads to the state's next phase
 
@@ -34,11 +34,13 @@ class Cohorts:
         reached = float(timing.survival(start + INSTANT)) if start else 1.0
         if reached > OVERDUE:
             pairs = zip(timing.laws, timing.shares, strict=True)
-            self.ways = [Way(Law(law, start, end), share / reached, law) for law, share in pairs]
+            self.ways = [Way(LawPart(law, start, end), share / reached, law) for law, share in pairs]
             if end < math.inf:
-                self.ways.append(Way(Law(fixed(end - start)), float(timing.survival(end + INSTANT)) / reached, None))
+                self.ways.append(
+                    Way(LawPart(fixed(end - start)), float(timing.survival(end + INSTANT)) / reached, None)
+                )
         else:
-            self.ways = [Way(Law(fixed(0)), 1.0, timing.longest)]
+            self.ways = [Way(LawPart(fixed(0)), 1.0, timing.longest)]
         self.stream = Panels.empty()
         self.pulses = np.zeros((2, 0))  # when, and how many
 
@@ -76,7 +78,7 @@ class Cohorts:
         else:
             self.pulses = np.column_stack([self.pulses, [time, people]])
         now = np.zeros(1)
-        return [people * w * (law.whole - law.remaining(now)[0]) if law.sharp else 0.0 for law, w, _ in self.ways]
+        return [people * w * (law.mass - law.remaining(now)[0]) if law.sharp else 0.0 for law, w, _ in self.ways]
 
     def thin(self, spared: float) -> None:
         if spared != 1:

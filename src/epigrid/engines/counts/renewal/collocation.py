@@ -18,7 +18,7 @@ from epigrid.engines.records import STRENGTH
 from epigrid.kernels.compiling import inline, kernel, routine
 from epigrid.kernels.lanes import on_stack
 from epigrid.kernels.vectors import exp_and_expm1, get, put, splat
-from epigrid.model.force import DELAYED, WEIGHT, Force, hazard_of, mix_as_one, weighted_sum
+from epigrid.model.force import DELAYED, WEIGHT, Force, hazard_of, mix_as_one, per_head, weighted_sum
 
 _TOLERANCE = 1e-7  # on the last terms of a flow's series; the error at the end of a step is far smaller
 _BRIEF = 1e-3  # days; people who are mistimed by less than this count for less
@@ -37,7 +37,7 @@ class Equations(NamedTuple):
     phases: Ints
     links: Ints  # per flow
     holders: Ints  # per way
-    whole: Floats  # per way and then per channel: the share of the stays that end by it
+    mass: Floats  # per way and then per channel: the share of the stays that end by it
     outlooks: Floats  # per way and then per channel
     passing: Floats  # the same: the flow out, from a unit of flow in at each node; and in HERE, from the past
     unknown: Floats  # per phase, then per holder
@@ -63,11 +63,11 @@ def equations_of(
             (phase, phase + 1, len(every), index)
         ]
     holder = np.where(phases.timed, phases.timed.cumsum() - 1, -1)
-    whole = np.r_[[way.weight * way.law.whole for _, way in ways], np.ones(len(force.channels))]
+    mass = np.r_[[way.weight * way.law.mass for _, way in ways], np.ones(len(force.channels))]
     unknowns, scratch = (holder.size + len(timed), ORDER), (infected.size + holder.size + len(force.channels), ORDER)
-    own = zeros_named(outlooks=(whole.size, ROWS, ORDER), passing=(whole.size, ROWS, ORDER), scratch=scratch)
+    own = zeros_named(outlooks=(mass.size, ROWS, ORDER), passing=(mass.size, ROWS, ORDER), scratch=scratch)
     own |= zeros_named(unknown=unknowns, better=unknowns, flows=(len(links), ORDER), spared=(len(timed), ORDER))
-    own |= {"phases": np.column_stack([phases.state, holder, infected[phases.state]]), "whole": whole}
+    own |= {"phases": np.column_stack([phases.state, holder, infected[phases.state]]), "mass": mass}
     own |= {"links": np.array(links, np.int64).reshape(-1, 4), "holders": holder[[phase for phase, _ in ways]]}
     return Equations(force, memory, arrows[:, STRENGTH].copy(), population=population, **own)
 
@@ -98,11 +98,9 @@ def _iterate(
     by finite differences, each unknown in units that it puts in the last row.
     """
     unknown, better, infected = eq.unknown, eq.better, held
-    for way in range(len(eq.whole)):
+    for way in range(len(eq.mass)):
         for node in range(ORDER + 1):
-            arrived = (
-                eq.whole[way] * step * get(INTEGRATE, node, 0) if node < ORDER else splat(eq.outlooks[way, NOW, 0])
-            )
+            arrived = eq.mass[way] * step * get(INTEGRATE, node, 0) if node < ORDER else splat(eq.outlooks[way, NOW, 0])
             put(eq.passing[way], node, 0, _times(arrived - get(eq.outlooks[way], node, 0), DIFFERENTIATE) / step)
     for row in range(len(unknown)):
         put(unknown, row, 0, people[row] if row < people.size else 0.0)
@@ -138,7 +136,7 @@ def _improve(eq: Equations, people: Floats, step: float) -> float:
     eq.scratch[:], eq.better[:] = 0.0, 0.0
     for phase in range(len(phases)):
         _add(counts, phases[phase, _STATE], get(eq.unknown, phase, 0))
-    mix_as_one(force, eq.memory, counts, levels, 0)
+    mix_as_one(force, eq.memory, counts, per_head(counts, 0), levels, 0)
     for channel in range(len(force.channels) - 1):
         if force.channels[channel, DELAYED]:
             level = weighted_sum(force, eq.memory, counts, channel, WEIGHT, 0) / eq.population

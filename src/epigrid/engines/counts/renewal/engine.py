@@ -19,7 +19,7 @@ from epigrid.engines.counts.ode import Continuous, too_hard
 from epigrid.engines.counts.phases import INSTANT, Laws, Phases, Timing, unpacked
 from epigrid.engines.counts.renewal.collocation import equations_of, solve
 from epigrid.engines.counts.renewal.occupancy import Occupancy
-from epigrid.engines.counts.renewal.panels import INTEGRATE, NODES, ORDER, Law, Panels
+from epigrid.engines.counts.renewal.panels import INTEGRATE, NODES, ORDER, LawPart, Panels
 from epigrid.engines.counts.renewal.quadrature import NOW, Quadrature
 from epigrid.engines.records import MAKES_CASE, STRENGTH, TARGET, Record
 from epigrid.errors import InputError
@@ -151,7 +151,7 @@ class Renewal(Continuous):
             self._equations = equations_of(
                 now, self.force, self.memory, self.loop.arrows, self.model.disease.infected, self._people
             )
-            self._delayed = {channel: Law(delay) for channel, delay in self._delays.laws().items()}
+            self._delayed = {channel: LawPart(delay) for channel, delay in self._delays.laws().items()}
             used = [*(way.law for each in now.cohorts.values() for way in each.ways), *self._delayed.values()]
             self._corners = sorted({days for law in used for days in law.corners.tolist() if days > 2 * INSTANT})
 

@@ -35,7 +35,7 @@ def basis(where: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Law:
+class LawPart:
     """The part of a stay's law that ends between `start` and `end`, as a function of the days since `start`."""
 
     stay: Stay
@@ -47,7 +47,7 @@ class Law:
         return float(self.stay.survival(self.end + INSTANT)) if self.end < math.inf else 0.0
 
     @functools.cached_property
-    def whole(self) -> float:
+    def mass(self) -> float:
         """The share of all stays that end in this part."""
         return (float(self.stay.survival(self.start + INSTANT)) if self.start else 1.0) - self._beyond
 

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 
 from epigrid.arrays import Floats
 from epigrid.engines.counts.phases import INSTANT
-from epigrid.engines.counts.renewal.panels import EDGES, ORDER, TO_SERIES, Law, Panels
+from epigrid.engines.counts.renewal.panels import EDGES, ORDER, TO_SERIES, LawPart, Panels
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.lanes import on_stack
 from epigrid.kernels.vectors import get, put
@@ -29,7 +29,7 @@ class Quadrature:
 
     def outlook(
         self,
-        law: Law,
+        law: LawPart,
         weight: float,
         stream: Panels,
         pulses: Floats,
