@@ -1,4 +1,4 @@
-"""A disease as its author writes it: arrows, laws of a stay, states and groups. Nothing here computes."""
+"""The disease as written: transitions (*arrows*), compartments (*states*), residence times (*stays*) and groups."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -19,7 +19,9 @@ _LAW_KEYS = {
 
 
 class Law(Table):
-    """How a length of time varies between people, in days.
+    """The distribution of a residence time or a delay, in days.
+
+    `law` is "gamma", "lognormal" or "weibull" (`mean`, `sd`), "uniform" (`low`, `high`) or "table" (`days`, `weights`).
 
     >>> Law(law="gamma", mean=4, sd=2).sd
     2
@@ -62,7 +64,11 @@ Duration = Annotated[Law | Number, BeforeValidator(_law_or_number)]
 
 
 class Arrow(Table):
-    """One way from a state to another. With `by`, it is an infection.
+    """A transition between two compartments. With `by`, the infectious states and their weights, it is an infection.
+
+    It takes one of `chance` (a probability per day), `rate` (a hazard per day), `days` (a residence time, for a `share`
+    of people) and `r0`. `after` is the first day in the state on which it applies. `contact` says whether a chance
+    applies to "each" infectious contact or once for "any". `delay` lags the force of infection, in days.
 
     >>> Arrow(by="I", chance=0.2).by
     {'I': 1}
@@ -113,7 +119,7 @@ class Arrow(Table):
 
 
 class State(Table):
-    """How a state is shown, and whether its people move.
+    """A compartment's `label` and `colour` in figures. People in a `still` or `dead` state do not change place.
 
     >>> State(label="Dead", dead=True).dead
     True
@@ -126,7 +132,10 @@ class State(Table):
 
 
 class Group(Table):
-    """A share of the people who transmit, catch or move more or less, or have parameters of their own.
+    """A stratum of the population, such as an age group, that holds a `share` of the people.
+
+    `transmit`, `catch` and `move` multiply its infectiousness, susceptibility and mobility. `set` gives it its own
+    parameter values, and `contacts` is its row of the contact matrix, by group name.
 
     >>> Group(share=0.4, transmit=0.5).catch
     1

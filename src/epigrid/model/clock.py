@@ -14,7 +14,7 @@ MINUTES_A_DAY = 1440
 
 @dataclass(frozen=True)
 class Clock:
-    """Steps, and *rows* of results: one for every whole unit of time, or for every step if that is longer."""
+    """The time step, and the *rows* (time points) of results: one per unit of time, or per step if that is longer."""
 
     step: float
     end: float
@@ -41,7 +41,7 @@ class Clock:
         return math.ceil(time / self.row_length - 1e-9)
 
     def row_times(self, rows: int) -> Array:
-        """When each of the first rows is made; as integers, if they all are."""
+        """The times of the first `rows` rows; integers if the row length is whole."""
         return (
             np.arange(rows) * int(self.row_length)
             if self.row_length % 1 == 0

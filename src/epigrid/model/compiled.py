@@ -40,7 +40,7 @@ _FEW_VALUES = 8  # of an `r0`, that are each solved for; more are read off a cur
 
 
 class CompiledArrow(NamedTuple):
-    """One arrow of one group. `base` has its numbers on day 0 without policies; the rest say what they become."""
+    """A transition of one group. `base` has its numbers on day 0 without policies; the rest, its values in a run."""
 
     base: Transition | Infection
     written: Arrow
@@ -51,8 +51,9 @@ class CompiledArrow(NamedTuple):
 
 
 class Model:
-    """Registers are those of `evaluator`, then per state the counts and the entries, and per policy the people moved
-    and whether it was active. The parameters named in `inputs` may differ between the runs of a batch.
+    """The program of a scenario. The parameters named in `inputs` may differ between the runs of a batch.
+
+    Registers: those of `evaluator`; counts and entries per state; people moved and an active flag per policy.
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class Model:
         self.arrows = [*self.exits, *self.infections]
 
     def setting(self, key: str, number: float | str, low: float, high: float, fix: str = "") -> Value:
-        """A number of the world, which follows the parameters that policies set."""
+        """Compile a [world] number, checked against low..high, so that it follows the parameters that policies set."""
         with located("[world]"):
             evaluate(number, self.disease.parameters.values, key, low, high, fix=fix)
         return self.program.read(number, self.parameters, f"[world]: {key}", low, high, fix=fix)
@@ -118,7 +119,7 @@ class Model:
         return possible_values(value, days)
 
     def clocks(self) -> Ints:
-        """Slots per state that serve every stay which can be foreseen, whatever the shares. Others may need more."""
+        """Slots per state, enough for every residence time that policies are known to set. Others may need more."""
         clocks = clocks_of(self.base, self.clock.step)
         for arrow in self.arrows:
             extremes: dict[str, Any] = {}
@@ -137,8 +138,9 @@ class Model:
         return clocks
 
     def ending(self, integer_counts: bool, by_infection: bool) -> Value:
-        """Whether a run is over: nobody is infected, on the way to an outcome or about to be imported, and the
-        engine holds nobody back in the register HELD. Without `by_infection`, only policies and HELD count.
+        """Compile the test that a run is over: nobody is infected, on the way to an outcome or about to be imported,
+        and HELD (what the engine still has pending) is negligible. Without `by_infection`, only policies and HELD
+        count.
         """
         program, disease, roles = self.program, self.disease, self.disease.roles
         interventions = self.interventions.each
@@ -183,14 +185,14 @@ class Model:
         return {"day": self.program("/", time, units), "minute": time * (MINUTES_A_DAY / units)}
 
     def _names_of_counts(self) -> list[Names]:
-        """What a policy may name beside the parameters: for the whole world, and for one place."""
+        """The counts, N and the time, as a policy's expressions see them: for the whole world, and for one place."""
         local = {name: self._people({name}) for name in self.disease.names}
         local["N"] = sum(local.values(), 0.0)
         overall = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
         return [overall, overall if self.places == 1 else overall | local]
 
     def _compile_arrows(self) -> tuple[list[CompiledArrow], list[CompiledArrow], list[Value]]:
-        """The exits and the infections of every group, and each state's factor on any chance of changing place."""
+        """Per group, the spontaneous transitions and the infections; and per state, its factor on mobility."""
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
         traits = disease.groups.at(self.parameters, program.read) if disease.groups else []
         own = []

@@ -20,19 +20,19 @@ from epigrid.model.stays import stay_of
 
 
 class Calibration(Protocol):
-    """A world's answer to `r0`, from the disease without policies. Infections are numbered as written."""
+    """Converts `r0` to a transmission rate or probability in one world. Infections are indexed in `links` order."""
 
     def strength(self, infection: int, r0: float) -> tuple[InfectionKind, float]:
         """The rate or chance that gives this R0."""
 
     def curve(self, infection: int) -> tuple[Floats, Floats]:
-        """Where the strength is a chance: R0 from 0 to its most, and the chances that give it."""
+        """For an infection by `chance`: R0 values from 0 to the maximum, and the chances that give them."""
 
 
 class Disease:
-    """Worlds see `size` numbered states: the written ones in order of name, once over for each group.
+    """The validated compartmental model. It has `size` states: the written ones sorted by name, repeated per group.
 
-    So the order of keys cannot change a run. `column_of` leads back to the order that the user wrote.
+    So the order of keys cannot change a run. `column_of` maps a state to its index in the order that the user wrote.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Disease:
         return group * len(self.names) + self.names.index(name)
 
     def makes_case(self, source: int, target: int) -> bool:
-        """Whether a change that is not an infection arrow counts as an infection all the same."""
+        """Whether a transition without contact, or a move, is a new case: it goes from uninfected to infected."""
         return bool(self.infected[target] and not self.infected[source])
 
     def mobility(self) -> Floats:
@@ -123,7 +123,7 @@ class Disease:
         return ResolvedDisease(self.size, tuple(exits), tuple(infections))
 
     def require_step(self, step: float) -> None:
-        """A daily chance has no meaning over another length of time."""
+        """Refuse any `chance` unless step is 1: a daily probability has no meaning over another length of time."""
         for source, target, arrow in self.links:
             if arrow.chance is not None and step != 1:
                 raise InputError(

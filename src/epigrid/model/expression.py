@@ -221,7 +221,7 @@ def _counts_days(tree: Tree) -> bool:
 
 
 def _at_dawn(tree: Tree) -> Tree:
-    """The same with ⌊day⌋ for `day`, but for parts that change by steps of their own."""
+    """The tree with ⌊day⌋ in place of `day`, except inside floor, // and inequalities, which are already stepwise."""
     if isinstance(tree, tuple) and tree[0] not in ("floor", "//", "<", "<="):
         return tree[0], *map(_at_dawn, tree[1:])
     return ("floor", tree) if tree == "day" else tree

@@ -1,6 +1,6 @@
-"""What the calendar alone tells: above all, until when cases may be imported. A run without `days` waits for them.
+"""Look-ahead by the calendar, mainly for the last time that cases can be imported: a run without `days` waits for it.
 
-Expressions are read for every day of the run at once, with nobody infected and NaN for whatever is not known.
+Expressions are evaluated for every day of the run at once, with nobody infected and NaN for whatever is not known.
 """
 
 import math
@@ -25,7 +25,7 @@ def imports_cases(one: Intervention, disease: Disease) -> bool:
 
 
 class Calendar:
-    """Times are in the clock's unit: −1 for never, and infinite for right up to the end of the run."""
+    """Finds when policies and arrows can last act, in the clock's unit: −1 for never, infinity for up to the end."""
 
     def __init__(self, disease: Disease, clock: Clock, interventions: Sequence[Intervention]) -> None:
         self._disease, self._clock, self._interventions = disease, clock, interventions
@@ -42,7 +42,7 @@ class Calendar:
         return self._last(self._amount(one, self._values(self._rows, one.sees)))
 
     def missed_day(self, one: Intervention) -> int | None:
-        """Under steps of several days, the first day of a spell of its trigger in which no step begins."""
+        """With steps of several days: the first day of a period in which `when` holds but no step begins, or None."""
         days = np.arange(min(self._clock.end, LONGEST_RUN))
         anyone = {**self._values(days, one.sees), **dict.fromkeys(self._disease.columns, np.nan)}
         edges = np.diff(
@@ -53,7 +53,7 @@ class Calendar:
         return int(missed[0]) if missed.size else None
 
     def last_open(self, source: str, target: str) -> float:
-        """The last time at which an arrow without contact may take anyone."""
+        """The last time at which a spontaneous transition from `source` to `target` can have a strength above 0."""
         times = np.arange(self._rows.size * _LOOKS_A_ROW) * (self._clock.row_length / _LOOKS_A_ROW)
         values, groups = self._values(times, self._interventions, of_groups=True), len(times) // _LOOKS_A_ROW
         arrows = [arrow for *ends, arrow in self._disease.links if ends == [source, target] and not arrow.by]

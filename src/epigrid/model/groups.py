@@ -72,15 +72,15 @@ class Groups:
 
 @dataclass(frozen=True)
 class Traits:
-    """What sets one group apart, as floats or as nodes of a program."""
+    """One group's relative infectiousness, susceptibility, mobility and contacts, as floats or as program nodes."""
 
     transmit: Any
     catch: Any
     move: Any
     overrides: dict[str, Any]  # the members' own values of parameters
-    meets: list[Any]  # per group: how much more than by chance a member meets a given member of it
+    meets: list[Any]  # per group: the contact rate with one of its members, relative to random mixing
     written: Group
 
     def yields(self, name: str, parameters: Parameters) -> bool:
-        """Whether a policy's `set` replaces the group's own value. One defined from everyone's follows it instead."""
+        """Whether a policy's `set` overrides the group's value. It does unless that is defined from the parameter."""
         return name not in parameters.used_in(self.written.set[name])

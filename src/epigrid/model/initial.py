@@ -18,7 +18,7 @@ Cells = tuple[tuple[Number, Number], ...]
 
 
 class Start(Table):
-    """How many people start in a state, and where.
+    """A state's initial `count`, `share` of the population or `cells`; optionally in a `place` or `near` a point.
 
     >>> Start(cells=[(12, 31), (25, 15)]).cells[0]
     (12, 31)
@@ -76,7 +76,7 @@ def check_cells(cells: Ints, shape: tuple[int, int]) -> None:
 
 
 class Starts:
-    """[start] as numbers, in order of state name. Everyone is in the first group; they are dealt later."""
+    """[start] as numbers, in order of state name. Everyone is in the first group; groups are assigned later."""
 
     def __init__(self, written: Mapping[str, Start], disease: Disease) -> None:
         with located("[start]"):
@@ -97,7 +97,7 @@ class Starts:
                 self.placed.append(_placed(name, states[name], written[name], disease.parameters.values))
 
     def check_rest(self, moved_into: set[str]) -> None:
-        """With a leaky vaccine and immunity that wanes, the one state that no arrow enters is the vaccinated."""
+        """Warn if a policy moves people into the state guessed as "rest": it is probably the vaccinated, not S."""
         if self._guessed in moved_into:
             warn(
                 f"[start]: everyone else starts in {self._guessed}, as no arrow enters it, though a policy moves "
@@ -105,7 +105,7 @@ class Starts:
             )
 
     def allow(self, world: str, *keys: str) -> None:
-        """Refuse those of cells, place and near that a world has no use for."""
+        """Refuse `cells`, `place` and `near` in [start], except those in `keys`, which this world supports."""
         for placed in self.placed:
             for key in {"cells", "place", "near"}.difference(keys):
                 if getattr(placed, key) is not None:

@@ -27,7 +27,7 @@ class Override(NamedTuple):
 
 @dataclass(eq=False)
 class Intervention:
-    """One policy in a program. `active` is followed by the registers of its spell; see `evaluator.evaluate`."""
+    """One compiled policy. `active` is followed by the registers of its *spell* (active period); see `evaluator`."""
 
     name: str
     policy: Policy
@@ -42,17 +42,17 @@ class Intervention:
 
     @property
     def until(self) -> Node:
-        """The step at which it is next judged."""
+        """The step at which the current spell ends, and the trigger is next tested."""
         return Node(self.active.program, self.active.register + 1, ON_COUNTS)
 
     @property
     def pending(self) -> slice:
-        """The registers of its last decisions: that of step k is at k modulo their number."""
+        """The registers of decisions that wait out the delay: a ring buffer, with step k at k modulo its length."""
         return slice(self.active.register + 2, self.active.register + 3 + self.delay)
 
 
 class Interventions:
-    """`counts` has the names that an expression may use beside the parameters: of the whole world, then of a place."""
+    """All compiled policies. `counts` holds the counts and times that they may name: world-wide, then per place."""
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class Interventions:
         return values
 
     def factor(self, lever: str) -> Value:
-        """The product of the policies' factors. Of one family only the strongest counts: the furthest from 1."""
+        """The product of the policies' factors on one key of `scale`. In a family, only the furthest from 1 counts."""
         program, families = self._program, dict[object, Value]()
         for one in self.each:
             if lever in one.factors:

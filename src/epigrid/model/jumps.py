@@ -1,4 +1,4 @@
-"""Where a strength such as "0.3 * (day < 40.5)" jumps. A solver in continuous time must end a step there."""
+"""Discontinuities of a rate such as "0.3 * (day < 40.5)". A continuous-time solver must end a step at each."""
 
 import math
 
@@ -16,10 +16,10 @@ _SCANS_A_DAY = 64
 
 
 def switches_of(model: Model) -> tuple[int, float]:
-    """A register that changes whenever a strength jumps, and how often a day to look at it; 0 if none can jump.
+    """A register that changes whenever a strength jumps, and the scans per day that find a jump; 0 if none can.
 
-    Each comparison and each rounding of the time has a weight of its own in that register. Where they are all of
-    straight lines, none can change and change back unseen, and the ends of a step are enough.
+    It is a weighted sum of every comparison and rounding of the time. If their operands are all linear in time, none
+    can change and change back within a step, so testing the step's ends is enough.
     """
     program, left, seen = model.program, [arrow.strength for arrow in model.arrows], set[Value]()
     switches: list[Value] = []

@@ -21,7 +21,7 @@ def check_name(name: str, kind: str) -> None:
 
 
 class Parameter(Table):
-    """A parameter's value and, if it has one, its range.
+    """A parameter's `value`, a number or an expression of other parameters, and its optional range `low`..`high`.
 
     >>> Parameter(value=0.5, low=0, high=1).high
     1

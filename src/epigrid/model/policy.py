@@ -1,4 +1,4 @@
-"""A [[policy]] table, and its checks against the rest of the scenario."""
+"""A *policy* is an intervention: the [[policy]] table, and its checks against the rest of the scenario."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
@@ -16,7 +16,7 @@ LEVERS = ("transmission", "mixing", "travel", "leave", "visits")  # the keys of 
 
 
 class Move(Table):
-    """People whom a policy puts into another state, each day that it is active.
+    """A daily transfer from the states `from_` to the state `to`: a `count`, a `share`, or the people in `cells`.
 
     >>> Move(from_="S", to="V", count="day - 100").from_
     ('S',)
@@ -41,7 +41,10 @@ class Move(Table):
 
 
 class Policy(Table):
-    """Something done while a condition holds, or for a time once it has held.
+    """An intervention, active while `when` holds or for `lasts` days once it has held, after `delay` days.
+
+    It can `scale` transmission or movement, `set` parameters and `move` people between states. With `where="each"`,
+    each place is judged by its own counts. Of the policies in one `family`, only the strongest factor applies.
 
     >>> Policy(name="lockdown", when="I / N >= 0.25", lasts=14, scale={"transmission": 0.1}).where
     'all'
@@ -89,7 +92,7 @@ def place_of(name: str) -> str:
 
 
 def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[str, str]) -> list[dict[str, float]]:
-    """Gives the `set`s that are known in advance. `fixed` says why a parameter cannot change during a run."""
+    """Validate the policies, and give the `set`s known in advance. `fixed` says why a parameter cannot be set."""
     foreseen = []
     for name, policy in zip(names_of(policies), policies, strict=True):
         with located(place_of(name)):

@@ -17,14 +17,14 @@ RATE, EACH, ANY = range(3)
 
 @dataclass(frozen=True)
 class Transition:
-    """An arrow that needs no contact, such as recovery."""
+    """A spontaneous transition, or *exit*: an arrow that needs no contact, such as recovery."""
 
     where: str  # its place in the scenario, for errors
     source: int
     target: int
     kind: Literal["chance", "rate", "days"]
     value: float  # the chance, the rate, or for "days" the share
-    opens: float = 0.0  # days into the stay
+    opens: float = 0.0  # days in the source state before it applies
     stay: Stay | None = None
 
 
@@ -43,7 +43,7 @@ class Infection:
     makes_case: bool = True  # False for an arrow that needs contact but infects nobody, such as contact tracing
 
     def slopes(self, contacts: float) -> Floats:
-        """Per state, the hazard a day for each share of the people in it, among a mass and while they are few."""
+        """Per state, ∂(force of infection per day) / ∂(share of people in it), under mass action at low prevalence."""
         return np.array(
             [weight * (self.strength * (1 if self.kind == "rate" else contacts)) for weight in self.weights]
         )
@@ -83,12 +83,12 @@ class ResolvedDisease:
 
 
 class Contacts(NamedTuple):
-    """Whom a person meets in a world, as far as R0 and the mean field depend on it."""
+    """The contact structure of a world, as far as R0 and the mean-field approximation depend on it."""
 
     full: float | None = None  # the n of a full neighbourhood; None where people mix as a mass
     near: float | None = None  # the mean number of contacts, or of neighbouring cells with edges allowed for
     filled: float = 1.0  # the share of cells that hold a person
-    kept: float = 0.0  # the chance that two neighbours still are after a step
+    kept: float = 0.0  # the probability that two neighbours are still neighbours after a step
 
     @property
     def fixed(self) -> bool:

@@ -1,4 +1,4 @@
-"""What each state is to an epidemic, read off the arrows alone."""
+"""The epidemiological role of each compartment (susceptible, infected, infectious, ...), inferred from the arrows."""
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Roles:
     rest: str | None  # where everyone starts by default
 
     def passing_after(self, moves: Sequence[tuple[Sequence[str], str]]) -> set[str]:
-        """The passing states when there are also moves (from, to). Only those that take cases alone count."""
+        """The `passing` states, given also the policies' moves (from, to). A move counts if it takes only cases."""
         passing = set(self.passing)
         while True:
             ill = self.infected | passing

@@ -1,4 +1,4 @@
-"""The length of a stay as a distribution, and the same put on a grid of steps with its mean kept."""
+"""Residence times (*stays*): their distributions, and their discretisation into steps with the mean preserved."""
 
 import functools
 import math
@@ -99,7 +99,7 @@ def _shape_and_scale(law: str, mean: float, sd: float) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=256)
 def steps_needed(stay: Stay, step: float) -> int:
-    """How many steps of this stay a clock has to tell apart."""
+    """The number of slots that this residence time needs: its maximum in steps, or up to where its tail is cut."""
     if stay.mean < step * (1 - 1e-9):
         raise InputError(
             f"days is {stay.mean:g} on average, shorter than a step of {step:g}. Shorten step, or lengthen days."
@@ -136,7 +136,7 @@ def stepped(stay: Stay, step: float, rows: int) -> tuple[Floats, Floats]:
 
 @functools.lru_cache(maxsize=256)
 def _unit(stay: Stay, step: float) -> float:
-    """Days of the law per step. Stays shorter than a step last one, so all are shrunk to keep the mean."""
+    """The days of the distribution that map to one step: `step`, or more to offset stays rounded up to one step."""
 
     def surplus(unit: float) -> float:
         return 1 + float(stay.excess(unit)) / unit - stay.mean / step

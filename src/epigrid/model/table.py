@@ -1,4 +1,4 @@
-"""The step table: for each state and number of steps spent in it, the chances of each next state."""
+"""The step table: transition probabilities per step, by state and by the number of steps spent in it."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from epigrid.model.stays import MOST_STEPS, stepped, steps_needed
 
 FIRST_SLOT, FIRST_EXIT, FIRST_INFECTION, KIND = range(4)  # columns of `states_of`
 BY_CHANCE, BY_RATE, BY_DAYS, BY_EULER = range(4)  # how the exits of a state are read
-OVERDUE = 1e-13  # a stay that so few would reach ends at once
+OVERDUE = 1e-13  # below this survival probability, a stay is treated as ended
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
 
 
 def clocks_of(resolved: ResolvedDisease, step: float) -> Ints:
-    """Per state, how many steps of a stay have to be told apart."""
+    """Per state, its number of slots: how many values of the time since entry, in steps, must be tracked."""
     clocks = np.ones(resolved.states, dtype=np.int64)
     for arrow in resolved.arrows:
         with located(arrow.where):
@@ -120,13 +120,11 @@ def open_part(age: int, opens: float) -> float:
 
 @routine
 def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table: Floats) -> None:
-    """Fill table[0, slot, way]: the chance of leaving by each exit of the state in a step, having escaped infection.
+    """Fill table[0, slot, way]: the probability of leaving by each exit (*way*) in a step, given no infection.
 
-    table[1] is the same among those who took no earlier way. `exits` has a row of chances, rates or shares, and one
-    of the steps before each opens. `stays` is from `survival_of`.
-
-    Nobody is told their `days` arrow in advance: each step's chances are those
-    of the people still there, and the last of a stay has a geometric tail.
+    table[1] is the same, given also that no earlier way was taken. `exits` is (2, exit): the chance, rate or share, and
+    the steps before it applies. `stays` is from `survival_of`. Residence times are not drawn on entry: each slot has
+    the discrete hazard of those still there, and the last slot has a geometric tail.
     """
     values, opens, survival, remaining, chances, splits = exits[0], exits[1], stays[0], stays[1], table[0], table[1]
     for state in range(states.shape[0] - 1):

@@ -18,10 +18,10 @@ from epigrid.theory.reshuffling import reshuffled_reach
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class R0Calibration:
-    """Infections are numbered as written. `step` is None in continuous time.
+    """Solves for the strength that gives an `r0`. `step` is in days, or None in continuous time.
 
-    Without `neighbours`, people mix as a mass, and `r0` gives a rate. With them it gives a daily chance p, by
-    R0 = n·(1 − E[(1 − p)^stay]); `stay` is the chance that a person keeps their place in a step.
+    Without `neighbours`, mixing is by mass action, and β = R0 / (infectious days). With n of them, the daily chance p
+    solves R0 = n·(1 − E[(1 − p)^T]) for T infectious days; `stay` is the probability of keeping one's cell in a step.
     """
 
     disease: Disease
@@ -38,7 +38,7 @@ class R0Calibration:
         return self.disease.plain.infections[infection].kind, self._solved[infection, r0]
 
     def curve(self, infection: int) -> tuple[Floats, Floats]:
-        """R0 from 0 to its most, and the chances that give it, so close together that lines can join them."""
+        """R0 values from 0 to the maximum, and the chances that give them, dense enough for linear interpolation."""
         from scipy.interpolate import CubicSpline
 
         self._chance(infection, 1e-4)  # refuses an illness without end

@@ -12,7 +12,7 @@ from epigrid.model.resolved import Infection
 
 
 class Contagion:
-    """Infection arrows among people who mix as a mass, with that many contacts a day.
+    """The force of infection under mass action, with `contacts` contacts per person and day.
 
     >>> flu = Infection("", 1, 0, "each", 0.05, (1.0, 0.0))
     >>> Contagion([flu], contacts=8).hazards(np.array([0.1, 0.9])).round(9)
@@ -25,9 +25,9 @@ class Contagion:
         self._values = np.repeat(program.initial()[:, None], WIDTH, axis=1)
 
     def hazards(self, shares: Floats, step: float | None = None) -> Floats:
-        """Per infection, its hazard a day: in continuous time, or on average over a step.
+        """Per infection, its hazard per day: in continuous time, or averaged over a `step`.
 
-        `shares` is by state. What it lacks of 1 are contacts with nobody, as with empty cells.
+        `shares` is the share of contacts in each state. If they sum to under 1, the remainder are empty cells.
         """
         counts = np.repeat(np.r_[shares, max(1 - shares.sum(), 0)][:, None], WIDTH, axis=1)
         levels, hazards = (np.zeros((len(each) - 1, WIDTH)) for each in (self._force.channels, self._force.infections))

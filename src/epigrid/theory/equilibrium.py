@@ -1,4 +1,4 @@
-"""Where people end up: the shares at which the flows in and out of every state balance."""
+"""The endemic equilibrium: the population shares at which the flows in and out of every compartment balance."""
 
 from collections.abc import Callable
 
@@ -10,13 +10,13 @@ from epigrid.theory.contagion import Contagion
 from epigrid.theory.passage import Passage, Passages
 
 MeanField = Callable[[Floats], Floats]
-"""From the shares of the people by state, each infection's hazard a day."""
+"""Maps the population share of each state to each infection's force of infection, per day."""
 
 _GONE = 1e-10  # of the people
 
 
 def mean_field(passages: Passages, contacts: Contacts, near: float) -> MeanField:
-    """Each of `near` contacts is someone drawn from all the people, or an empty cell."""
+    """The mean-field force of infection: each of `near` contacts is a random person, or an empty cell."""
     arrows, step = passages.resolved.infections, passages.step
     contagion = Contagion(arrows, near)
     if step is None or contacts.full is None:
@@ -34,7 +34,7 @@ def mean_field(passages: Passages, contacts: Contacts, near: float) -> MeanField
 
 
 def long_run(passage: Passage, shares: Floats) -> Floats:
-    """The shares that these come to in the end, if the passage through each state stays as it is."""
+    """The limiting distribution of the semi-Markov process `passage`, from the initial `shares` per state."""
     stuck = passage.endless
     ends = np.flatnonzero(stuck > 1e-12)  # those who stay for ever go to a copy of their state
     size, state = shares.size, np.r_[np.arange(shares.size), ends]
@@ -44,14 +44,14 @@ def long_run(passage: Passage, shares: Floats) -> Floats:
     for _ in range(60):
         chain /= chain.sum(axis=1, keepdims=True)
         chain = chain @ chain
-    # Each row is now a mixture of closed sets. Within a set, states are as full as their stays are long.
+    # Each row is now a mixture of closed classes. Within one, weight each state by its mean residence time.
     spent = chain * np.r_[np.where(stuck > 1e-12, 0, passage.days), np.ones(ends.size)]
     spent /= np.maximum(spent.sum(axis=1, keepdims=True), 1e-300)
     return np.bincount(state, shares @ chain[:size] @ spent).astype(np.float64)
 
 
 def endemic_level(passages: Passages, force: MeanField, shares: Floats, infected: Flags) -> Floats | None:
-    """The balance with infection in it. None if there is none, or if it depends on the way there."""
+    """The endemic shares per state, by fixed-point iteration. None if there are none, or they depend on the path."""
     plain = passages.under().jumps
     guess = np.linalg.matrix_power(np.eye(shares.size) + (plain > 0), shares.size).T @ (shares * infected) > 0
     level = (guess & infected) / max(np.count_nonzero(guess & infected), 1)
@@ -69,7 +69,7 @@ def endemic_level(passages: Passages, force: MeanField, shares: Floats, infected
             at_risk = np.array([arrow.source for arrow in passages.resolved.infections])
             used_up = (shares[at_risk] > 0) & (second[at_risk] < 1e-30)
             return None if used_up.any() else second
-        # Near R0 = 1 each round gains little, so go at once to where the rounds are heading (Aitken).
+        # Near R0 = 1 the iteration converges slowly, so extrapolate to its limit (Aitken).
         ratio = change[infected] @ before[infected] / max(before[infected] @ before[infected], 1e-300)
         level = np.clip(second + change * ratio / (1 - ratio), second / 8, 1) if ratio < 1 else second
     return None

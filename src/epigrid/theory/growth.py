@@ -1,4 +1,4 @@
-"""How an infection starts out: the next-generation matrix and the growth rate."""
+"""The early epidemic: the next-generation matrix, R0 and the exponential growth rate."""
 
 import math
 
@@ -16,7 +16,7 @@ _FASTEST = 1e6  # e-folds a day; a growth rate beyond this is not looked for
 
 
 def among_a_mass(passages: Passages, infected: Flags, contacts: float, discount: float = 0.0) -> Floats:
-    """(infection, infection): the cases along the first from one along the second, were all people at risk."""
+    """The next-generation matrix under mass action: cases by infection i per case by j, if everyone were at risk."""
     arrows = passages.resolved.infections
     slopes = case_slopes(passages.resolved, contacts)
     with np.errstate(all="ignore"):
@@ -28,7 +28,7 @@ def among_a_mass(passages: Passages, infected: Flags, contacts: float, discount:
 def among_neighbours(
     resolved: ResolvedDisease, step: float, infected: Flags, contacts: Contacts, mobility: Floats
 ) -> Floats:
-    """The same where a case has few neighbours, each of whom it can infect once only."""
+    """The next-generation matrix on a lattice, where a case can infect each of its few neighbours only once."""
     arrows, table, full = resolved.infections, step_table(resolved, step), int(contacts.full or 0)
     hazards = np.array([arrow.hazards(full, step) * arrow.makes_case for arrow in arrows]).reshape(
         len(arrows), infected.size
@@ -48,12 +48,12 @@ def among_neighbours(
 
 
 def reproduction_number(resolved: ResolvedDisease, matrix: Floats, shares: Floats) -> float:
-    """`shares` says in which states the people are."""
+    """The spectral radius of the next-generation `matrix`, each row scaled by its source state's share in `shares`."""
     return dominant(shares[[arrow.source for arrow in resolved.infections]][:, None] * matrix)
 
 
 def growth_rate(passages: Passages, infected: Flags, contacts: float, shares: Floats) -> float:
-    """Solve the Euler–Lotka equation: the r at which offspring, weighed by exp(−r·t), come to 1. NaN if none."""
+    """The growth rate r per day (Euler–Lotka): secondary cases, discounted by exp(−r·t), sum to 1. NaN if none."""
     from scipy.optimize import brentq
 
     def surplus(rate: float) -> float:

@@ -1,4 +1,4 @@
-"""What one case does to its contacts over its whole illness, read off the step table."""
+"""Transmissibility between fixed neighbours over the whole infectious period, from the step table."""
 
 import numpy as np
 

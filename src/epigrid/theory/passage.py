@@ -1,4 +1,4 @@
-"""One person's way through each state: how long it takes and where it leads, under steady forces of infection."""
+"""The disease as a semi-Markov process: mean residence times and jump probabilities under constant hazards."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 class Passage(NamedTuple):
     days: Floats  # per state: the mean stay
-    jumps: Floats  # (state, state): the chance of leaving for there
+    jumps: Floats  # (source, target): the probability that the next state is the target
 
     @property
     def endless(self) -> Floats:
@@ -26,7 +26,7 @@ class Passage(NamedTuple):
 
 
 class Passages:
-    """A resolved disease on a grid of steps, or in continuous time if `step` is None."""
+    """Computes the `Passage` of a disease, in steps of `step` days, or in continuous time if `step` is None."""
 
     def __init__(self, resolved: ResolvedDisease, step: float | None) -> None:
         self.resolved, self.step = resolved, step

@@ -1,4 +1,4 @@
-"""How long a case spends in each state, and so how many it infects: the next-generation matrix."""
+"""Reproduction numbers: the expected time in each infected compartment, and the next-generation matrix."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from epigrid.theory.passage import ENDLESS, Passage
 
 
 class PlaceNow(NamedTuple):
-    """The people of one place, and what would become of a case there."""
+    """One place at one time: its counts, its transmission rates, and the course of a case there."""
 
     counts: Floats  # per state
     slopes: Floats  # as `case_slopes`
@@ -20,7 +20,7 @@ class PlaceNow(NamedTuple):
 
 
 def illness(passage: Passage, infected: Flags) -> Floats:
-    """(entered, state): the mean days spent in a state before one is no longer infected."""
+    """(state entered, state): the expected days in each infected state, until the person is no longer infected."""
     links, same = passage.jumps * np.outer(infected, infected), np.eye(infected.size)
     if dominant(links) > 1 + 1e-12:  # a negative discount outweighs a cycle of states
         return np.asarray(ENDLESS * (np.linalg.matrix_power(same + (links > 0), infected.size) * infected > 0))
@@ -34,7 +34,7 @@ def case_slopes(resolved: ResolvedDisease, contacts: float) -> Floats:
 
 
 def dominant(matrix: Floats) -> float:
-    """The reproduction number of a next-generation matrix; infinite if an illness never ends."""
+    """The spectral radius of a next-generation matrix: the reproduction number. Infinite if an illness never ends."""
     largest = float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
     return largest if largest < 1e30 else math.inf
 
@@ -42,10 +42,10 @@ def dominant(matrix: Floats) -> float:
 def effective_reproduction(
     places: Sequence[PlaceNow], targets: Sequence[int], incidence: Floats, at_risk: Floats, infected: Flags
 ) -> float:
-    """R(t): how many a new case would infect if all stayed as it is now (Fraser's instantaneous number, 2007).
+    """The instantaneous reproduction number R(t) (Fraser 2007): secondary cases per case if conditions stayed as now.
 
-    Per infection, `targets` is where it leads, `incidence` the people whom it takes a day, and `at_risk` those
-    to whom it is open. A new case lives in each place as often as today's cases do.
+    Per infection arrow: `targets` is its target state, `incidence` its flow in people per day, and `at_risk` the people
+    exposed to it. Places are weighted by their current number of infectious people.
     """
     counts, slopes = np.array([place.counts for place in places]), np.array([place.slopes for place in places])
     at_most = np.einsum("pas,ps->a", slopes, counts)  # if everyone met were at risk

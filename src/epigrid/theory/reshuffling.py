@@ -1,4 +1,4 @@
-"""What one case does to its neighbours, where people change place during the illness."""
+"""Secondary cases per neighbouring cell, on a lattice where people change cells during the infectious period."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from epigrid.theory.neighbours import first_case
 
 
 def reshuffled_reach(table: StepTable, infected: Flags, infection: Infection, contacts: int, *, stay: Floats) -> float:
-    """How many people a case infects through one neighbouring cell, when each state keeps its cell by `stay`.
+    """Expected infections through one neighbouring cell. `stay` is, per state, the chance to keep one's cell a step.
 
-    Let u be the chance that the neighbour is not yet its victim. A step infects p·u, and leaves u at
-    1 − k + k·(1 − p)·u, where k is the chance that both stay. What is still to come is A + B·u in each slot.
+    Let u be the chance that the case has not yet infected the neighbour. A step infects p·u, and leaves u at 1 − k +
+    k·(1 − p)·u, where k is the chance that both stay. The expected future infections are A + B·u in each slot.
     """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
