@@ -45,7 +45,7 @@ class OneByOneError(EpigridError):
 
 
 def next_size(size: int, seconds: float) -> int:
-    """How much to ask of the next call, when `size` took that long."""
+    """The size of the next call, so that it takes about `_CALL_SECONDS`, given that `size` took `seconds`."""
     return max(1, int(size * min(8.0, _CALL_SECONDS / max(seconds, 1e-6))))
 
 
@@ -133,18 +133,18 @@ class Engine:
 
     @property
     def negligible(self) -> float:
-        """As many infected people as count for none."""
+        """The extinction threshold: this many infected people or fewer count as none."""
         return float(self.memory[NEGLIGIBLE, 0])
 
     def snapshot(self) -> dict[str, Array]:
-        """Copies of all that changes in a run, as arrays of numbers, but for the policies."""
+        """Copies of the run's state as numeric arrays. The state of the policies is in `spells`."""
         return {}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         """Take up a snapshot, which may have been made under other parameters, and set `counts`."""
 
     def spells(self) -> dict[str, Array]:
-        """Per policy and place that it judges: the step of its next judgement, then its last decisions."""
+        """The state of each policy, a row per place: the step at which its spell ends, then its pending decisions."""
         return {
             one.name: self.memory[
                 one.until.register : one.pending.stop, : self.model.places if one.local else 1
@@ -182,7 +182,7 @@ class Engine:
         raise InputError("cells has no meaning in this world. Use count or share.")
 
     def relaid(self, old: Ints, keep: bool) -> None:
-        """The slots are now those of `clocks`. With `keep`, everyone keeps their state and their age in it."""
+        """Rebuild the arrays after the slots per state changed from `old` to `clocks`. `keep` keeps the people."""
 
     @property
     def step(self) -> int:
@@ -191,11 +191,11 @@ class Engine:
 
     @property
     def key(self) -> int:
-        """That of the run under way."""
+        """The random key of the current run."""
         return int(self.loop.keys[records.RUN_KEY, 0])
 
     def value(self, value: Value) -> float:
-        """As it stands in the first place of the run."""
+        """The current value of a program node, in the run's first place."""
         return value_in(self.memory[:, 0], value)
 
     @property
@@ -213,7 +213,7 @@ class Engine:
 
     @contextlib.contextmanager
     def judged(self) -> Iterator[None]:
-        """Within this, the registers are as the next step would have them."""
+        """Evaluate the policies and strengths for the next step, and restore the registers on leaving."""
         kept = self.memory.copy()
         try:
             self.evaluate(ON_POLICIES, ON_TIME)
@@ -326,7 +326,7 @@ class Engine:
             self.loop.taken[:-1, : self.model.places] = self.paint(cells, becomes)
 
     def _add_stays(self) -> None:
-        """Put the stays of the lane that asks on the grid of steps, with more slots if they need them."""
+        """Discretise the residence times of the lane that asked, and add slots if they need more."""
         lane = self.memory[:, self.cursor["lane"]]
         resolved = self.model.resolved(lane)
         self.make_room(clocks_of(resolved, self.clock.step))

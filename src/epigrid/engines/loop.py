@@ -284,7 +284,7 @@ def _copy(source: Floats, source_stride: int, target: Floats, target_stride: int
 
 @routine
 def _book(loop: Loop) -> None:
-    """Count the people whom a move has taken."""
+    """Add the people of the current move to the counts, the incidence, the cases and the policy's total."""
     cursor, memory = loop.cursor[0], loop.memory
     move, entries = loop.moves[cursor.move], COUNTS + loop.opening.shape[0]
     for pair in range(move[FIRST_PAIR], move[END_PAIR]):

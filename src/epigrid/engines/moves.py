@@ -30,7 +30,7 @@ class Opening(NamedTuple):
 
     @property
     def totals(self) -> Floats:
-        """Per state, the people once [start] is placed, and before groups are dealt."""
+        """Per state, the counts once [start] is placed, and before groups are assigned."""
         totals = self.counts.sum(axis=1, dtype=np.float64)
         for transfer in self.transfers:
             if transfer.name.startswith("start"):

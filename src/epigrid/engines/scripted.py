@@ -1,4 +1,4 @@
-"""An engine whose people Python steps, while the compiled loop still judges the policies and keeps the books."""
+"""An engine that is stepped in Python, while the compiled loop still evaluates policies and records the results."""
 
 from abc import ABC, abstractmethod
 

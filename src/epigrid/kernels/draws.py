@@ -50,7 +50,7 @@ def _list(listed: Ints, size: int, mask: Any, lanes: Ints, first: int) -> int:
 
 @routine
 def binomials(people: Floats, chance: Floats, keys: Ints, salt: int, drawn: Floats, count: int) -> None:
-    """drawn[i] = how many of people[i] do something that each does with chance[i], for i below `count` ≤ BATCH."""
+    """drawn[i] ~ Binomial(people[i], chance[i]), for i below `count` ≤ BATCH."""
     rarer, found = on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM)
     every, small, large = on_stack(np.int64, _ROOM), on_stack(np.int64, _ROOM), on_stack(np.int64, _ROOM)
     smalls = larges = 0
@@ -146,10 +146,10 @@ def _stirling_error(k: Any) -> Any:
 
 @inline
 def _hypergeometrics(good: Floats, bad: Floats, wanted: Floats, keys: Ints, drawn: Floats, count: int) -> None:
-    """drawn[i] = the good among wanted[i] people who are picked from good[i] + bad[i]. It spoils `wanted`.
+    """Hypergeometric draws: drawn[i] is the good among wanted[i] picked from good[i] + bad[i]. Overwrites `wanted`.
 
-    Picking everyone with one chance gives a fair sample of about the right size. So does adding to it, or taking
-    from it, in the same way. Each round leaves the square root of the error, and the last few go one by one.
+    Binomial thinning gives a uniform sample of about the right size, and further thinning adds to it or removes from
+    it. Each round leaves the square root of the error in size, and the last few people go one by one.
     """
     others, pool = on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM)
     chance, picked = on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM)
@@ -195,10 +195,10 @@ def _hypergeometrics(good: Floats, bad: Floats, wanted: Floats, keys: Ints, draw
 
 @routine
 def sample(urns: Floats, rows: int, wanted: Floats, keys: Ints, lanes: int, integer_counts: bool) -> None:
-    """Pick wanted[lane] people without replacement from each column of `urns`, and leave there how many each gave.
+    """Multivariate hypergeometric: draw wanted[lane] people from each column of `urns`, and leave the draws there.
 
     `urns` is (rows, lanes) flattened, with room for (2·rows + 64)·lanes. Without `integer_counts` it gives the mean.
-    The rows are folded in half, again and again; on the way back, each sum's share is split between its two parts.
+    Rows are summed pairwise into a tree; on the way back down, each sum's draw is split between its two parts.
     """
     good, bad, shares = on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM)
     drawn, own, sizes = on_stack(np.float64, _ROOM), on_stack(np.int64, _ROOM), on_stack(np.int64, 64)

@@ -15,7 +15,7 @@ _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 
 @kernel
 def binomial(key: int, n: int, p: float) -> int:
-    """How many of n people do something that each does with chance p. A p outside 0..1 is clipped."""
+    """A draw from Binomial(n, p). A p outside 0..1 is clipped."""
     if n <= 0 or not p > 0:
         return 0
     if p >= 1:
@@ -27,7 +27,7 @@ def binomial(key: int, n: int, p: float) -> int:
 
 @kernel
 def poisson(key: int, mean: float) -> int:
-    """The number of events when `mean` are expected."""
+    """A draw from Poisson(mean)."""
     if not mean > 0:
         return 0
     if mean < _SMALL_MEAN:

@@ -1,4 +1,4 @@
-"""One cell's step, with all 53 bits of its draws. The vector passes only foresee what this would give."""
+"""The exact update of one cell, with 53-bit draws. The vector passes are shortcuts that give the same result."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def cell_draw(key: int, cell: int) -> float:
 
 @inline
 def decide_plainly(codes: Array, rules: LookupTables, key: int, cell: int, count: int) -> int:
-    """One of the two chances is 0, as is one of the two flows, so sums take the place of a branch."""
+    """`decide` for a cell with at most one way out. One of the two chances is 0, so sums replace a branch."""
     code = codes[np.uint64(cell)]
     exposure = rules.exposure[code]
     chance = rules.by_count[exposure, count] + rules.exit_edge[0, code]

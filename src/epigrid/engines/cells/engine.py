@@ -25,7 +25,7 @@ CELLS_PER_THREAD = 2**18  # below this, waiting costs more than a thread gains
 
 
 class Territory(NamedTuple):
-    """What a world tells this engine."""
+    """The geometry that a world gives this engine: its lattices, their initial layout, and travel routes."""
 
     layout: Layout
     plots: Plots

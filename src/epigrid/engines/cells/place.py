@@ -23,7 +23,7 @@ def convert(codes: Array, first: int, end: int, new: int, count: int, eligible: 
             hit = np.uint64(codes[cell] - first) < np.uint64(end - first)
             codes[cell] = new if hit else codes[cell]
             count, attempt = count - int(hit), attempt + 1
-    # Darts would mostly miss, so walk the eligible and take each with chance (still wanted) / (still to come).
+    # Rejection sampling would mostly miss, so scan, and take each with chance (still wanted) / (still to come).
     for block in range(0, codes.size, LANES):
         if not count:
             return
@@ -36,7 +36,7 @@ def convert(codes: Array, first: int, end: int, new: int, count: int, eligible: 
 
 @inline
 def lay_out(codes: Array, starts: Ints, plots: Plots, loop: Loop) -> None:
-    """Day 0, before any transfer: walls, the rest or a map, listed people, and then empty cells among the rest."""
+    """Fill the initial cells: walls, the "rest" state or a map, listed people, and then random empty cells."""
     first = loop.states[:, FIRST_SLOT]  # the last is the code of an empty cell
     rest, done = first[plots.rest], 0
     for place in range(len(plots.places)):

@@ -17,7 +17,7 @@ class Places(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Pairs of places, each listed under its lower one. They exchange weight·weight·link·travel people a day."""
+    """The travel network, each pair listed under its lower place. Daily flow = weight·weight·link·travel people."""
 
     starts: Ints  # per place, and one more: its first pair
     partner: Array  # per pair; empty if each place is paired with all later ones

@@ -60,7 +60,7 @@ class LookupTables(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """Who transmits, and how."""
+    """The classes (*marks*) of infectious people, and their weight in each infection."""
 
     mark: Ints  # per state
     weights: Ints  # (infection, mark): a register

@@ -108,7 +108,7 @@ def changed(known: Floats, index: int, value: float) -> bool:
 
 @routine
 def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bool:
-    """Make the rules those of a place. Gives whether other people are restless now."""
+    """Update the look-up tables for a place. Gives whether the set of codes that change without contact changed."""
     memory, table, new, index = loop.memory, loop.tables.of_lane[place], False, 2
     for infection in range(sources.kinds.size):
         arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
@@ -138,7 +138,7 @@ def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bo
 
 @inline
 def _tabulate_infections(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> None:
-    """Slots of a state to which the same infections are equally open make one class of exposure."""
+    """Tabulate the hazards of infection. Slots of a state that face the same ones share an exposure class."""
     memory, exposure, exits = loop.memory, 0, loop.states[0, FIRST_INFECTION]
     for state in range(loop.opening.shape[0]):
         first, end, entry = (

@@ -55,7 +55,7 @@ def exchange(
 
 @inline
 def room_needed(places: Places, routes: Routes, movement: Movement, memory: Floats) -> int:
-    """For the trips of one step. Rounding passes it less than once in 10²⁰."""
+    """The array size for one step's trips. Random rounding exceeds it with a probability below 10⁻²⁰."""
     flows = 0.0
     for place in range(routes.total.size):
         flows += min(memory[movement.travel, place] * routes.total[place], places.sizes[place]) / 2
@@ -64,7 +64,7 @@ def room_needed(places: Places, routes: Routes, movement: Movement, memory: Floa
 
 @inline
 def _set_pace(routes: Routes, movement: Movement, memory: Floats, pace: Floats) -> None:
-    """Each place's factor on its flows: lower if its groups move less, and never more than it has people for."""
+    """Each place's factor on its travel flows: scaled by mean mobility, and capped by its number of mobile people."""
     for place in range(pace.size):
         able = willing = mobile = 0.0
         for state in range(movement.still.size):
@@ -110,7 +110,7 @@ def _most_mobile(movement: Movement, memory: Floats, place: int) -> float:
 def _traveller(
     codes: Array, places: Places, movement: Movement, memory: Floats, place: int, top: float, key: int
 ) -> int:
-    """The cell of one person, chosen by darts in proportion to mobility, of which `top` is the most there."""
+    """The cell of one person, by rejection sampling in proportion to mobility, whose maximum there is `top`."""
     attempt = 0
     while True:
         cell = _dart(places, place, key, attempt)

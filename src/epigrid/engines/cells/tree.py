@@ -1,4 +1,4 @@
-"""Who infected whom. People are numbered by the cell in which they start, and the numbers move with them."""
+"""The transmission tree. People are numbered by the cell in which they start, and the numbers move with them."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -102,7 +102,7 @@ class Tree:
         self._cases = [snapshot["cases"].copy()]
 
     def _infected(self) -> Ints:
-        """Their cells."""
+        """The cells of the infected."""
         codes, by_code = self._engine.codes, np.r_[self._engine.model.disease.infected, False][self._engine.states]
         return np.flatnonzero(translate(codes, by_code, np.empty(codes.size, dtype=np.bool_)))
 

@@ -1,4 +1,4 @@
-"""Infections that follow a past level, as `ode` and `euler` both need them."""
+"""Infections with a `delay`, whose force of infection depends on past prevalence. Shared by `ode` and `euler`."""
 
 from collections.abc import Callable
 
@@ -41,9 +41,9 @@ class Delays:
         }
 
     def hold_back(self, past: Callable[[], tuple[Floats, Floats]]) -> None:
-        """Keep the run going while a past level has still to infect anyone, were policies lifted.
+        """Set HELD to the infections that past prevalence has yet to cause, without policies, so the run goes on.
 
-        `past` gives how many days ago each stretch of time ended, and its counts. The first is endless.
+        `past` gives, per interval of the past, the days since it ended and its counts. The first has no beginning.
         """
         engine, counts = self._engine, self._engine.counts[:, 0]
         engine.memory[HELD] = 0

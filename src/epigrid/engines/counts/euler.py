@@ -98,7 +98,7 @@ class Euler(SteppedPatch):
             self.arrays.levels[channel, 0] = weights[channel] @ self._delayed(delay, steps) / self._people
 
     def _delayed(self, delay: Stay, steps: int) -> Floats:
-        """The counts as this delay passes them on. Before day 0 they are those of day 0."""
+        """The past counts convolved with the delay's distribution. Before day 0 they are those of day 0."""
         if delay not in self._lags or self._lags[delay][0] < steps:
             lags = np.arange(2 * steps + 1) * self.clock.step
             if delay.law == "table":  # a delay between two steps is shared between them

@@ -1,7 +1,7 @@
-"""Differential equations without memory, by the adaptive Runge–Kutta method of Dormand and Prince of order 8.
+"""Ordinary differential equations, by the adaptive Runge–Kutta method of Dormand and Prince of order 8 (DOP853).
 
-The runs of a batch go side by side, each with steps of its own. Every step of the clock is begun afresh, so a run
-does not depend on how it is cut. Where the equations are stiff, that step is left to SciPy's LSODA.
+The runs of a batch go side by side, each with its own step size. The solver restarts at every step of the clock, so a
+run does not depend on how it is cut into calls. A stiff step is left to SciPy's LSODA.
 """
 
 import itertools
@@ -145,9 +145,9 @@ def _combined(slopes: Floats, row: int, stages: int, state: int, at: int) -> obj
 
 @inline
 def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
-    """Accept or refuse the step in each lane, and choose the next. Gives whether any lane has further to go.
+    """Accept or reject the step in each lane, and choose the next size. Gives whether any lane has further to go.
 
-    The infected are followed in proportion to their number however few they get, since they may grow again.
+    Infected states have a relative tolerance however small they get, since the epidemic may grow again.
     """
     memory, spans, begun, infected = loop.memory, solver.spans, solver.counts[0], loop.batch.columns[:, 1]
     states, unfinished = begun.shape[0], 0

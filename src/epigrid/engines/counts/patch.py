@@ -97,7 +97,7 @@ def _take(patch: Patch, loop: Loop) -> int:
 
 
 class SteppedPatch(Engine):
-    """Multinomial steps with integer counts, and their mean without."""
+    """A chain-multinomial model with integer counts; with fractional counts, its expected step."""
 
     hooks = Hooks(_start, _change, _take)
     by_table = True
@@ -123,7 +123,7 @@ class SteppedPatch(Engine):
         )
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
-        """Per infection, the people to whom it is open."""
+        """Per infection, the number of people at risk of it."""
         by_state = np.split(self.arrays.block.people[:, 0], np.cumsum(self.clocks)[:-1])
         steps = [(by_state[arrow.source], round(arrow.opens / self.clock.step, 9)) for arrow in resolved.infections]
         return np.array([people @ (np.arange(people.size) + 1 - opens).clip(0, 1) for people, opens in steps])

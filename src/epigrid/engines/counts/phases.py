@@ -24,7 +24,7 @@ INSTANT = 1e-9  # days; times this close are the same
 
 @dataclass(frozen=True)
 class Timing:
-    """How a state keeps time."""
+    """The residence time of one state: where its phases start, and its mixture of distributions."""
 
     starts: tuple[float, ...]  # of its phases, in days into the stay
     laws: tuple[Stay, ...]  # those of its `days` arrows, each once
@@ -32,14 +32,14 @@ class Timing:
 
     @property
     def longest(self) -> Stay:
-        """The law that those leave by who have outlasted them all."""
+        """The distribution with the longest tail. People who have outlasted them all leave by its arrows."""
         return max(self.laws, key=lambda law: float(outlasted(law, np.array(OVERDUE))))
 
     def spans(self) -> list[tuple[float, float]]:
         return list(itertools.pairwise([*self.starts, math.inf]))
 
     def survival(self, days: Floats | float) -> Floats:
-        """The share whose stay is longer than that, if nothing else takes them first."""
+        """P(residence time > days), in the absence of competing hazards."""
         if not self.laws:
             return np.ones_like(days)
         return np.asarray(sum(share * law.survival(days) for law, share in zip(self.laws, self.shares, strict=True)))
@@ -58,7 +58,7 @@ def unpacked(array: Array) -> tuple[Timing, ...]:
 
 
 class Laws:
-    """What decides the phases of a model. Make it before the engine, as it may add to the program."""
+    """The registers that residence times depend on. Make it before the engine, as it may add to the program."""
 
     def __init__(self, model: Model) -> None:
         timed = [(index, arrow) for index, arrow in enumerate(model.exits) if arrow.written.days is not None]
@@ -128,7 +128,7 @@ class Phases:
 
 
 def outlasted(law: Stay, chance: Floats) -> Floats:
-    """The inverse of `survival`: the stay that this share of people outlast."""
+    """The inverse survival function: the t, in days, at which P(stay > t) = `chance`."""
     from scipy import special
 
     if law.law == "table":

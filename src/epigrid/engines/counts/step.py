@@ -1,4 +1,4 @@
-"""The one step on counts, for a block of patches side by side. A lane is a run of a mixed world, or a raster's cell."""
+"""The chain-multinomial step on counts, for many patches at once. A lane is a mixed world's run, or a raster cell."""
 
 from typing import NamedTuple
 
@@ -38,10 +38,10 @@ def scratch_for(states: int, width: int) -> Floats:
 
 @routine
 def step_block(block: Block, states: Ints, arrows: Ints, tables: Floats, lanes: int) -> None:
-    """Everyone takes at most one arrow: an infection, or having escaped those, an exit.
+    """Advance one step. Everyone makes at most one transition: an infection or, having escaped those, an exit.
 
-    The people of a slot meet its arrows one after another, each with its chance among those who are left. Drawn,
-    that is a multinomial. The oldest slots go first, so that those who stay can age in place.
+    A slot's multinomial is drawn as a sequence of conditional binomials, one per arrow. The oldest slots go first, so
+    that those who stay can age in place.
     """
     people, scratch, size = block.people, block.scratch, states.shape[0] - 1
     one_table = True
@@ -108,7 +108,7 @@ def step_block(block: Block, states: Ints, arrows: Ints, tables: Floats, lanes: 
 
 @inline
 def _infection_chances(block: Block, states: Ints, arrows: Ints, state: int, age: int, arrow: int, lanes: int) -> None:
-    """Infections compete in proportion to their hazards. Give one's chance among those whom no earlier one took."""
+    """Competing risks: the probability of one infection arrow, given that no earlier one was taken."""
     first, end = states[state, FIRST_INFECTION], states[state + 1, FIRST_INFECTION]
     for at in range(0, lanes, WIDTH):
         total = onward = own = splat(0.0)

@@ -1,4 +1,4 @@
-"""Whole people, one event at a time, in continuous time: `ode` with chance put back in."""
+"""The Gillespie engine: the stochastic counterpart of `ode`, one event at a time in continuous time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -101,7 +101,7 @@ class Gillespie(Engine):
         self.arrays = events.Race(self.force, pieces=pieces, law=law, arrow=phases.arrow, phase=phases.source, **own)
 
     def _follow(self) -> None:
-        """Take up the laws in force. Where one has changed, everyone keeps their clock and goes on by the new one."""
+        """Apply the current residence times. Where one changed, redraw stays given the time already spent."""
         was, queues, time = self._phases, self.arrays.queues, self.clock.time(self.step)
         resolved, old_persons = self.model.resolved(self.memory[:, 0]), persons_of(queues)
         phases, people, persons = Phases(resolved, self._laws.timings(resolved)), list[int](), list[Floats]()

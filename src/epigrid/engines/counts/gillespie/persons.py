@@ -57,7 +57,7 @@ def as_heap(persons: Floats) -> Floats:
 
 
 def retimed(entered: Floats, timing: Timing, time: float, random: np.random.Generator) -> list[Floats]:
-    """Per phase, people who entered a state at these times, with the rest of their stay drawn by a new law."""
+    """A heap per phase of the people who `entered` at these times, their stays redrawn given the time already spent."""
     persons, age = np.zeros((entered.size, 4)), time - entered + INSTANT
     persons[:, ENTERED], persons[:, DUE], persons[:, LAW] = entered, np.inf, -1
     if timing.laws:

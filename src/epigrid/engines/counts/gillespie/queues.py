@@ -1,4 +1,4 @@
-"""The people of each timed phase, in a binary heap by when the clock next moves them, and the draws of their stays."""
+"""Event queues: a binary heap per timed phase, ordered by each person's next event; and residence-time sampling."""
 
 import math
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""Patches on a raster, coupled by day trips and by moving house."""
+"""A metapopulation on a raster: one well-mixed patch a cell, coupled by day trips and by migration."""

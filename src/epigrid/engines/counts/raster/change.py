@@ -28,7 +28,7 @@ from epigrid.model.force import (
 from epigrid.model.resolved import RATE
 from epigrid.model.table import FIRST_INFECTION, FIRST_SLOT
 
-DRY, WANTED = range(2)  # `asks`: only sum up `exposure`; and the reach whose mesh is needed
+DRY, WANTED = range(2)  # indices of `asks`: a flag to compute only `exposure`; the reach whose mesh is needed
 
 
 class RasterArrays(NamedTuple):
@@ -55,7 +55,7 @@ class RasterArrays(NamedTuple):
 
 @inline
 def change_cells(raster: RasterArrays, loop: Loop) -> None:
-    """It uses up `people.away`."""
+    """Step every cell in which anything can happen, and reset `people.away` to 0."""
     cells, people, block, key, lanes = raster.cells, raster.people, raster.block, loop.keys[STEP_KEY, 0], 0
     for register in range(len(block.values)):
         block.values[register] = loop.memory[register, 0]
@@ -98,9 +98,9 @@ def _find_ceilings(raster: RasterArrays, loop: Loop) -> None:
 
 @inline
 def _spared(people: People, loop: Loop, key: int, cell: int, most: float) -> bool:
-    """Whether a cell with nothing going on is sure to stay so. This is most cells, so it is told by a bound.
+    """Whether an idle cell surely has no infection in this step, given `most`, an upper bound on the probability.
 
-    A binomial of small mean is 0 if its first uniform is below 1 − n·p, and these are the very same draws.
+    A binomial of small mean is 0 if its first uniform is below 1 − n·p, and the full step uses the same draws.
     """
     for arrow in range(np.uint64(loop.states[0, FIRST_INFECTION]), np.uint64(len(loop.arrows))):
         state = np.uint64(loop.arrows[arrow, SOURCE])

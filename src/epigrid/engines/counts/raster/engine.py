@@ -1,4 +1,4 @@
-"""Patches on a raster, as an engine."""
+"""The metapopulation engine: counts per slot in every cell of a raster."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ _NO_MESH = Mesh(0.0, 0, _LINE, _LINE, _FLAT, _FLAT, _DEEP, _FLAT, _FLAT, _FLAT, 
 
 
 class Country(NamedTuple):
-    """What a world tells this engine."""
+    """The geometry and the initial population that a world gives this engine."""
 
     cells: Plane
     people: list[tuple[int, Ints | slice, Floats]]  # on day 0: a state, some cells, and how many in each

@@ -51,7 +51,7 @@ def change(raster: RasterArrays, loop: Loop) -> int:
 
 @routine
 def take(raster: RasterArrays, loop: Loop) -> int:
-    """First so many from each cell, and then from each slot of those cells."""
+    """Sample the people of a move without replacement: first across cells, then across each cell's slots."""
     cursor, people, urns, keys = loop.cursor[0], raster.people, raster.urns, loop.keys[POOL_KEY]
     move, drawn = loop.moves[cursor.move], cursor.integer_counts != 0
     for number, pair in enumerate(loop.pairs[move[FIRST_PAIR] : move[END_PAIR]]):
@@ -104,7 +104,7 @@ def relocate(raster: RasterArrays, loop: Loop) -> int:
 
 @inline
 def _wake_the_restless(raster: RasterArrays, loop: Loop) -> None:
-    """Once an exit has opened somewhere, every cell may have people who take it."""
+    """Mark every cell busy when a slot first gets an exit probability above 0, as any cell may hold such people."""
     people, tables = raster.people, loop.tables
     for slot in range(people.state.size):
         ways = loop.states[people.state[slot] + 1, FIRST_EXIT] - loop.states[people.state[slot], FIRST_EXIT]

@@ -1,4 +1,4 @@
-"""Moving house: one day's moves to the eight cells around."""
+"""Migration: one day's permanent moves to the eight neighbouring cells, in proportion to their attraction."""
 
 import numpy as np
 

@@ -35,7 +35,7 @@ class People(NamedTuple):
 
 
 class Habits(NamedTuple):
-    """How people move, as registers."""
+    """The registers of the mobility parameters."""
 
     leave: Ints  # per kind of cell: the daily chance of moving house
     mobility: Ints  # per state

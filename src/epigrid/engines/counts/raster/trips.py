@@ -46,7 +46,7 @@ def meet(cells: Plane, people: People, force: Force, loop: Loop, trips: Floats, 
 
 @kernel
 def balance(kernels: Floats, nodes: Floats, inward: Floats, outward: Floats, sums: Floats, rounds: int) -> None:
-    """Mend `inward` for the people on the nodes, and set `outward` to match. Clears the nodes."""
+    """Update the weights `inward` by `rounds` Sinkhorn iterations, and set `outward` to match. Clears `nodes`."""
     (rows, columns), down, across = nodes.shape, kernels.shape[1] // 2, kernels.shape[2] // 2
     box = (0, rows, 0, columns)
     for done in range(rounds + 1):

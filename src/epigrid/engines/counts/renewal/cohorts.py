@@ -1,7 +1,7 @@
-"""The people in a timed phase, by when they entered it: in a steady stream, or in a pulse all at once.
+"""Cohorts of a timed phase, by time of entry: a continuous inflow (*stream*) and instantaneous ones (*pulses*).
 
-Both are kept as the number who entered, less those whom a hazard has taken since. The share whose stay has not
-yet ended is the law's, and is applied when it is needed.
+Both are kept as the number who entered, less those whom a hazard has removed since. The survival function of the
+residence time is applied only when it is needed.
 """
 
 import math
@@ -17,7 +17,7 @@ from epigrid.model.stays import Stay, fixed
 from epigrid.model.table import OVERDUE
 
 _NEGLIGIBLE = 1e-15  # of those in the phase
-_TIDY = 4  # days after which those are dropped
+_TIDY = 4  # days between prunings of negligible cohorts
 
 
 class Way(NamedTuple):
@@ -55,7 +55,7 @@ class Cohorts:
         return left
 
     def advance(self, time: float, end: float, entered: Floats, spared: float, left: Floats) -> list[float]:
-        """Take in a step's stream, and thin everyone by the hazards. Gives, per way, the pulse that leaves now."""
+        """Add a step's inflow, and scale all by `spared`, the share that escaped hazards. Gives pulses due per way."""
         due, (when, people) = [0.0] * len(self.ways), self.pulses
         if when.size:
             for index, (law, weight, _) in enumerate(self.ways):
@@ -99,7 +99,7 @@ class Cohorts:
         return Panels(stream.begin - self.start, stream.end - self.start, values), pulses
 
     def take_over(self, time: float, stream: Panels, pulses: Floats) -> float:
-        """Take in what `hand_over` gave. Gives how many are overdue."""
+        """Load the cohorts from `hand_over`. Gives how many people have outlasted the new residence time."""
         stream = Panels(stream.begin + self.start, stream.end + self.start, stream.values)
         staying = self.survival(_ages(stream, time))
         kept = staying.min(axis=1) > OVERDUE

@@ -212,7 +212,7 @@ def _probe(eq: Equations, people: Floats, step: float, infected: float, slopes: 
 
 @routine
 def _conclude(eq: Equations, step: float, held: float, passed: Floats) -> float:
-    """A flow that makes or ends cases is held to a share of the infected, however few; others, of their ends."""
+    """Fill `passed`, and give the error over the tolerance: relative to the infected, or else to a flow's two ends."""
     phases, most, infected, timed, error = eq.phases, eq.better[:, 0], held, 0.0, 0.0
     for phase in range(len(phases)):
         most[phase] = _largest(get(eq.unknown, phase, 0))

@@ -1,8 +1,8 @@
-"""Equations with a memory: `days`, `after` and `delay` in continuous time.
+"""The renewal-equation solver, for `days`, `after` and `delay` in continuous time. SciPy has none.
 
-These are renewal equations, which SciPy has no solver for. Steps are powers of two, halved until the error is
-small. They end at every row, and at the *corners* of the solution: where a pulse of people is due or a
-strength jumps, and at the *echoes* of those one fixed stay or delay later.
+Steps are powers of two, halved until the error is small. They end at every row, and at the breakpoints (*corners*) of
+the solution: where a pulse of people is due or a strength jumps, and where those propagate (*echoes*), one fixed stay
+or delay later.
 """
 
 import itertools
@@ -30,7 +30,7 @@ from epigrid.model.resolved import ResolvedDisease
 _SHORTEST, _LONGEST = 2.0**-28, 1.0  # steps, in days
 _MOST_DRIFT = 4e-5  # the change of a share in a step, times the step; the error is about a fiftieth of it
 _MOST_TRIES = 2000  # steps tried in a day
-_LOUD, _FAINT = 2, 8  # echoes before the first always end a step, those before the second only if need be
+_LOUD, _FAINT = 2, 8  # echoes of order below _LOUD always end a step; below _FAINT, only after a rejected one
 _NO_PULSES = np.zeros((2, 0))
 
 
@@ -142,7 +142,7 @@ class Renewal(Continuous):
         return self._now.time - np.r_[0.0, self._past.end], np.vstack([self._opening, means])
 
     def _follow(self, moment: float) -> None:
-        """Make the equations those of the laws in force, with the shares of that moment."""
+        """Rebuild the equations if the residence times have changed, with the branching shares at `moment`."""
         if self._laws.drifting:
             self.at(moment)
         if (laws := self.memory[self._laws.registers, 0].tobytes()) != self._followed:
@@ -228,7 +228,7 @@ class Renewal(Continuous):
         self._echo()
 
     def _echo(self) -> None:
-        """Replace any corner of this moment by its echoes."""
+        """Replace any breakpoint at the current time by its echoes, one fixed stay or delay later."""
         reached = [when for when in self._echoes if when <= self._now.time + INSTANT]
         count = min((abs(self._echoes.pop(when)) for when in reached), default=_FAINT)
         if count + 1 < (_FAINT if len(self._echoes) < 500 else _LOUD):

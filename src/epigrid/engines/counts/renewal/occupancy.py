@@ -1,4 +1,4 @@
-"""Who is in which phase, and since when. Pulses of people pass from one to the next here, between steps."""
+"""The state of the renewal equations: people by phase and time of entry. Pulses change phase here, between steps."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -72,7 +72,7 @@ class Occupancy:
                     self._send(self.phases.state[phase], way.stay, people)
 
     def under(self, phases: Phases) -> "Occupancy":
-        """The same people in other phases. Everyone keeps their clock, and goes on by the new law."""
+        """The same people in new `phases`. Everyone keeps their time since entry, under the new residence times."""
         new, timings = Occupancy(phases, self.time, self.quadrature, self._strengths), phases.timings
         new.flows = self.flows
         untimed, overdue = {}, {}

@@ -1,6 +1,6 @@
-"""The past as a piecewise polynomial, and the law of a stay as another.
+"""Piecewise polynomials for past flows and for the survival function of a residence time.
 
-A *panel* is a stretch of time on which a function is known at the Radau nodes.
+A *panel* is an interval of time on which a function is known at the Radau nodes.
 """
 
 import functools
@@ -53,14 +53,14 @@ class LawPart:
 
     @property
     def sharp(self) -> bool:
-        """People who entered together leave together."""
+        """Whether the distribution is discrete, so that a pulse of entries leaves in pulses."""
         return self.stay.law == "table"
 
     def survival(self, days: Floats) -> Floats:
         return (self.stay.survival(self.start + days) - self._beyond).clip(0)
 
     def remaining(self, days: Floats) -> Floats:
-        """`survival` for those who entered all at once: who is due within an instant has left."""
+        """`survival` for a pulse: those who are due within INSTANT count as gone."""
         return self.survival(days + INSTANT * self.sharp)
 
     @functools.cached_property

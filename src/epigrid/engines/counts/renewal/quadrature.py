@@ -123,7 +123,7 @@ def _weigh(series: Floats, age: float, width: float, step: float, block: Floats)
 
 @inline
 def _piece(series: Floats, days: float) -> int:
-    """The first that ends after these days."""
+    """The index of the first piece of `series` that ends after `days`."""
     low, high = 0, len(series)
     while low < high:
         middle = (low + high) >> 1
