@@ -1,4 +1,4 @@
-"""The base of every table in a scenario, and its errors put in a user's words."""
+"""The base class of every scenario table, and pydantic's validation errors rewritten as plain messages."""
 
 import math
 import numbers

@@ -38,10 +38,12 @@ def run(
     memory: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Run a scenario to its end, `runs` times. Run k is the same in any ensemble, on any threads or cluster.
+    """Run a scenario (an object, a file or an example's name) `runs` times, numbered from `first_run`.
 
-    Counts by place are kept for a single run, and for more if `by_place` asks. `cluster` is a Dask scheduler's
-    address, "local" or a Client. `memory` is the most bytes that one world may take.
+    Run k of a `seed` is the same in any ensemble, on any `threads` (default: all cores) or `cluster` (a Dask address,
+    "local" or a Client). `days` replaces the scenario's. `by_place` keeps counts per place (default: for a single run).
+    `record` names extras, such as "tree" or "reproduction". `memory` is the most bytes that one world may take.
+    `progress(done, total)` is called now and then.
 
     >>> result = run("torus-sir", runs=100, seed=1)
     >>> bool(0.4 < result.summary().attack.mean() < 0.8)
@@ -66,7 +68,7 @@ def run(
 
 
 def _gathered(batches: Iterator[Result], runs: int) -> Result:
-    """Where all runs are equally long, each batch is copied into place and let go, which halves the memory."""
+    """Join batches into one result. Runs of equal length are copied into place, which halves the peak memory."""
     first = next(batches)
     if first.clock.open_ended or first.runs.size == runs:
         return Result.joined([first, *batches])

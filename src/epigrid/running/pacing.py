@@ -9,7 +9,7 @@ from epigrid.errors import InputError, quoted
 from epigrid.running.scenario import LARGEST_SEED, Scenario
 
 Progress = Callable[[float, float | None], object]
-"""Told now and then how much is done, and out of how much if that is known. It may raise, to cancel."""
+"""A callback `progress(done, total)`, where `total` is None if unknown. It may raise, to cancel."""
 
 
 def checked_integer(value: object, name: str, low: int, high: int = LARGEST_SEED) -> int:

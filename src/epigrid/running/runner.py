@@ -25,7 +25,7 @@ Piece = tuple[Values, range]  # some runs, and their parameters
 
 
 def at(values: Values) -> AbstractContextManager[None]:
-    """Name these values in any error."""
+    """Prefix any InputError with these parameter values."""
     return located("with " + ", ".join(f"{name} = {value:.10g}" for name, value in values.items()) if values else None)
 
 
@@ -51,7 +51,7 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
 
 
 class Batcher(Simulation):
-    """A simulation that does whole runs. `setup` has further fields of `Setup`, such as `inputs`."""
+    """A simulation that does complete runs in batches. `setup` has further fields of `Setup`, such as `inputs`."""
 
     def __init__(self, scenario: Scenario, seed: int, setup: Mapping[str, Any], **options: Any) -> None:
         self._setup, self._first_run = {"inputs": (), **setup}, options.get("run", 0)
@@ -85,7 +85,7 @@ class Batcher(Simulation):
 
 
 class Runner:
-    """Runs of a scenario under any values of its parameters, from any thread. It can travel to a worker."""
+    """Runs a scenario under any parameter values. It is thread-safe, and can be pickled for a worker."""
 
     random = True  # runs differ from one another; `workers` finds out
 
@@ -138,7 +138,7 @@ class Runner:
 
     @contextlib.contextmanager
     def _lent(self, values: Values, inputs: frozenset[str]) -> Iterator[Batcher]:
-        """A world that is built already if there is one. No more are kept than have been in use at once."""
+        """Borrow a pooled `Batcher` for these values, or build one. It keeps no more than were used at once."""
         key = _key(values, inputs)
         with self._lock:
             self._idle.sort(key=lambda held: held[0] == key)
@@ -153,7 +153,7 @@ class Runner:
 
 
 def split(pieces: Sequence[Piece], runs: int) -> tuple[list[Piece], list[Piece]]:
-    """The first so many runs, and the others."""
+    """Split the pieces into the first `runs` runs and the remainder."""
     for index, (values, own) in enumerate(pieces):
         if runs < len(own):
             return [*pieces[:index], *[(values, own[:runs])] * (runs > 0)], [(values, own[runs:]), *pieces[index + 1 :]]

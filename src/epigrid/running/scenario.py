@@ -59,7 +59,12 @@ def _arrows(value: Any) -> Any:
 
 
 class Scenario(Table):
-    """Everything that a run needs but its seed. It never changes; `set` and `replace` give a new one.
+    """Everything that a run needs. It is immutable; `set` and `replace` give a new one.
+
+    The arguments are a scenario file's keys. `disease` maps "FROM -> TO" to an `Arrow` (a transition), `states`
+    describes the compartments, `world` is the population and its contacts, `start` the initial state, and `policy` the
+    interventions. `days` is the length of a run (None: until the epidemic ends), and `step` the time step in days.
+    Numbers may be expressions of `parameters`. `groups` stratifies the population; `start_date` is the date of day 0.
 
     >>> import epigrid as eg
     >>> flu = eg.Scenario(
@@ -168,7 +173,7 @@ class Scenario(Table):
         return [name for name, p in zip(names_of(self.policy), self.policy, strict=True) if p.scale or p.set]
 
     def _fixed(self) -> dict[str, str]:
-        """Why each parameter that cannot change during a run cannot."""
+        """The parameters that cannot change during a run, each with the reason."""
         used = self.compiled.parameters.used_in
         world = self.world.written()
         live = [world.pop(key, None) for key in self.world.live]
@@ -182,7 +187,7 @@ class Scenario(Table):
         return dict.fromkeys(early, "is read at the start only") | dict.fromkeys(shaping, "shapes the world")
 
     def set(self, /, **values: Any) -> "Scenario":
-        """A copy with other parameter values. A dotted name, `days` or `step` reaches that key instead."""
+        """A copy with these parameter values. `days`, `step` or a dotted name such as "world.radius" sets that key."""
         data = self.written()
         for name, value in values.items():
             if name in self.parameters:
@@ -255,7 +260,7 @@ def build(data: Mapping[str, Any], files: Files, origin: str | None) -> Scenario
 
 
 def load(source: "PathLike | Scenario") -> Scenario:
-    """Read a scenario file, or a bundled example by its name.
+    """Read a scenario. `source` is a TOML file's path or a bundled example's name; a `Scenario` is returned as is.
 
     >>> load("torus-sir").values
     {'p1': 0.18, 'p2': 0.5}
@@ -273,7 +278,7 @@ def load(source: "PathLike | Scenario") -> Scenario:
 
 
 def loads(text: str | bytes, files: Mapping[str, bytes] | None = None) -> Scenario:
-    """Read a scenario from its text. It can name the given `files` only, never those on disk.
+    """Read a scenario from TOML `text`. It can name only `files`, a mapping of name to content, never files on disk.
 
     >>> loads(load("percolation").to_toml()).states
     ('S', 'I', 'R')

@@ -42,6 +42,8 @@ def build_world(
 class Simulation:
     """One run, step by step. However it is cut into calls, it gives what `run` gives for that seed.
 
+    `scenario` is an object, a file or an example's name. `seed` defaults to the scenario's, or else a random one, and
+    `run` is the run's number within that seed. `threads` defaults to all cores. `by_place` keeps counts per place.
     `record` names extras such as "tree"; a world that needs more than `memory` bytes is refused.
 
     >>> import epigrid as eg
@@ -69,7 +71,7 @@ class Simulation:
         self.reset(run)
 
     def reset(self, run: int = 0) -> None:
-        """Go back to day 0, of the run with that number."""
+        """Go back to day 0, and start the run numbered `run` of the same seed."""
         self.run = checked_integer(run, "run", 0)
         if self._baseline is not self.scenario:
             self._world, self._baseline = self._built(self.scenario), self.scenario
@@ -129,9 +131,9 @@ class Simulation:
         return {name: places[where].tolist() for name, where in flags.items() if where.any()}
 
     def advance(self, days: float = 1, watch: Callable[[float, Picture], object] | None = None) -> None:
-        """Go on by that many days (minutes in a crowd), rounded up to whole rows, even past the end.
+        """Advance by `days` (minutes in a crowd), rounded up to whole rows of results, even past the end of the run.
 
-        A world that moves between rows, as a crowd does, shows `watch` the part of the row done and a picture.
+        In a crowd, where people move between rows, `watch(fraction of the row done, picture)` is called as they do.
         """
         if not 0 <= days < 1e9:
             raise InputError(f"days is {quoted(days)}; it must be 0 or more.")
@@ -143,7 +145,7 @@ class Simulation:
             shown(None)
 
     def finish(self, progress: Progress | None = None) -> None:
-        """Go on to the end of the run."""
+        """Advance to the end of the run, calling `progress(rows done, total or None)` now and then."""
         clock = self._world.clock
         if not self.finished:
             self._go(clock.last_row - self._row, clock.open_ended, progress)
@@ -162,7 +164,7 @@ class Simulation:
         )
 
     def switch(self, scenario: Scenario) -> None:
-        """Go on from here under other parameters or policies. States, groups, step and places must stay.
+        """Continue under the parameters and policies of `scenario`. States, groups, step and places must not change.
 
         A new value acts as it would if a policy set it. On day 0, the run starts afresh with it.
         """
@@ -187,11 +189,11 @@ class Simulation:
             self.reset(self.run)
 
     def copy(self, *, run: int | None = None) -> Self:
-        """An independent simulation at the same point. With another `run`, it has another future."""
+        """An independent copy at the same point. With another `run` number, its future random draws differ."""
         return self._resumed(self.scenario, self._baseline, *self._stored(), run)
 
     def save(self, path: PathLike) -> None:
-        """Write this point of the run, with its scenario and files, for `Simulation.restore`."""
+        """Write a checkpoint to `path`, with the scenario and its files, for `Simulation.restore`."""
         header, folders = self._stored()
         scenario = self.scenario.packed()
         header["baseline"] = None if self._baseline is self.scenario else self._baseline.to_toml()
@@ -202,7 +204,7 @@ class Simulation:
 
     @classmethod
     def restore(cls, path: PathLike, *, threads: int | None = None) -> Self:
-        """Take up a saved simulation. Within a release, it goes on exactly as it would have."""
+        """Load the checkpoint at `path`, to run on `threads`. Within a release, it continues exactly as before."""
         header, folders = read_archive(path, "simulation", FORMAT)
         header["options"]["threads"] = threads
         with located(str(path)):

@@ -1,4 +1,4 @@
-"""What a world is: settings in, and out an engine with its geometry. States are the disease's numbered ones."""
+"""The base classes of a world: it reads its [world] settings and builds an engine. States are given by index."""
 
 import copy
 import functools
@@ -43,7 +43,7 @@ class Setup:
     by_place: bool = True
     inputs: tuple[str, ...] | None = None  # for a batch of runs: the parameters that differ between them
     longest: float = LONGEST_RUN  # days at which a run without `days` is stopped
-    earlier: Disease | None = None  # that of the run which this one goes on from
+    earlier: Disease | None = None  # the disease before `Simulation.switch`, whose calibration is kept
 
     @property
     def values(self) -> dict[str, float]:
@@ -82,7 +82,7 @@ class Settings(Table):
         return []
 
     def unbounded(self, side: int) -> "Settings | None":
-        """A torus of the same stuff, one person a cell, that stands for the infinite world; None if it has none."""
+        """A torus like this world, `side` cells a side, to approximate an infinite one; None if there is none."""
         return None
 
     def clock(self, setup: Setup) -> Clock:
@@ -95,7 +95,7 @@ class World(ABC):
     """Where people are and who meets whom. A subclass sets these attributes, and makes an engine."""
 
     places: tuple[str, ...] = ("all",)
-    integer_counts = True  # people are whole, and so runs differ from one another
+    integer_counts = True  # counts are integers, so runs are stochastic
     continuous = False  # stays and rates run in continuous time, not on the step table
     contacts = Contacts()
     disease: Disease  # with `r0` resolved
@@ -110,7 +110,7 @@ class World(ABC):
         return self._engine(self._job())
 
     def initial_counts(self) -> Floats:
-        """Per state, the people of day 0, before they are dealt into groups."""
+        """Per state, the initial counts, before people are assigned to groups."""
         return self.opening.totals
 
     def under(self, policies: Sequence[Policy]) -> Self:
@@ -128,7 +128,7 @@ class World(ABC):
         return Extras()
 
     def snapshot(self) -> dict[str, Array]:
-        """Copies of all that changes in a run, as arrays of numbers, but for the policies."""
+        """Copies of the run's state as numeric arrays. The state of the policies is in `Engine.spells`."""
         return self.engine.snapshot()
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
@@ -155,7 +155,7 @@ class World(ABC):
 
 @runtime_checkable
 class Graph(Protocol):
-    """A world whose people may each keep one cell for good, as `exact` needs."""
+    """A world that can be a static contact network, one person a cell, as `exact` needs."""
 
     shape: tuple[int, int]
 
@@ -174,4 +174,4 @@ class Watched(Protocol):
     """A world that moves between rows, as a crowd does."""
 
     def watch(self, watcher: Callable[[float, Picture], object] | None) -> None:
-        """From now on, show it the part of the row done and a picture, `Settings.views_per_row` times a row."""
+        """Call `watcher(fraction of the row done, picture)` from now on, `Settings.views_per_row` times a row."""

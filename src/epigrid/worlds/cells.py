@@ -68,7 +68,7 @@ class CellWorld(World):
     def _settle(
         self, territory: Territory, mixing: float | str, travel: float | str = 0, most_travel: float = math.inf
     ) -> None:
-        """Work out whom people meet, and resolve `r0` for that. `travel` multiplies the flows of the routes."""
+        """Set the mean contacts per person, and calibrate `r0` to them. `travel` multiplies the routes' flows."""
         self._territory, self.layout, self._written = (
             territory,
             territory.layout,
@@ -98,6 +98,6 @@ class CellWorld(World):
         return engine
 
     def _shown(self) -> Array:
-        """Per code, what a picture holds."""
+        """Per cell code, its state's index in `scenario.states`, or EMPTY."""
         shown = np.r_[self.disease.column_of, EMPTY][self.engine.states]
         return np.asarray(shown, dtype=np.int8 if len(self.disease.columns) < 128 else np.int16)

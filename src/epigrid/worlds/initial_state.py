@@ -1,4 +1,4 @@
-"""Day 0 of every world: those whom it has placed itself, then the rest of [start], then the groups."""
+"""The initial state of every world: people that the world placed itself, then the rest of [start], then groups."""
 
 from collections.abc import Callable, Sequence
 
@@ -21,10 +21,10 @@ def opening_of(
     label: Callable[[int], str] = str,
     nearest: Callable[[Placed], Sequence[int]] | None = None,
 ) -> Opening:
-    """`counts` is (state, place), with those of `cells` and of a map in their states, and all others in the rest.
+    """Build the initial state. `counts` is (state, place), with everyone not yet placed in the "rest" state.
 
-    `find` gives the number of a named place, and `label` the reverse. `nearest` ranks the places for a line with
-    `near`; without it, the world has placed those people too.
+    `find` gives the index of a named place, and `label` the reverse. `nearest` ranks the places by distance for a
+    [start] entry with `near`; without it, the world has already placed those people.
     """
     start, people, transfers = setup.start, counts.sum(axis=0), list[Transfer]()
     room, by_place = counts[start.rest].astype(np.float64), dict[int, list[Placed]]()

@@ -1,4 +1,4 @@
-"""The table of R(t), for the worlds of counts. It allows for all that policies scale, set and move."""
+"""The effective reproduction number R(t) by row, in the worlds of counts. It allows for all interventions."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Exposure = Callable[[ResolvedDisease], tuple[Floats, Floats, Floats]]
-"""Per infection: its hazard a day, the people whom it takes a day, and those to whom it is open."""
+"""Per infection arrow: the force of infection per day, the incidence per day, and the number of people at risk."""
 
 
 class Reproduction:
-    """`step` is None in continuous time, and `contacts` is a register."""
+    """Records R(t). `step` is in days, None in continuous time; `contacts` is the register of the daily contacts."""
 
     def __init__(self, engine: Engine, step: float | None, contacts: int, exposure: Exposure) -> None:
         self._engine, self._step, self._contacts, self._exposure = engine, step, contacts, exposure
@@ -63,9 +63,10 @@ class Reproduction:
         return effective_reproduction(places, targets, incidence, at_risk, model.disease.infected)
 
     def _moves(self, counts: Floats) -> Floats:
-        """(place, state, state): the steady chance a step, or hazard, that matches the moves of this row.
+        """The policies' moves as (place, source, target) probabilities per step, or hazards per day in continuous time.
 
-        A share f is moved at each row's end. It is matched by the mean wait of those who arrive evenly over a row.
+        A share f is moved at each row's end. The result gives the same mean wait to people who arrive evenly over a
+        row.
         """
         loop, clock, (states, places) = self._engine.loop, self._engine.clock, counts.shape
         shares = np.zeros((places, states, states))

@@ -1,4 +1,4 @@
-"""The class that a user extends when arrows are not enough."""
+"""`Rules`, the base class for a grid model that is written in Python rather than as transitions."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

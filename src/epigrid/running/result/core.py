@@ -1,4 +1,4 @@
-"""What runs gave: counts by day, a summary per run, and whatever else the world reported."""
+"""The result of one or many runs: prevalence and incidence by day, a summary per run, and the world's extras."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The outcome of `run`.
+    """The output of `run`: time series in `counts` and `new`, a `summary` per run, and any `tables` and `fields`.
 
     >>> import epigrid as eg
     >>> result = eg.run("tiny-sis", runs=3, seed=1)
@@ -42,7 +42,7 @@ class Result:
     places: tuple[str, ...] = ("all",)
     policies: tuple[str, ...] = ()
     random: bool = True  # runs differ from one another
-    nobody: float = 0.0  # as many infected people as count for none
+    nobody: float = 0.0  # extinction threshold: this many infected people or fewer count as none
     measures: dict[str, Floats] = field(default_factory=dict)  # per run
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     fields: "xr.Dataset | None" = None  # of the first run
@@ -83,16 +83,19 @@ class Result:
 
     @cached_property
     def counts(self) -> "xr.DataArray":
-        """People by (run, day, state). A run that ended early repeats its last row."""
+        """Prevalence: the people in each state, as (run, day, state). A run that ended early repeats its last row."""
         return self.array("counts")
 
     @cached_property
     def new(self) -> "xr.DataArray":
-        """Entries into each state since the row before, by (run, day, state)."""
+        """Incidence: the entries into each state since the previous row, as (run, day, state)."""
         return self.array("new")
 
     def array(self, name: str = "counts", *, by_place: bool = False, by_group: bool = False) -> "xr.DataArray":
-        """One of "counts", "new", "infections", "active" and "moved", split by place or group on request."""
+        """The time series `name`, as (run, day, ...), summed over places and groups unless `by_place` or `by_group`.
+
+        It is "counts" or "new" (by state), "infections" (new cases), or "active" or "moved" (by policy).
+        """
         import xarray as xr
 
         values, dims = self._rows(name, by_place, by_group)
@@ -109,7 +112,7 @@ class Result:
         return xr.DataArray(padded, dims=list(coords), coords=coords, name=name)
 
     def to_pandas(self, *, by_place: bool = False, by_group: bool = False) -> "pd.DataFrame":
-        """The counts, with the columns of the CSV file."""
+        """The CSV file's table: counts and incidence per run and day, and per place or group if asked."""
         return next(self.frames(by_place, by_group, int(self.lengths.sum())))
 
     def frames(self, by_place: bool, by_group: bool, rows: int) -> Iterator["pd.DataFrame"]:
@@ -138,7 +141,7 @@ class Result:
             yield pd.DataFrame(table)
 
     def summary(self) -> "pd.DataFrame":
-        """A row per run: how long it lasted, its attack and peak, and its final counts."""
+        """Per run: its duration, attack rate (cases per person), peak of the infectious, peak day and final counts."""
         import pandas as pd
 
         return pd.DataFrame(self.summary_columns())
@@ -168,7 +171,7 @@ class Result:
         return columns | {name + "_" * (name in columns): values for name, values in self.measures.items()}
 
     def policy_table(self) -> "pd.DataFrame":
-        """A row per spell of a policy in a place: from the day it began to the day it ended, and the people moved."""
+        """A row per period that a policy was active in a place: its start, its end, and the people moved."""
         import pandas as pd
 
         active, moved = (np.moveaxis(part, 0, -1) for part in (self.record.active, self.record.moved))

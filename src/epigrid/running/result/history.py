@@ -1,4 +1,4 @@
-"""The rows of one run as they come, with a column for every policy that it has ever had."""
+"""The growing record of one run, with a column for every policy that the run has had."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""The well-mixed world: one disease as equations, as a mean step, or as chance events."""
+"""The well-mixed world: a compartmental model as ODEs, as a discrete-time chain or its mean, or by Gillespie."""

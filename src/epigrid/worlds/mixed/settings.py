@@ -7,7 +7,7 @@ from epigrid.worlds.base import Settings
 
 
 class Mixed(Settings):
-    """A population in which everyone is as likely to meet anyone.
+    """A well-mixed `population`, solved by `method`. `contacts` is per person and day, for infections by `chance`.
 
     >>> Mixed(population=1000).method
     'ode'

@@ -75,7 +75,7 @@ class MixedWorld(World):
         return engine  # type: ignore[no-any-return]
 
     def _by_method(self, job: Job, method: str) -> Any:
-        """Most are imported only now, as they need SciPy."""
+        """The engine for a method. Most are imported only here, as they need SciPy."""
         contacts = job.model.setting("contacts", self._settings.contacts, 0, 1e9)
         if method in ("stochastic", "daily"):
             return SteppedPatch(job, contacts)
