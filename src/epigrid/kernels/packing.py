@@ -59,7 +59,7 @@ unpack = _transfer(False)
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+def prefetch_to_write(_: Any, array: Any, index: Any) -> Any:
     """Start to bring an item into the cache, to be written soon."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:

@@ -190,7 +190,9 @@ class Simulation:
 
     def copy(self, *, run: int | None = None) -> Self:
         """An independent copy at the same point. With another `run` number, its future random draws differ."""
-        return self._resumed(self.scenario, self._baseline, *self._stored(), run)
+        other = self._resumed(self.scenario, self._baseline, *self._stored(), run)
+        other._memory = self._memory
+        return other
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint to `path`, with the scenario and its files, for `Simulation.restore`."""

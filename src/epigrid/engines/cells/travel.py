@@ -7,7 +7,7 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.cells.places import Movement, Places, Routes, Transit
 from epigrid.kernels.compiling import inline
-from epigrid.kernels.packing import prefetch
+from epigrid.kernels.packing import prefetch_to_write
 from epigrid.kernels.random import below, derive, purpose, uniform
 from epigrid.model.evaluator import COUNTS
 
@@ -34,7 +34,7 @@ def exchange(
     for trip in range(listed):
         soon = min(trip + _AHEAD, listed - 1)
         for end in range(2):
-            prefetch(codes, _dart(places, transit.ends[soon, end], derive(key, 2 * soon + end), 0))
+            prefetch_to_write(codes, _dart(places, transit.ends[soon, end], derive(key, 2 * soon + end), 0))
         ends = transit.ends[trip, 0], transit.ends[trip, 1]
         tops = _most_mobile(movement, memory, ends[0]), _most_mobile(movement, memory, ends[1])
         if tops[0] == 0 or tops[1] == 0:

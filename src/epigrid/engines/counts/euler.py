@@ -47,8 +47,9 @@ class Euler(SteppedPatch):
         for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < _DIVERGED * self._people))[:1]:
             why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
             raise failure((row + lost + 1) * self.clock.row_length, why)
-        self._exact.advance(len(counts), False, theirs.append)
-        gaps = abs((counts - theirs[0].counts[:, 0]).sum(axis=1)) / self._people
+        while missing := len(counts) - sum(len(part.counts) for part in theirs):
+            self._exact.advance(missing, False, theirs.append)
+        gaps = abs((counts - Record.joined(theirs or ours).counts[:, 0]).sum(axis=1)) / self._people
         if gaps.max(initial=0) > self._worst[0]:
             at, column = np.unravel_index(gaps.argmax(), gaps.shape)
             state = self.model.disease.index(self.model.disease.columns[column])
