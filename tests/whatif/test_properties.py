@@ -5,6 +5,7 @@ import pytest
 from helpers import assert_mean
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba.core import event
 
 import epigrid as eg
 from epigrid.running.runner import Runner, batch_parameters
@@ -106,3 +107,23 @@ def test_only_what_the_program_reads_differs_within_a_batch():
 def test_a_bad_value_in_a_batch_is_named():
     with pytest.raises(eg.InputError, match=r"with swing = 1.3: .*day 14\d.*rate"):
         eg.sweep(WHAT_IF.set(days=365).replace(parameters=WHAT_IF.values), {"swing": [0.1, 0.2, 0.3, 1.3, 0.4]}, 2, 1)
+
+
+@every_scenario
+def test_a_new_scenario_compiles_nothing(scenario):
+    eg.run(scenario.replace(policy=None), seed=1)
+    disease = scenario.written()["disease"] | {
+        "S -> E": {"by": "I", "r0": "1 + sin(day) ** 2"},
+        "E -> I": {"rate": "cut"},
+    }
+    policy = {
+        "when": "I > 2 * E",
+        "where": "each",
+        "delay": 2,
+        "set": {"cut": 0.1},
+        "move": {"from": ["E", "I"], "to": "R", "share": 0.1},
+    }
+    other = scenario.replace(disease=disease, groups=GROUPS, policy=[*scenario.policy, policy])
+    with event.install_recorder("numba:compiler_lock") as compiler:
+        assert eg.run(other, 2, seed=1, threads=1).counts.sel(state="E").any()
+    assert not compiler.buffer

@@ -10,7 +10,7 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
-from epigrid.engines.loop import Hooks, run_loop, split_move
+from epigrid.engines.loop import Hooks, run_loop
 from epigrid.engines.moves import Opening, move_tables
 from epigrid.engines.records import CURSOR, Batch, Loop, Record
 from epigrid.engines.tables import TableInputs, arrows_of, with_stays
@@ -80,7 +80,6 @@ class Engine:
             move_tables(model, job.opening),
             TableInputs(model),
         )
-        self._splits = model.places > 1 or len(pairs) > len(moves)
         self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
         self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
@@ -227,10 +226,7 @@ class Engine:
                 Struct(fields, old)
                 for fields, old in zip((self.arrays, self.loop), self._laid or (None, None), strict=False)
             )
-            addresses = [
-                hook.address(arrays._numba_type_, loop._numba_type_) if hook else 0 for hook in self.hooks[:-1]
-            ]
-            addresses += [split_move.address(loop._numba_type_, loop._numba_type_) if self._splits else 0]  # type: ignore[attr-defined]
+            addresses = [hook.address(arrays._numba_type_, loop._numba_type_) if hook else 0 for hook in self.hooks]
             self._laid = arrays, loop, Struct(Hooks(*addresses))
         return self._run(*self._laid)
 

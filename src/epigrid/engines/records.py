@@ -26,7 +26,6 @@ CURSOR = np.dtype(
             *("step", "last_step", "per_row", "until_over", "budget"),  # `budget` is the steps left to this call
             *("run", "runs", "side_by_side", "places", "lanes", "lane"),  # `lane` is that which needs help
             *("move", "last_move", "initial_moves", "over", "integer_counts", "faulted"),  # `over` is a register
-            *("rows", "pools"),  # of the urns of the move under way
             *("held", "used", "kept_places"),  # rows in the history and in the output
             *("stays", "tables_stale", "tables_vary", "tables_version"),
         )

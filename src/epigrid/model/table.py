@@ -7,7 +7,7 @@ import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located
-from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.compiling import routine
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
 from epigrid.model.stays import MOST_STEPS, stepped, steps_needed
 
@@ -45,7 +45,8 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
     states, stays = states_of(resolved, clocks), survival_of(resolved, step, clocks)
     exits = np.array([(a.value, round(a.opens / step, 9)) for a in resolved.exits]).reshape(-1, 2).T.copy()
     by_exit = np.zeros(stays.shape)
-    exit_chances(states, exits, stays, float(step), by_exit)
+    with np.errstate(all="ignore"):  # uncompiled, so that an `r0` or `explain` waits for no compiler
+        exit_chances.py_func(states, exits, stays, float(step), by_exit)  # type: ignore[attr-defined]
     first, state = states[:-1, FIRST_SLOT], np.repeat(np.arange(resolved.states), clocks)
     clock, chances = np.arange(state.size) - first[state], np.zeros((state.size, resolved.states))
     for index, arrow in enumerate(resolved.exits):
@@ -112,12 +113,6 @@ def survival_of(resolved: ResolvedDisease, step: float, clocks: Ints) -> Floats:
     return tables
 
 
-@inline
-def open_part(age: int, opens: float) -> float:
-    """The part of a step in which an arrow is open, for those who have spent `age` steps in its state."""
-    return min(max(age + 1 - opens, 0.0), 1.0)
-
-
 @routine
 def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table: Floats) -> None:
     """Fill table[0, slot, way]: the probability of leaving by each exit (*way*) in a step, given no infection.
@@ -142,7 +137,7 @@ def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table:
                 if ended:
                     chance = chances[slot - 1, way]
                 elif kind != BY_DAYS:
-                    chance *= open_part(slot - first, opens[own + way]) * (
+                    chance *= min(max(slot - first + 1 - opens[own + way], 0.0), 1.0) * (
                         step if kind == BY_EULER else kind == BY_CHANCE
                     )
                 elif later > OVERDUE:

@@ -16,7 +16,7 @@ from epigrid.errors import InputError
 from epigrid.kernels.compiling import inline, routine
 from epigrid.model.compiled import Model
 from epigrid.model.resolved import ANY, KINDS, contact_hazard
-from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT, open_part
+from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT
 
 _contact_hazard = inline(contact_hazard)
 
@@ -87,6 +87,12 @@ def padded(values: Array, length: int, dtype: Any = np.uint8) -> Array:
     table = np.zeros((*values.shape[:-1], -(-length // 64) * 64), dtype=dtype)
     table[..., : values.shape[-1]] = values
     return table
+
+
+@inline
+def open_part(age: int, opens: float) -> float:
+    """The part of a step in which an arrow is open, for those who have spent `age` steps in its state."""
+    return min(max(age + 1 - opens, 0.0), 1.0)
 
 
 @inline

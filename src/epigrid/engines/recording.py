@@ -1,0 +1,101 @@
+"""How the loop records rows: first by lane as they come, then run by run into the output."""
+
+import numpy as np
+
+from epigrid.engines.records import (
+    REVIEW,
+    START,
+    Loop,
+)
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.vectors import WIDTH, get, put
+from epigrid.model.evaluator import CASES, COUNTS
+
+_TILE = 32  # rows that are written out together
+
+
+@routine
+def record_row(loop: Loop) -> None:
+    """At the end of a row, keep it and begin the sums of the next. On day 0, the cases are the infected."""
+    cursor, memory, states = loop.cursor[0], loop.memory, loop.opening.shape[0]
+    if cursor.step % cursor.per_row:
+        return
+    for at in range(0, 0 if cursor.step else cursor.lanes, WIDTH):
+        put(memory, CASES, at, 0.0)
+        for state in range(states):
+            put(
+                memory,
+                CASES,
+                at,
+                get(memory, CASES, at) + get(memory, COUNTS + state, at) * loop.batch.columns[state, 1],
+            )
+            put(memory, COUNTS + states + state, at, 0.0)
+    row = loop.batch.history[cursor.held]
+    for field in range(row.shape[0]):
+        for at in range(0, cursor.lanes, WIDTH):
+            put(row, field, at, get(memory, CASES + field, at))
+            if not 0 < field <= states:
+                put(memory, CASES + field, at, 0.0)
+    cursor.held += 1
+
+
+@routine
+def finish_runs(loop: Loop) -> int:
+    """Write out the rows of the runs under way. Gives START if more runs are to come, and their rows will fit."""
+    cursor, history, lengths = loop.cursor[0], loop.batch.history, loop.batch.lengths[loop.cursor[0].run :]
+    runs, places, kept = cursor.lanes // cursor.places, cursor.places, cursor.kept_places
+    for run in range(runs if kept < places else 0):  # sum its places into the first
+        for held in history[: cursor.held]:
+            for field in held:
+                for other in range(run * places + 1, (run + 1) * places):
+                    field[run * places] += field[other]
+    for first in range(0, runs, WIDTH):  # these share the lines of the cache
+        used = cursor.used
+        for begin in range(0, cursor.held, _TILE):
+            used = cursor.used
+            for run in range(first, min(first + WIDTH, runs)):
+                rows = cursor.held if cursor.faulted else lengths[run]
+                for place in range(kept):
+                    _write(loop, begin, min(begin + _TILE, rows), run * places + place, used * kept + place)
+                used += rows
+        cursor.used = used
+    cursor.run, cursor.held = cursor.run + runs, 0
+    needed = cursor.used + min(cursor.side_by_side, cursor.runs - cursor.run) * (cursor.last_step // cursor.per_row + 1)
+    more = (
+        cursor.run < cursor.runs and needed * cursor.kept_places <= loop.batch.output.cases.size and not cursor.faulted
+    )
+    return START if more else REVIEW
+
+
+@inline
+def _write(loop: Loop, begin: int, end: int, lane: int, line: int) -> None:
+    """Some rows of one lane, whose first row goes to that line of the output."""
+    history, output, states, integers = (
+        loop.batch.history,
+        loop.batch.output,
+        loop.opening.shape[0],
+        loop.cursor[0].integer_counts != 0,
+    )
+    policies, kept = (history.shape[1] - 1) // 2 - states, loop.cursor[0].kept_places
+    for field in range(history.shape[1]):
+        target, width, column = output.cases, 1, 0
+        if field > 2 * states:
+            target, width, column = (
+                output.moved,
+                policies,
+                field - 1 - 2 * states - policies * (field > 2 * states + policies),
+            )
+        elif field:
+            target, width, column = (
+                output.entries if field > states else output.counts,
+                states,
+                loop.batch.columns[field - 1 - states * (field > states), 0],
+            )
+        values, stride = history[0, field, lane:], history.shape[1] * history.shape[2]
+        read, cell = np.uint64(begin * stride), np.uint64((line + begin * kept) * width + column)
+        for _ in range(end - begin if field > 2 * states + policies else 0):
+            output.active[cell] = values[read] > 0
+            read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)
+        for _ in range(end - begin if field <= 2 * states + policies else 0):
+            target[cell] = np.int64(values[read]) if integers else np.float64(values[read]).view(np.int64)
+            read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)
