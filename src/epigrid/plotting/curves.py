@@ -22,12 +22,13 @@ _SMALL_SHARE = 0.12  # states that stay under this share of the highest curve ge
 @styled
 def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
     styles = chosen_styles(result, states)
-    counts = result.counts.sel(state=[style.name for style in styles]).values
+    by_state = [result.counts.values[:, :, result.scenario.states.index(style.name)].T for style in styles]
+    counts = np.array(by_state, order="C").T  # with runs next to one another in memory, quantiles take half the time
     shown = panels_for(counts)
     figure = new_figure(8, 6.2 if len(shown) > 1 else 4.5, result.scenario.title)
     panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[3, 2][: len(shown)])[:, 0]
     for axes, columns, title in zip(panels, shown, (caption(result), "The smaller states, closer."), strict=False):
-        draw_curves(axes, result.times, counts[:, :, columns], [styles[column] for column in columns])
+        draw_curves(axes, result.times, counts.T[columns].T, [styles[column] for column in columns])
         axes.set_title(title, color=FAINT)
         label_axes(axes, result)
         axes.label_outer()
@@ -61,7 +62,7 @@ def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]
     """`counts` is (run, time, state)."""
     lines = []
     for column, style in enumerate(styles):
-        low, middle, high = np.quantile(counts[:, :, column], BAND, axis=0)
+        low, middle, high = np.quantile(np.sort(counts[:, :, column].T), BAND, axis=1)
         if len(counts) > 1:
             axes.fill_between(times, low, high, color=style.colour, alpha=0.22, linewidth=0)
         marker = "o" if times.size == 1 else ""

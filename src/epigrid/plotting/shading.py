@@ -20,8 +20,9 @@ def shade_policies(axes: Axes, result: Result, place: int | None = None, first_r
         return []
     active = result.array("active", by_place=result.record.active.shape[1] == len(result.places)).values
     active = active.reshape(*active.shape[:2], -1, len(result.policies))[: 1 if first_run else None, 1:]
-    shares = (active if place is None else active[:, :, [place]]).mean(axis=(0, 2))
-    shown = np.flatnonzero(active.any(axis=(0, 1, 2)))[: len(_COLOURS)].tolist()
+    by_place = active.sum(axis=0, dtype=np.int32) / len(active)
+    shares = (by_place if place is None else by_place[:, [place]]).mean(axis=1)
+    shown = np.flatnonzero(by_place.any(axis=(0, 1)))[: len(_COLOURS)].tolist()
     moves_only = ~np.isin(result.policies, result.scenario.restrictions)
     low, high = axes.get_ylim()
     axes.set_ylim(low, low + (high - low) / (1 - _LANE * len(shown)))

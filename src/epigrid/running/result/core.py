@@ -102,9 +102,11 @@ class Result:
         rows = np.arange(self.lengths.max())
         size = values[:1].nbytes * self.runs.size * rows.size
         require_memory(2 * size, f"the array of {name}", "Use to_pandas or summary, or set days.")
-        padded = values[self._firsts[:, None] + np.minimum(rows, self.lengths[:, None] - 1)]
-        if name != "counts":
-            padded[rows >= self.lengths[:, None]] = 0
+        if len(values) == self.runs.size * rows.size:
+            padded = values.reshape(self.runs.size, rows.size, *values.shape[1:]).copy()
+        else:
+            padded = values[self._firsts[:, None] + np.minimum(rows, self.lengths[:, None] - 1)]
+            padded[(rows >= self.lengths[:, None]) & (name != "counts")] = 0
         labels = {"place": self.places, "group": self.groups, "state": self.scenario.states, "policy": self.policies}
         coords = {"run": self.runs, self.clock.unit: self.times} | {
             dim: np.array(labels[dim], dtype=object) for dim in dims
