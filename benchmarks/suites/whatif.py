@@ -1,8 +1,10 @@
 """Runs under policies, on one thread: against NumPy, epydemix and SciPy, and against the same runs without them."""
 
 import json
+import subprocess
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -31,6 +33,13 @@ LOCKDOWN = (
     'model.override_parameter(start_date="2020-01-16", end_date="2020-02-14", parameter_name="beta", value=0.15)\n'
 )
 
+GAMMA_STAY = """
+import timeit, epigrid as eg
+stay = {"days": {"law": "gamma", "mean": 5, "sd": 2}}
+scenario = eg.load("sir").replace(disease={"S -> I": {"by": "I", "rate": "beta"}, "I -> R": stay})
+print(min(timeit.repeat(lambda: eg.run(scenario), number=1, repeat=10)))
+"""
+
 
 def rows() -> Iterator[Row]:
     yield from _beside_numpy()
@@ -45,6 +54,7 @@ def rows() -> Iterator[Row]:
             shown = f"{runs / time:,.0f} runs/s", f"no policies or seasons, {runs / plain:,.0f} runs/s"
             yield ratio_row(f"{work}, {name}", *shown, plain / time, target)
     yield from _equations()
+    yield from _beside_release()
     yield from _command()
 
 
@@ -106,6 +116,22 @@ def _equations() -> Iterator[Row]:
     ours, scipy = side_by_side(lambda: eg.sweep(scenario, vary, threads=1), by_scipy, rounds=5)
     shown = f"{1000 / ours:,.0f} runs/s", f"SciPy's LSODA on plain SIR at 1e-8, {100 / scipy:,.0f} runs/s"
     yield ratio_row("a sweep of what-if by `ode`, 1,000 points", *shown, 10 * scipy / ours, 5)
+
+
+def _beside_release() -> Iterator[Row]:
+    """Equations with a stay have no peer, so they are timed against release 0.1.0, out of the git history."""
+    work, root = "sir by `ode` with a gamma stay", Path(__file__).parents[2]
+    archive = subprocess.run(["git", "archive", "54e0915", "src"], cwd=root, capture_output=True)
+    if archive.returncode:
+        yield Row(work, "not measured", "0.1.0 is not in this checkout")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        paths = [{"PYTHONPATH": f"{each}/src"} for each in (root, folder)]
+        ours, released = np.min(
+            [[float(in_new_process(GAMMA_STAY, path).output) for path in paths] for _ in range(3)], 0
+        )
+    yield ratio_row(work, f"{1e3 * ours:.1f} ms", f"release 0.1.0, {1e3 * released:.0f} ms", released / ours, 5)
 
 
 def _command() -> Iterator[Row]:

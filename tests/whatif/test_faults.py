@@ -36,7 +36,8 @@ def test_a_contact_matrix_keeps_its_scale_under_a_policy_and_a_switch(closed, at
     later = scenario.replace(policy={"when": "day >= 20", "set": {"school": "closed"}}, days=300)
     simulation = eg.Simulation(later.replace(policy=None))
     simulation.advance(20)
-    simulation.switch(simulation.scenario.set(school=closed))
+    inert = {"R -> I": {"by": "I", "rate": 0}}  # it comes first among the infections
+    simulation.switch(simulation.scenario.set(school=closed).replace(disease=scenario.written()["disease"] | inert))
     for each in (simulation.copy(), simulation):
         each.finish()
         np.testing.assert_allclose(each.result().counts, eg.run(later).counts, rtol=1e-9)
@@ -73,8 +74,9 @@ def test_a_group_has_its_new_share_after_a_switch_on_day_0_and_later_it_is_refus
         simulation.switch(scenario)
 
 
-def test_a_policy_holds_in_an_empty_venue():
-    assert end_of(fault("crowd-empty-cap")).people == 2
+@pytest.mark.parametrize("cap", [2, "2 + I / N"])
+def test_a_policy_holds_in_an_empty_venue(cap):
+    assert end_of(fault("crowd-empty-cap").replace(policy={"set": {"most": cap}})).people == 2
 
 
 @pytest.mark.parametrize("step", [1, 0.5, 0.1])
@@ -92,10 +94,27 @@ def test_a_move_takes_as_many_at_any_step(amount):
     assert ends == pytest.approx([ends[0]] * 3, rel=1e-8)
 
 
-def test_a_long_step_that_misses_a_trigger_says_so():
-    with pytest.warns(eg.EpigridWarning, match="misses day 10"):
-        end_of(fault("one-day-trigger").set(step=4))
-    assert pytest.approx(math.exp(5), rel=1e-6) == end_of(fault("one-day-trigger").set(step=2)).I
+def test_a_step_longer_than_a_dated_event_says_so():
+    scenario = fault("one-day-trigger").set(step=4, days=40)
+    with pytest.warns(eg.EpigridWarning, match="policy 1.: from day 10 it holds for less than a step"):
+        end_of(scenario)
+    with pytest.warns(eg.EpigridWarning, match='"S -> I": from day 50'):
+        end_of(fault("import-by-arrow").set(step=4))
+    assert (
+        pytest.approx(math.exp(4))
+        == end_of(scenario.replace(policy={"when": "day >= 8", "scale": {"transmission": 0}})).I
+    )
+
+
+def test_a_spell_goes_on_when_a_switch_changes_where_it_is_judged():
+    policy = {"name": "lockdown", "when": "day == 5", "lasts": 20, "scale": {"transmission": 0.5}}
+    scenario = eg.Scenario(disease=SIR, world=WORLDS["cities"], start={"I": 9}, policy=policy, days=30)
+    simulation = eg.Simulation(scenario, seed=1)
+    for where in ("each", "all"):
+        simulation.advance(7)
+        simulation.switch(scenario.replace(policy=policy | {"where": where}))
+    simulation.finish()
+    assert simulation.result().policy_table()[["from_day", "to_day"]].values.tolist() == [[5, 25]] * 2
 
 
 @every_world
@@ -200,3 +219,25 @@ def test_r_of_t_allows_for_isolation(method, step, amount):
     one_generation = {"S -> X": {"by": "I", "rate": rate}, "E -> I": disease["E -> I"], "I -> R": disease["I -> R"]}
     truth = end_of(scenario.replace(disease=one_generation, policy=policy, days=200)).X / 100
     assert r == pytest.approx(truth, rel=1e-5 if step == 1 and method != "ode" else 0.03) and r < 1.5
+
+
+@pytest.mark.parametrize(
+    "arrows",
+    [
+        {"S -> R": {"by": "I", "rate": 0.1}},
+        {"S -> Q": {"by": "I", "rate": 0.5}, "I -> Q": {"rate": 0.02}, "Q -> S": {"rate": 0.1}},
+    ],
+    ids=["ring vaccination", "one quarantine for contacts and cases"],
+)
+def test_taking_contacts_out_of_the_way_makes_no_case(arrows):
+    result = eg.run(eg.Scenario(disease=SIR | arrows, world=WORLDS["ode"], start={"I": 9}))
+    assert result.summary().attack[0] == pytest.approx((9 + result.new.sel(state="I").sum().item()) / 900)
+
+
+def test_an_import_that_a_run_cannot_foresee_is_named_and_one_that_cannot_come_is_not_waited_for():
+    policy = {"name": "late", "when": "V > 200", "move": {"from": "S", "to": "I", "count": 5}}
+    with pytest.warns(eg.EpigridWarning, match='"late": it may import cases later'):
+        eg.run(eg.Scenario(disease=SIR | {"S -> V": {"rate": 0.01}}, world=WORLDS["ode"], policy=policy))
+    keys = {"parameters": {"imported": 0}, "policy": {"when": "I > 800", "set": {"imported": 0.001}}, "start": {"I": 9}}
+    scenario = eg.Scenario(disease=SIR | {"S -> I": [SIR["S -> I"], {"rate": "imported"}]}, world=WORLDS["ode"], **keys)
+    assert eg.run(scenario).lengths[0] < 400

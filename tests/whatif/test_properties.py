@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numba.core import event
 
 import epigrid as eg
+from epigrid.engines import records
 from epigrid.running.runner import Runner, batch_parameters
 
 WHAT_IF = eg.load("what-if").set(days=40, **{"world.population": 3000})
@@ -127,3 +128,54 @@ def test_a_new_scenario_compiles_nothing(scenario):
     with event.install_recorder("numba:compiler_lock") as compiler:
         assert eg.run(other, 2, seed=1, threads=1).counts.sel(state="E").any()
     assert not compiler.buffer
+
+
+@every_scenario
+@pytest.mark.parametrize("phase", ["REVIEW", "CHANGE", "MOVE", "RECORD"])
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_run_goes_on_unharmed_after_ctrl_c_within_a_day(scenario, phase, copied):
+    scenario, pressed = scenario.set(step=0.5), []
+    simulation = eg.Simulation(scenario, 1)
+    engine = simulation._world.engine
+
+    def press():
+        if engine.step in (63, 68) and engine.step not in pressed:
+            pressed.append(engine.step)
+            raise KeyboardInterrupt
+
+    engine.before(getattr(records, phase), press)
+    for days in (31, 33 + (phase in ("REVIEW", "CHANGE"))):
+        with pytest.raises(KeyboardInterrupt):
+            simulation.finish()
+        assert simulation.day == days
+    simulation = simulation.copy() if copied else simulation
+    simulation.advance(1)
+    simulation.finish()
+    np.testing.assert_equal(simulation.result().record, eg.run(scenario, seed=1).record)
+
+
+@pytest.mark.parametrize("method", ["daily", "stochastic"])
+def test_a_run_that_failed_within_a_day_goes_on_under_a_mended_scenario(method):
+    disease = {"S -> I": {"by": "I", "rate": "0.3 - slip * (day >= 10.5)"}, "I -> R": {"rate": 0.1}}
+    mended = WHAT_IF.set(step=0.25, **{"world.method": method}).replace(
+        disease=disease, parameters={"slip": 0}, policy=None
+    )
+    simulation = eg.Simulation(mended.set(slip=1), 1)
+    with pytest.raises(eg.InputError, match="on day 10.5"):
+        simulation.finish()
+    simulation.switch(mended)
+    simulation.finish()
+    np.testing.assert_equal(simulation.result().record, eg.run(mended, seed=1).record)
+
+
+def test_stiff_equations_give_one_run_however_it_is_cut():
+    disease = {"S -> E": {"by": "I", "rate": 0.3}, "E -> I": {"rate": 1e5}, "I -> R": {"rate": 0.1}}
+    scenario = SCENARIOS["ode"].replace(disease=disease)
+    simulation, whole = eg.Simulation(scenario), eg.run(scenario, 2)
+    while not simulation.finished:
+        simulation.advance(4)
+        simulation = simulation.copy()
+    np.testing.assert_array_equal(simulation.result().counts[0], whole.counts[1])
+    np.testing.assert_allclose(
+        whole.counts[0].sel(state=list("SIRV")), eg.run(SCENARIOS["ode"].set(swing=0)).counts[0], rtol=1e-4
+    )

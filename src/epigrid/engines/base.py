@@ -64,6 +64,7 @@ class Engine:
     threaded = False  # one run uses all threads, so runs are not also done side by side
     paintable = False  # it has `paint`, and its cells are those of the world's picture
     most_lanes = 1  # runs that it can step side by side
+    most_steps = 2**20  # in one call, were they to become as dear as they can
     in_batch = False
     arrays: Any = namedtuple("NoArrays", "")()
 
@@ -96,7 +97,7 @@ class Engine:
         # Those of the first run, as (state, place); and its cases, per place.
         self.counts, self.entries = self.memory[COUNTS : COUNTS + 2 * states, : model.places].reshape(2, states, -1)
         self.cases = self.memory[CASES, : model.places]
-        self._budget, self._history = 64, np.empty((0, self._fields, width))
+        self._budget, self._history = 2, np.empty((0, self._fields, width))
         own = zeros_named(np.int64, keys=(4, width)) | zeros_named(taken=(states + 1, width)) | self._by_slots()
         own |= {"arrows": arrows, "moves": moves, "pairs": pairs, "batch": None, "initial": program.initial()}
         own["opening"] = np.ascontiguousarray(job.opening.counts, dtype=np.float64)
@@ -105,13 +106,35 @@ class Engine:
     def start(self, key: int) -> Record:
         """Begin the run that has this key, and give its day 0."""
         self._lay_slots(self._first_clocks, False)
-        return self._rows(records.START, 0, np.array([key]), 1)
+        self._row, self._phase = 0, records.REVIEW
+        output = self._prepare(records.START, 0, np.array([key]), 1)
+        self._drive()
+        return output
 
     def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
-        """Go on by that many rows, or by fewer if the history is full. Even if it fails, `keep` is given those done."""
-        rows = min(rows, max(1, _HISTORY_BYTES // 8 // (8 * self._fields * self.memory.shape[1])))
-        last = self.cursor["step"] + rows * self.clock.steps_per_row
-        self._rows(records.REVIEW, last, self.loop.keys[0, :1].copy(), rows, until_over, keep=keep)
+        """Go on by that many rows, or by fewer if the history is full.
+
+        Even after an error or Ctrl-C, `keep` is given the rows done, and the next call goes on where this one stopped.
+        """
+        rows, cursor = min(rows, max(1, _HISTORY_BYTES // 8 // (8 * self._fields * self.memory.shape[1]))), self.cursor
+        phase, last = (
+            self._phase if rows else records.REVIEW,
+            max((self._row + rows) * self.clock.steps_per_row, self.step),
+        )
+        output = self._prepare(phase, last, np.array([self.key]), rows)
+        cursor["until_over"] = until_over
+        try:
+            self._drive()
+        finally:
+            if rows:
+                self._phase = (
+                    int(cursor["phase"]) if records.MOVE <= cursor["phase"] <= records.RECORD else records.REVIEW
+                )
+            if cursor["held"]:
+                cursor["phase"], cursor["faulted"] = records.FINISH, 1
+                self._call()
+            self._row += int(cursor["used"])
+            keep(Record(*(each[: cursor["used"]] for each in output)))
 
     def run_batch(self, keys: Ints, values: Floats, tick: Callable[[], object]) -> tuple[Record, Ints]:
         """The first of these runs and as many more as fit, each to its end: their rows, and how many each has.
@@ -122,8 +145,10 @@ class Engine:
         rows = (last + 1) * keys.size
         if open_ended:
             rows = min(rows, (last + 1) * int(self.cursor["side_by_side"]) + 2**18 // int(self.cursor["kept_places"]))
-        record = self._rows(records.START, last * self.clock.steps_per_row, keys, rows, open_ended, values, tick)
-        return record, self.loop.batch.lengths[: self.cursor["run"]]
+        output = self._prepare(records.START, last * self.clock.steps_per_row, keys, rows, values)
+        self.cursor["until_over"] = open_ended
+        self._drive(tick)
+        return Record(*(each[: self.cursor["used"]] for each in output)), self.loop.batch.lengths[: self.cursor["run"]]
 
     @property
     def over(self) -> bool:
@@ -151,14 +176,25 @@ class Engine:
             for one in self.model.interventions.each
         }
 
-    def resume(self, key: int, step: int, spells: Mapping[str, Array], negligible: float) -> None:
-        """Make ready to go on from a step; `restore` and `review` come next. Policies carry on by name."""
-        places, cursor = self.model.places, self.cursor
+    def unfinished_row(self) -> dict[str, Array]:
+        """If the run stopped within a row: the step, the phase to go on from, and the row's sums so far."""
+        if self.step == self._row * self.clock.steps_per_row:
+            return {}
+        phase = max(self._phase, records.RELOCATE) if self._phase != records.REVIEW else self._phase
+        return {"cursor": np.array([self.step, phase]), "entries": self.entries.copy(), "cases": self.cases.copy()}
+
+    def resume(
+        self, key: int, row: int, spells: Mapping[str, Array], negligible: float, unfinished: Mapping[str, Array]
+    ) -> None:
+        """Make ready to go on after a row; `restore` and `review` come next. Policies carry on by name."""
+        places, cursor, self._row = self.model.places, self.cursor, row
+        step, self._phase = map(int, unfinished.get("cursor", (row * self.clock.steps_per_row, records.REVIEW)))
+        self.entries[:], self.cases[:] = unfinished.get("entries", 0), unfinished.get("cases", 0)
         self.loop.keys[records.RUN_KEY, :places] = [key, *(key_of(place, within=key) for place in range(1, places))]
         cursor["step"], cursor["tables_stale"], self.memory[NEGLIGIBLE] = step, 1, negligible
         for one in self.model.interventions.each:
-            stored = spells.get(one.name)
-            if stored is not None and len(stored) == (places if one.local else 1):
+            if one.name in spells:
+                stored = spells[one.name] if one.local else spells[one.name].max(axis=0, keepdims=True)
                 self.memory[one.until.register, :places], before = stored[:, 0], stored[:, 1:].T
                 pending, past = self.memory[one.pending, :places], step - 1 - np.arange(min(len(before), one.delay + 1))
                 pending[past % len(pending)] = before[past % len(before)]
@@ -233,62 +269,43 @@ class Engine:
     def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
         return run_loop(hooks, arrays.address, loop)  # type: ignore[arg-type]
 
-    def _rows(
-        self,
-        phase: int,
-        last_step: int,
-        keys: Ints,
-        rows: int,
-        until_over: bool = False,
-        values: Floats | None = None,
-        tick: Callable[[], object] = lambda: None,
-        keep: Callable[[Record], object] = lambda _: None,
-    ) -> Record:
-        model, cursor, kept = self.model, self.cursor, int(self.cursor["kept_places"])
-        disease, policies = model.disease, len(model.interventions.each)
-        held = min(rows, self.clock.last_row + 1) if phase == records.START else rows
-        if len(self._history) < held:
+    def _prepare(self, phase: int, last_step: int, keys: Ints, rows: int, values: Floats | None = None) -> Record:
+        """Set the loop to begin at a phase, and give the room for its rows. Only a batch has `values`."""
+        model, cursor, disease, self.in_batch = self.model, self.cursor, self.model.disease, values is not None
+        if len(self._history) < (held := min(rows, self.clock.last_row + 1) if phase == records.START else rows):
             self._history = np.empty((held, *self._history.shape[1:]))
-        shapes = [(disease.copies, len(disease.names))] * 2 + [(), (policies,), (policies,)]
-        people = np.int64 if self.job.integer_counts else np.float64
-        arrays = [np.empty((rows, kept, *shape), np.bool_ if at == 3 else people) for at, shape in enumerate(shapes)]
-        output = Record(*(each.reshape(-1).view(np.bool_ if at == 3 else np.int64) for at, each in enumerate(arrays)))
-        columns = np.column_stack(
-            [disease.column_of + np.arange(disease.size) // shapes[0][1] * shapes[0][1], disease.infected]
+        names, policies, people = (
+            len(disease.names),
+            len(model.interventions.each),
+            np.int64 if self.job.integer_counts else np.float64,
         )
-        registers = np.array([node.register for node in model.inputs.values()], dtype=np.int64)
-        self.in_batch = values is not None
-        values = (
-            np.array([[disease.parameters.values[name] for name in model.inputs]], float) if values is None else values
-        )
-        batch = Batch(keys, values, registers, np.full(keys.size, -1), self._history, columns, output)
-        self.loop = self.loop._replace(batch=batch)
-        cursor["phase"], cursor["last_step"], cursor["until_over"], cursor["runs"] = (
-            phase,
-            last_step,
-            until_over,
-            keys.size,
-        )
-        cursor["resumed"] = cursor["run"] = cursor["used"] = cursor["held"] = cursor["faulted"] = 0
-        try:
-            self._drive(tick)
-        except EpigridError:
-            if cursor["held"] and phase != records.START:
-                cursor["phase"], cursor["faulted"] = records.FINISH, 1
-                self._call()
-            raise
-        finally:
-            record = Record(*(each[: cursor["used"]] for each in arrays))
-            keep(record)
-        return record
+        fields = [((disease.copies, names), people)] * 2 + [
+            ((), people),
+            ((policies,), np.bool_),
+            ((policies,), people),
+        ]
+        output = Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
+        flat = Record(*(each.reshape(-1).view(np.bool_ if each is output.active else np.int64) for each in output))
+        columns = np.column_stack([disease.column_of + np.arange(disease.size) // names * names, disease.infected])
+        if values is None:
+            values = np.array([[disease.parameters.values[name] for name in model.inputs]], float)
+        registers, lengths = model.program.registers_of(model.inputs.values()), np.full(keys.size, -1)
+        self.loop = self.loop._replace(batch=Batch(keys, values, registers, lengths, self._history, columns, flat))
+        cursor["phase"], cursor["last_step"], cursor["runs"] = phase, last_step, keys.size
+        cursor["resumed"] = cursor["run"] = cursor["used"] = cursor["held"] = cursor["faulted"] = cursor[
+            "until_over"
+        ] = 0
+        return output
 
-    def _drive(self, tick: Callable[[], object]) -> None:
+    def _drive(self, tick: Callable[[], object] = lambda: None) -> None:
         cursor = self.cursor
         cursor["budget"], began = self._budget, time.perf_counter()
         while (status := self._call()) != records.DONE:
             if status == records.PAUSED:
                 tick()
-                cursor["budget"] = self._budget = next_size(self._budget, time.perf_counter() - began)
+                cursor["budget"] = self._budget = min(
+                    next_size(self._budget, time.perf_counter() - began), self.most_steps
+                )
                 began = time.perf_counter()
             elif status == records.NEW_STAY:
                 self._add_stays()
@@ -310,9 +327,8 @@ class Engine:
         return error
 
     def _paint(self) -> None:
-        one = [one for one in self.model.interventions.each if one.policy.move][
-            self.cursor["move"] - self.cursor["initial_moves"]
-        ]
+        moving = [one for one in self.model.interventions.each if one.policy.move]
+        one = moving[self.cursor["move"] - self.cursor["initial_moves"]]
         assert one.policy.move is not None
         becomes = np.full(self.model.disease.size, -1)
         for source, target in self.moving:
@@ -320,6 +336,7 @@ class Engine:
         with located(place_of(one.name)):
             cells = cells_of(one.policy.move.cells or (), self.model.disease.parameters.values)
             self.loop.taken[:-1, : self.model.places] = self.paint(cells, becomes)
+        self.cursor["phase"], self.cursor["resumed"] = records.BOOK, 0
 
     def _add_stays(self) -> None:
         """Discretise the residence times of the lane that asked, and add slots if they need more."""

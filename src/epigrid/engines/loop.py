@@ -82,7 +82,6 @@ def run_loop(hooks: Hooks, engine: int, loop: Loop) -> int:
         elif phase == MOVE:
             after = choose_move(loop)
             if after == PAINT:
-                cursor.phase, cursor.resumed = BOOK, 0
                 return PAINT
         elif phase == TAKE:
             status, after = _hook(hooks.take, engine, loop), BOOK
@@ -157,7 +156,7 @@ def _review(loop: Loop) -> bool:
         put(loop.keys, STEP_KEY, at, derived(get(loop.keys, RUN_KEY, at), _STEPS + cursor.step))
     run_stages(loop, ON_COUNTS, ON_COUNTS)
     last = cursor.step >= cursor.last_step
-    ended = dawn and (last or cursor.until_over != 0)
+    ended = last or (dawn and cursor.until_over != 0)
     for run in range(cursor.lanes // cursor.places if ended else 0):
         if lengths[cursor.run + run] < 0 and (last or memory[cursor.over, run * cursor.places] != 0):
             lengths[cursor.run + run] = cursor.held

@@ -8,7 +8,7 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 
 # The phases of the loop. A run begins with START, and its initial state is placed by moves.
-START, MOVE, TAKE, BOOK, RECORD, REVIEW, JUDGE, CHANGE, RELOCATE, FINISH = range(10)
+START, REVIEW, JUDGE, CHANGE, MOVE, TAKE, BOOK, RELOCATE, RECORD, FINISH = range(10)
 # Why the loop returns to Python, beside a phase that an engine asked to see. A hook gives GO_ON or NEEDS_HELP.
 GO_ON, DONE, PAUSED, FAULTED, NEW_STAY, PAINT, NEEDS_HELP = range(10, 17)
 

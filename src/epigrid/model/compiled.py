@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.errors import InputError, located, warn
+from epigrid.errors import InputError, located
 from epigrid.model import evaluator
 from epigrid.model.arrows import Arrow
 from epigrid.model.clock import MINUTES_A_DAY, Clock
@@ -19,7 +19,7 @@ from epigrid.model.disease import Disease, strength_of
 from epigrid.model.expression import evaluate, tree_of
 from epigrid.model.foresight import Calendar, imports_cases
 from epigrid.model.interventions import Interventions, Override
-from epigrid.model.policy import Policy, place_of
+from epigrid.model.policy import Policy
 from epigrid.model.program import (
     AT_START,
     ON_COUNTS,
@@ -72,14 +72,8 @@ class Model:
         for index, one in enumerate(self.interventions.each):
             recorded = evaluator.COUNTS + 2 * disease.size + len(policies) + index
             program.emit(ON_POLICIES, "max", recorded, recorded, one.active.register)
-            if (
-                clock.step > 1
-                and (day := Calendar(disease, clock, self.interventions.each).missed_day(one)) is not None
-            ):
-                warn(
-                    f"{place_of(one.name)}: it is judged once in {clock.step:g} days, and so misses day {day}. "
-                    "Shorten step, or let when hold for a whole step."
-                )
+        if clock.step > 1:
+            Calendar(disease, clock, self.interventions.each).warn_of_brief_spells()
         self.base = disease.resolve()
         self.exits, self.infections, self.mobility = self._compile_arrows()
         self.arrows = [*self.exits, *self.infections]
@@ -170,6 +164,7 @@ class Model:
                         **self._names[one.local],
                         **self._times(calendar.last_time(one)),
                     }
+                    calendar.warn_of_late_import(one)
                     triggered = program("and", program.compile(tree_of(one.policy.when, True), then), 1.0)
                 ends = program("select", one.until, one.until + float(one.delay), 0.0)
                 coming = program("or", triggered, program("<", Node(program, evaluator.STEP, ON_COUNTS), ends))
@@ -245,7 +240,7 @@ class Model:
 
     def _calibrated(self, index: int, arrow: CompiledArrow) -> Value:
         """The rate or chance that gives an `r0`, for every value that it takes in a run."""
-        calibration, r0, where = self.disease.calibration, arrow.strength, arrow.base.where
+        (calibration, index), r0, where = self.disease.calibration_of(index), arrow.strength, arrow.base.where
         assert calibration is not None
         with located(where):
             if not isinstance(r0, Node):

@@ -65,6 +65,7 @@ class Disease:
         self.dead = self.flags({name for name, state in written.items() if state.dead})
         self.still = self.dead | self.flags({name for name, state in written.items() if state.still})
         self.calibration: Calibration | None = None
+        self.first = self  # the disease with which the run began
         self.plain = self._resolved_alone(parameters.values | {"day": 0.0})  # without groups, and with `r0` as 0
         self._check_groups(groups)
         self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in links)
@@ -89,18 +90,22 @@ class Disease:
         A run that goes on from an `earlier` disease keeps what `r0` and the contact matrix were scaled by.
         """
         other = copy.copy(self)
-        other.calibration = calibration
-        if earlier and earlier._outline == self._outline:
-            other.calibration, other.groups = earlier.calibration, copy.copy(self.groups)
-            if earlier.groups and other.groups:
-                other.groups.contact_scale = earlier.groups.contact_scale
+        other.calibration, other.first = calibration, earlier or other
+        if earlier and earlier.groups and self.groups and earlier.groups.has_contacts and self.groups.has_contacts:
+            other.groups = copy.copy(self.groups)
+            other.groups.contact_scale = earlier.groups.contact_scale
         other.resolve()
         return other
 
-    @property
-    def _outline(self) -> list[object]:
-        infections = [(*ends, a.kind, a.contact, sorted(a.weights)) for *ends, a in self.links if a.by]
-        return [*infections, self.groups and self.groups.has_contacts]
+    def calibration_of(self, infection: int) -> tuple[Calibration | None, int]:
+        """What answers an infection's `r0`, and its number there: that of the first disease, if it has this arrow."""
+        own, first = (
+            [(*ends, a.contact, sorted(a.weights)) for *ends, a in each.links if a.by] for each in (self, self.first)
+        )
+        alike = [index for index, arrow in enumerate(first) if arrow == own[infection]][
+            own[:infection].count(own[infection]) :
+        ]
+        return (self.first.calibration, alike[0]) if alike else (self.calibration, infection)
 
     def resolve(self, day: float = 0.0) -> ResolvedDisease:
         """The arrows as numbers on a day, without policies. `model.compiled` does the same inside a run."""
@@ -205,7 +210,8 @@ class Disease:
         kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
         strength = _evaluated(arrow, values)
         if arrow.r0 is not None:
-            kind, strength = self.calibration.strength(index, strength) if self.calibration else (kind, 0.0)
+            calibration, index = self.calibration_of(index)
+            kind, strength = calibration.strength(index, strength) if calibration else (kind, 0.0)
         strength = strength * catch if kind == "rate" else min(strength * catch, 1.0)
         fixed = _timeless(values)
         weights = tuple(evaluate(arrow.weights.get(name, 0), fixed, f"by {name}", 0) for name in self.names)

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Floats
+from epigrid.errors import warn
 from epigrid.model.clock import LONGEST_RUN, Clock
-from epigrid.model.disease import Disease, strength_of
-from epigrid.model.expression import OPERATIONS, Tree, Values, tree_of
+from epigrid.model.disease import Disease, strength_of, where_of
+from epigrid.model.expression import OPERATIONS, Tree, Values, names_in, tree_of
 from epigrid.model.interventions import Intervention
+from epigrid.model.policy import place_of
 
 _LOOKS_A_ROW = 64  # an arrow may be open for less than a day
 
@@ -30,6 +32,7 @@ class Calendar:
     def __init__(self, disease: Disease, clock: Clock, interventions: Sequence[Intervention]) -> None:
         self._disease, self._clock, self._interventions = disease, clock, interventions
         self._rows = np.arange(clock.last_row) * clock.row_length
+        self._held: dict[tuple[Intervention, int], Floats] = {}  # the times at which a trigger may hold
 
     def last_trigger(self, one: Intervention) -> float:
         """The last time at which a policy may be triggered with the effect of moving someone."""
@@ -41,16 +44,33 @@ class Calendar:
         """The last time at which its move would take anyone, were it active."""
         return self._last(self._amount(one, self._values(self._rows, one.sees)))
 
-    def missed_day(self, one: Intervention) -> int | None:
-        """With steps of several days: the first day of a period in which `when` holds but no step begins, or None."""
-        days = np.arange(min(self._clock.end, LONGEST_RUN))
-        anyone = {**self._values(days, one.sees), **dict.fromkeys(self._disease.columns, np.nan)}
-        edges = np.diff(
-            np.broadcast_to(self._read(one.policy.when, anyone), days.shape) != 0, prepend=False, append=False
-        )
-        first, end = np.flatnonzero(edges).reshape(-1, 2).T
-        missed = first[np.ceil(first / self._clock.step - 1e-9) * self._clock.step >= end]
-        return int(missed[0]) if missed.size else None
+    def warn_of_brief_spells(self) -> None:
+        """A trigger or a strength is read once a step, so a period shorter than a step is missed or stretched."""
+        days, step = np.arange(min(self._clock.end, LONGEST_RUN)), self._clock.step
+        anyone = {**self._values(days, self._interventions), **dict.fromkeys(self._disease.columns, np.nan)}
+        numbers = {place_of(one.name): one.policy.when for one in self._interventions}
+        numbers |= {where_of(*ends): strength_of(arrow) or 0 for *ends, arrow in self._disease.links}
+        # Painting happens once however long the step, and `lasts` has its own length.
+        unstretched = {
+            place_of(o.name) for o in self._interventions if o.lasts > 1 or (o.policy.move and o.policy.move.cells)
+        }
+        for place, number in numbers.items():
+            edges = np.diff(np.broadcast_to(self._read(number, anyone), days.shape) != 0, prepend=False, append=False)
+            first, end = np.flatnonzero(edges).reshape(-1, 2).T
+            missed = np.ceil(first / step - 1e-9) * step >= end
+            for day in first[(missed if place in unstretched else end - first < step) & (end < days.size)][:1]:
+                warn(
+                    f"{place}: from day {day} it holds for less than a step of {step:g} days, so it may be missed, "
+                    "or last the whole step. Shorten step."
+                )
+
+    def warn_of_late_import(self, one: Intervention) -> None:
+        """A run cannot know whether a trigger will hold later, if it reads counts that change with nobody infected."""
+        disease, moves = self._disease, [each.policy.move for each in self._interventions]
+        changes = [*disease.roles.plain, *((name, move.to) for move in moves if move for name in move.from_ or ())]
+        changing = {name for pair in changes if disease.roles.infected.isdisjoint(pair) for name in pair}
+        if changing & names_in(one.policy.when):
+            warn(f"{place_of(one.name)}: it may import cases later than a run without days goes on. Set days.")
 
     def last_open(self, source: str, target: str) -> float:
         """The last time at which a spontaneous transition from `source` to `target` can have a strength above 0."""
@@ -85,11 +105,12 @@ class Calendar:
         values |= {"N": np.nan, "day": times / clock.units_a_day, "minute": times * (1440 / clock.units_a_day)}
         traits = disease.groups.at(disease.parameters.values) if disease.groups and of_groups else []
         unknown: dict[str, Any] = {name: True for group in traits for name in group.overrides}
-        for (
-            one
-        ) in setters:  # what a policy sets is unknown from its first possible trigger to the end of its last spell
-            anyone = {**self._values(times, one.sees), **dict.fromkeys(disease.columns, np.nan)} if one.sets else {}
-            held = times[np.broadcast_to(self._read(one.policy.when, anyone) if one.sets else 0, times.shape) != 0]
+        for one in setters:  # what it sets is unknown from its first possible trigger to the end of its last spell
+            if one.sets and (one, times.size) not in self._held:
+                outlasts = dict.fromkeys(disease.columns if one.lasts + one.delay > 1 else (), np.nan)
+                possible = self._read(one.policy.when, {**self._values(times, one.sees), **outlasts})
+                self._held[one, times.size] = times[np.broadcast_to(possible, times.shape) != 0]
+            held = self._held.get((one, times.size), times[:0])
             for name in one.sets if held.size else ():
                 end = held[-1] + clock.row_length + clock.time(one.lasts + one.delay)
                 unknown[name] = unknown.get(name, False) | ((held[0] <= times) & (times < end))

@@ -12,7 +12,7 @@ from epigrid.arrays import Flags
 from epigrid.errors import quoted
 from epigrid.model.clock import Clock
 from epigrid.model.disease import Disease
-from epigrid.model.expression import evaluate, tree_of
+from epigrid.model.expression import evaluate, names_in, tree_of
 from epigrid.model.parameters import Parameters
 from epigrid.model.policy import Policy, names_of, place_of
 from epigrid.model.program import AT_START, ON_COUNTS, ON_POLICIES, Names, Node, Program, Value, stage_of
@@ -131,7 +131,13 @@ class Interventions:
 
             if stage_of(value) <= AT_START:
                 return Override(one.active, value)
-            # Where nobody lives, a value such as I / N is missing. That is no error, and the policy does nothing.
+            # Where nobody lives, a share such as I / N counts as 0. What still has no value does nothing.
+            if "N" in names_in(number):
+                shares = program.compile(
+                    tree_of(number, self._clock.unit == "day"),
+                    {**names, "N": program("select", names["N"], names["N"], 1.0)},
+                )
+                value = program("select", program("<", program("abs", value), math.inf), value, shares)
             known = program("or", program("<", 0.0, names["N"]), program("<", program("abs", value), math.inf))
             holds = program("and", one.active, known)
             return Override(holds, program.bounded(program("select", holds, value, 1.0), low, math.inf, message))

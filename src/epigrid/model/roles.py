@@ -81,7 +81,7 @@ def _making_cases(infections: list[Link], infected: set[str], plain: set[tuple[s
     def infects(source: str, target: str) -> bool:
         if target in infected or not (source in at_risk or target in at_risk or source in outcomes):
             return True
-        return source in at_risk and not outcomes.isdisjoint(reached([target], onward))
+        return source in at_risk and target not in outcomes and not outcomes.isdisjoint(reached([target], onward))
 
     return [link for link in fresh if infects(*link[:2])]
 

@@ -1,5 +1,6 @@
 """One run, step by step: it can be watched, paused, saved, branched and switched to another scenario."""
 
+import contextlib
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numpy as np
 from epigrid.arrays import Array, memory_limit, require_memory
 from epigrid.engines.base import next_size
 from epigrid.engines.records import Record
-from epigrid.errors import InputError, located, quoted
+from epigrid.errors import EpigridError, InputError, located, quoted
 from epigrid.io.archive import Folders, read_archive, write_archive
 from epigrid.io.output import PathLike
 from epigrid.kernels.random import key_of
@@ -168,21 +169,19 @@ class Simulation:
 
         A new value acts as it would if a policy set it. On day 0, the run starts afresh with it.
         """
-        old, before = self._world, self.scenario
-        same = all(
-            getattr(scenario, key) == getattr(before, key) for key in {"files", *Scenario.model_fields} - {"policy"}
-        )
+        old, before, stored = self._world, self.scenario, self._stored(history=False)
+        keys = {"files", *Scenario.model_fields} - {"policy"}
+        same = all(getattr(scenario, key) == getattr(before, key) for key in keys)
         with located(scenario.origin):
-            world = old.under(scenario.policy) if same else self._built(scenario, old.disease)
+            world = old.under(scenario.policy) if same else self._built(scenario, old.disease.first)
             kept = _outline(world, self._row > 0)
             for what, was in _outline(old, self._row > 0).items():
                 if was != kept[what]:
                     raise InputError(
                         f"{what} must stay {quoted(was)} to go on with this run, not {quoted(kept[what])}."
                     )
-            self._resume(world, old.snapshot(), old.engine.spells(), old.engine.negligible)
-        if world.disease.calibration is not old.disease.calibration or (same and self._baseline is before):
-            self._baseline = scenario
+            self._resume(world, *stored)
+        self._baseline = scenario if same and self._baseline is before else self._baseline
         self._history.follow(names_of(scenario.policy))
         self.scenario, self._world = scenario, world
         if not (self._row or same):
@@ -238,20 +237,20 @@ class Simulation:
     def _built(self, scenario: Scenario, earlier: Disease | None = None) -> World:
         return build_world(scenario, memory=self._memory, earlier=earlier, **self._options)
 
-    def _resume(self, world: World, snapshot: dict[str, Array], spells: dict[str, Array], negligible: float) -> None:
-        world.engine.resume(self._key, self._row * world.clock.steps_per_row, spells, negligible)
-        world.restore(snapshot)
+    def _resume(self, world: World, header: dict[str, Any], folders: Folders) -> None:
+        world.engine.resume(self._key, self._row, folders["policies"], header["nobody"], folders.get("row", {}))
+        world.restore(folders["world"])
         world.engine.review()
 
-    def _stored(self) -> tuple[dict[str, Any], Folders]:
-        world = self._world
-        header = {"seed": self.seed, "run": self.run, "nobody": world.engine.negligible, "options": self._options}
-        header["calibration"] = [getattr(world.disease.calibration, key, None) for key in _CALIBRATION]
-        folders = {
-            "world": world.snapshot(),
-            "policies": world.engine.spells(),
-            "history": self._history.record()._asdict(),
-        }
+    def _stored(self, history: bool = True) -> tuple[dict[str, Any], Folders]:
+        world, engine = self._world, self._world.engine
+        if engine.unfinished_row():  # after Ctrl-C it can be finished; after an error it is stored as it stands
+            with contextlib.suppress(EpigridError):
+                self.advance(world.clock.row_length)
+        header = {"seed": self.seed, "run": self.run, "nobody": engine.negligible, "options": self._options}
+        header["calibration"] = [getattr(world.disease.first.calibration, key, None) for key in _CALIBRATION]
+        folders = {"world": world.snapshot(), "policies": engine.spells(), "row": engine.unfinished_row()}
+        folders["history"] = self._history.record()._asdict() if history else {}
         return header | {"policies": self._history.policies}, folders
 
     @classmethod
@@ -267,7 +266,7 @@ class Simulation:
         other._world = other._built(scenario, earlier)
         other._history = RowHistory(Record(**folders["history"]), tuple(header["policies"]))
         other._history.follow(names_of(scenario.policy))
-        other._resume(other._world, folders["world"], folders["policies"], header["nobody"])
+        other._resume(other._world, header, folders)
         return other
 
 

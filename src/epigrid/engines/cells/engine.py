@@ -53,6 +53,7 @@ class CellEngine(Engine):
         if not self._mixes and travel == 0:  # then it need not be compiled
             self.hooks = self.hooks._replace(relocate=None)
         super().__init__(job)
+        self.most_steps = max(1, 2**30 // self.layout.length)
         threads = max(
             1,
             min(job.threads, self.layout.length // CELLS_PER_THREAD, model.places if model.places > 1 else job.threads),

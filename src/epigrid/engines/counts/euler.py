@@ -41,15 +41,18 @@ class Euler(SteppedPatch):
         return super().start(key)
 
     def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
-        ours, theirs, row = list[Record](), list[Record](), self.step // self.clock.steps_per_row
+        ours, theirs, row = list[Record](), list[Record](), self._row
         super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
         counts = ours[0].counts[:, 0]
         for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < _DIVERGED * self._people))[:1]:
             why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
             raise failure((row + lost + 1) * self.clock.row_length, why)
-        while missing := len(counts) - sum(len(part.counts) for part in theirs):
-            self._exact.advance(missing, False, theirs.append)
-        gaps = abs((counts - Record.joined(theirs or ours).counts[:, 0]).sum(axis=1)) / self._people
+        while self._exact._row < self._row:  # it lags further after an interruption
+            self._exact.advance(self._row - self._exact._row, False, theirs.append)
+        gaps = (
+            abs((counts - Record.joined(theirs or ours).counts[::-1, 0][: len(counts)][::-1]).sum(axis=1))
+            / self._people
+        )
         if gaps.max(initial=0) > self._worst[0]:
             at, column = np.unravel_index(gaps.argmax(), gaps.shape)
             state = self.model.disease.index(self.model.disease.columns[column])
@@ -70,9 +73,11 @@ class Euler(SteppedPatch):
     def spells(self) -> dict[str, Array]:
         return super().spells() | {f"\0{name}": spell for name, spell in self._exact.spells().items()}
 
-    def resume(self, key: int, step: int, spells: Mapping[str, Array], negligible: float) -> None:
-        super().resume(key, step, spells, negligible)
-        self._exact.resume(key, step, {name.removeprefix("\0"): spell for name, spell in spells.items()}, negligible)
+    def resume(
+        self, key: int, row: int, spells: Mapping[str, Array], negligible: float, unfinished: Mapping[str, Array]
+    ) -> None:
+        super().resume(key, row, spells, negligible, unfinished)
+        self._exact.resume(key, row, {name.removeprefix("\0"): spell for name, spell in spells.items()}, negligible, {})
 
     def snapshot(self) -> dict[str, Array]:
         exact = {f"ode_{name}": array for name, array in self._exact.snapshot().items()}

@@ -1,13 +1,14 @@
 """Ordinary differential equations, by the adaptive Runge–Kutta method of Dormand and Prince of order 8 (DOP853).
 
 The runs of a batch go side by side, each with its own step size. The solver restarts at every step of the clock, so a
-run does not depend on how it is cut into calls. A stiff step is left to SciPy's LSODA.
+run does not depend on how it is cut into calls. Stiff equations are left to SciPy's LSODA.
 """
 
 import itertools
 import math
 import threading
 import warnings
+import zlib
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -18,13 +19,13 @@ from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.base import Engine, Job, OneByOneError
 from epigrid.engines.counts.patch import force_in
 from epigrid.engines.loop import Hooks, run_stages
-from epigrid.engines.records import FAULTED, GO_ON, MAKES_CASE, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop
+from epigrid.engines.records import FAULTED, GO_ON, MAKES_CASE, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
 from epigrid.errors import EpigridError, InputError
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
 from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
 from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
-from epigrid.model.force import Force, hazard_of, mix_as_one, per_head
+from epigrid.model.force import FACTOR, WEIGHT, Force, hazard_of, mix_as_one, per_head
 from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
 from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import ResolvedDisease
@@ -34,7 +35,8 @@ _STAGES = DOP853.n_stages
 _TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1], DOP853.C])
 _SUM, _ERROR_5, _ERROR_3, _NODES = range(_STAGES, _STAGES + 4)  # its last rows
 _LENGTH = SPAN_ROWS  # a further row of `spans`: the step to try next
-_MOST_TRIES = 300  # in a day, before the equations count as stiff
+_LONGEST_BLOCK = 512  # steps
+_MOST_TRIES = 100  # in a day, before the equations count as stiff
 _ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in globals
 
 
@@ -45,6 +47,7 @@ class Solver(NamedTuple):
     flows: Floats  # (2, arrow, lane): in the step that is being tried, and so far in the clock's
     counts: Floats  # (2, state, lane): before the step that is being tried, and before the clock's
     spans: Floats  # as in `stop_at_jumps`
+    stiff: Ints  # one number: LSODA has taken over for the rest of the run
     switch: int
     scans: float
 
@@ -78,6 +81,8 @@ def _change(solver: Solver, loop: Loop) -> int:
     if cursor.helped:
         cursor.helped = 0
         return GO_ON
+    if solver.stiff[0]:
+        return NEEDS_HELP
     lanes, states, varies = cursor.lanes, loop.opening.shape[0], loop.stages[ON_TIME] < loop.code.shape[0]
     begun, tried, passed = solver.counts[0], solver.flows[0], solver.flows[1]
     end = (cursor.step + 1) * cursor.row_length / cursor.per_row
@@ -244,15 +249,46 @@ class Ode(Continuous):
         states, arrows, width = job.model.disease.size, len(self.loop.arrows), self.memory.shape[1]
         scratch = zeros_named(levels=(len(self.force.channels), width), slopes=(_STAGES, states, width))
         scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_LENGTH + 1, width))
-        self.arrays = Solver(self.force, switch=self._switch, scans=float(self._scans), **scratch)
+        self.arrays = Solver(
+            self.force, stiff=np.zeros(1, np.int64), switch=self._switch, scans=float(self._scans), **scratch
+        )
+        timed = self.loop.code[self.loop.stages[ON_TIME] :]
+        read = np.r_[
+            self.loop.arrows[:, STRENGTH],
+            self.force.terms[:, FACTOR],
+            self.force.weights[:, WEIGHT],
+            timed[:, 2:].ravel(),
+        ]
+        self._inputs = np.setdiff1d(
+            np.r_[read, self.force.contacts], [MOMENT, *timed[:, 1]]
+        )  # of the equations, but for the time
+        self._ahead: dict[str, Array] = {"ahead": np.zeros((0, 0)), "ahead_for": np.zeros(2)}
+
+    def start(self, key: int) -> Record:
+        self.arrays.stiff[0], self._ahead["ahead"] = 0, np.zeros((0, 0))
+        return super().start(key)
 
     def help(self) -> None:
-        """Take a stiff step by LSODA."""
+        """Take a step by LSODA. It is slow to start, so it solves ahead, ever further while nothing intervenes."""
         if self.in_batch:
             raise OneByOneError
-        step, states, arrows = self.step, self.model.disease.size, self.loop.arrows
-        solved = self._by_lsoda(self.clock.time(np.array([step, step + 1.0])))[-1].clip(0)
-        self.counts[:, 0], flows = solved[:states], solved[states:]
+        states, arrows, inputs = self.model.disease.size, self.loop.arrows, self.memory[self._inputs, 0]
+        ahead, (first, *solved_for) = self._ahead["ahead"], self._ahead["ahead_for"]
+        done, self.arrays.stiff[0] = self.step - int(first), 1
+        valid = (
+            done < len(ahead)
+            and np.array_equal(solved_for, inputs)
+            and (ahead[done, :states] == self.counts[:, 0]).all()
+        )
+        if not valid or done == len(ahead) - 1:
+            steps = (
+                min(4 * done, _LONGEST_BLOCK, max(self.clock.last_row * self.clock.steps_per_row - self.step, 1))
+                if valid
+                else 1
+            )
+            ahead, done = self._solved_ahead(steps), 0
+            self._ahead = {"ahead": ahead, "ahead_for": np.r_[self.step, inputs]}
+        self.counts[:, 0], flows = ahead[done + 1, :states], (ahead[done + 1] - ahead[done])[states:].clip(0)
         self.entries[:, 0] += np.bincount(arrows[:, TARGET], flows, states)
         self.cases += flows @ arrows[:, MAKES_CASE]
         self.cursor["helped"] = 1
@@ -269,12 +305,34 @@ class Ode(Continuous):
         return counts
 
     def snapshot(self) -> dict[str, Array]:
-        return {"counts": self.counts[:, 0].copy()}
+        return {"counts": self.counts[:, 0].copy(), **self._ahead, "model": np.array(self._fingerprint)}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         if "timings" in snapshot:
             raise InputError("[disease]: this run began with days, after or delay, and cannot go on without any.")
         self.counts[:, 0] = snapshot["counts"]
+        if snapshot.get("model") == self._fingerprint:
+            self._ahead = {name: snapshot[name] for name in self._ahead}
+            self.arrays.stiff[0] = len(self._ahead["ahead"]) > 0
+
+    @property
+    def _fingerprint(self) -> int:
+        """It tells whether what was solved ahead holds for this model."""
+        return zlib.crc32(
+            b"".join(
+                each.tobytes() for each in (self.loop.code, self.loop.arrows, self.force.weights, self.force.infections)
+            )
+        )
+
+    def _solved_ahead(self, steps: int) -> Floats:
+        counts = self.counts.copy()
+        try:
+            return self._by_lsoda(self.clock.time(self.step + np.arange(steps + 1.0))).clip(0)
+        except EpigridError:  # it may lie beyond this step
+            self.counts[:] = counts
+            if steps == 1:
+                raise
+            return self._solved_ahead(steps // 2)
 
     def _by_lsoda(self, times: Floats) -> Floats:
         """(time, …): the counts, then the flow along each arrow since the first time."""

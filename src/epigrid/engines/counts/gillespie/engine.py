@@ -31,7 +31,7 @@ class Gillespie(Engine):
         self.force, self._laws = force_in(job.model, contacts), Laws(job.model)
         super().__init__(job)
         self._first = Phases(job.model.base, self._laws.timings(job.model.base))
-        self._progress, self._time, self._warned = np.zeros(5, dtype=np.int64), np.zeros(1), False
+        self._progress, self._time, self._warned = np.zeros(6, dtype=np.int64), np.zeros(1), False
         self._followed = np.full(self._laws.registers.size, np.nan)
         self._begin()
 

@@ -35,7 +35,7 @@ from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
 from epigrid.model.force import Force, hazard_of, mix_as_one, per_head
 from epigrid.model.program import ON_TIME
 
-PIECE, EVENT, EVENTS, RETIMED, WANTED = range(5)  # `progress`: pieces done, events in this one and in this row, …
+PIECE, EVENT, EVENTS, SINCE, RETIMED, WANTED = range(6)  # `progress`: pieces done; events in it, the row, the call
 FIRST_LAWS, NEW_LAWS, ROOM, PAUSE = range(4)  # what is wanted of Python
 _START = purpose("mixed start")
 _LONGEST_CALL = 2**22  # events
@@ -68,7 +68,7 @@ def _ask(race: Race, wanted: int) -> int:
 def start(race: Race, loop: Loop) -> int:
     if race.progress[RETIMED]:
         return _ask(race, FIRST_LAWS)
-    race.progress[:], race.queues.people[:] = 0, 0
+    race.progress[:SINCE], race.queues.people[:] = 0, 0
     for state in range(loop.opening.shape[0]):
         key = derive(derive(loop.keys[RUN_KEY, 0], _START), state)
         _admit(race.stays, race.queues, state, int(loop.opening[state, 0]), 0.0, key)
@@ -149,8 +149,9 @@ def change(race: Race, loop: Loop) -> int:
                 put(memory, COUNTS + target, 0, get(memory, COUNTS + target, 0) + 1.0)
                 memory[COUNTS + states + target, 0] += 1
                 memory[CASES, 0] += loop.arrows[arrow, MAKES_CASE]
-            if event % _LONGEST_CALL == 0:
-                status = _ask(race, PAUSE)
+            progress[SINCE] += 1
+            if progress[SINCE] >= _LONGEST_CALL:
+                status, progress[SINCE] = _ask(race, PAUSE), 0
         progress[EVENTS] += event - progress[EVENT]
         progress[EVENT], race.time[0] = event, now
         if status != GO_ON:

@@ -51,6 +51,7 @@ class RasterEngine(Engine):
         self._country, self.force = country, force_in(model, contacts, by_mobility=True)
         self.force.terms[:, LEVEL] = np.arange(len(self.force.terms))
         super().__init__(job)
+        self.most_steps = max(1, 2**23 // country.cells.row.size)
         self._mesh = functools.lru_cache(8)(
             lambda reach: country.mesh(reach, len(self.force.channels) - 1)._replace(version=np.full(1, -1))
         )
