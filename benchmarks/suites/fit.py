@@ -17,6 +17,7 @@ import epigrid as eg
 from benchmarks.measure import Row, in_new_process, seconds
 from epigrid.inference.fit import Fit, methods
 from epigrid.inference.fit.problem import Problem
+from epigrid.running.runner import Piece
 from epigrid.running.workers import workers
 
 _FLU = "--match I=in_bed --free beta=0.5:5 --free gamma=0.1:2 --noise normal"
@@ -74,9 +75,9 @@ def equations_trial(number: int) -> Trial:
 def quick_equations_trial(number: int) -> Trial:
     """The whole fit, but with `_in_bed` for the world and no R0, so that hundreds can be afforded."""
 
-    def simulated(problem: Problem, values: list[float], run: int) -> np.ndarray:
+    def simulated(problem: Problem, pieces: list[Piece]) -> list[np.ndarray]:
         days = problem.series[0].days.astype(int)
-        return np.r_[1, _in_bed(*values, days[-1])][days]
+        return [np.r_[1, _in_bed(*values.values(), days[-1])][days] for values, _ in pieces]
 
     with patch.object(Problem, "_simulated", simulated), patch.object(methods, "r0_at", lambda *_: np.nan):
         return equations_trial(number)

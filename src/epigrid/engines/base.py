@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
@@ -26,6 +27,7 @@ from epigrid.model.program import ON_POLICIES, ON_TIME, Value, value_in
 from epigrid.model.table import checked_clocks, clocks_of, states_of, survival_of
 
 _CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
+_HOOKS = Struct(Hooks(0, 0, 0, 0))._numba_type_
 _HISTORY_BYTES = 2**26
 
 
@@ -136,16 +138,19 @@ class Engine:
             self._row += int(cursor["used"])
             keep(Record(*(each[: cursor["used"]] for each in output)))
 
-    def run_batch(self, keys: Ints, values: Floats, tick: Callable[[], object]) -> tuple[Record, Ints]:
+    def run_batch(
+        self, keys: Ints, values: Floats, tick: Callable[[], object], room: Record | None
+    ) -> tuple[Record, Ints]:
         """The first of these runs and as many more as fit, each to its end: their rows, and how many each has.
 
-        `values` is (run, input of the model). `tick` is called now and then, and may raise to cancel.
+        `values` is (run, input of the model). `tick` is called now and then, and may raise to cancel. The rows
+        are written at the start of `room`, if there is one.
         """
         last, open_ended = self.clock.last_row, self.clock.open_ended
         rows = (last + 1) * keys.size
         if open_ended:
             rows = min(rows, (last + 1) * int(self.cursor["side_by_side"]) + 2**18 // int(self.cursor["kept_places"]))
-        output = self._prepare(records.START, last * self.clock.steps_per_row, keys, rows, values)
+        output = self._prepare(records.START, last * self.clock.steps_per_row, keys, rows, values, room)
         self.cursor["until_over"] = open_ended
         self._drive(tick)
         return Record(*(each[: self.cursor["used"]] for each in output)), self.loop.batch.lengths[: self.cursor["run"]]
@@ -262,14 +267,23 @@ class Engine:
                 Struct(fields, old)
                 for fields, old in zip((self.arrays, self.loop), self._laid or (None, None), strict=False)
             )
-            addresses = [hook.address(arrays._numba_type_, loop._numba_type_) if hook else 0 for hook in self.hooks]
+            with run_loop.compiling_beside(_HOOKS, types.int64, loop._numba_type_):  # type: ignore[attr-defined]
+                addresses = [hook.address(arrays._numba_type_, loop._numba_type_) if hook else 0 for hook in self.hooks]
             self._laid = arrays, loop, Struct(Hooks(*addresses))
         return self._run(*self._laid)
 
     def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
         return run_loop(hooks, arrays.address, loop)  # type: ignore[arg-type]
 
-    def _prepare(self, phase: int, last_step: int, keys: Ints, rows: int, values: Floats | None = None) -> Record:
+    def _prepare(
+        self,
+        phase: int,
+        last_step: int,
+        keys: Ints,
+        rows: int,
+        values: Floats | None = None,
+        room: Record | None = None,
+    ) -> Record:
         """Set the loop to begin at a phase, and give the room for its rows. Only a batch has `values`."""
         model, cursor, disease, self.in_batch = self.model, self.cursor, self.model.disease, values is not None
         if len(self._history) < (held := min(rows, self.clock.last_row + 1) if phase == records.START else rows):
@@ -284,7 +298,8 @@ class Engine:
             ((policies,), np.bool_),
             ((policies,), people),
         ]
-        output = Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
+        room = room or Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
+        output = Record(*(part[:rows] for part in room))
         flat = Record(*(each.reshape(-1).view(np.bool_ if each is output.active else np.int64) for each in output))
         columns = np.column_stack([disease.column_of + np.arange(disease.size) // names * names, disease.infected])
         if values is None:

@@ -11,8 +11,6 @@ from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.vectors import WIDTH, get, put
 from epigrid.model.evaluator import CASES, COUNTS
 
-_TILE = 32  # rows that are written out together
-
 
 @routine
 def record_row(loop: Loop) -> None:
@@ -49,16 +47,11 @@ def finish_runs(loop: Loop) -> int:
             for field in held:
                 for other in range(run * places + 1, (run + 1) * places):
                     field[run * places] += field[other]
-    for first in range(0, runs, WIDTH):  # these share the lines of the cache
-        used = cursor.used
-        for begin in range(0, cursor.held, _TILE):
-            used = cursor.used
-            for run in range(first, min(first + WIDTH, runs)):
-                rows = cursor.held if cursor.faulted else lengths[run]
-                for place in range(kept):
-                    _write(loop, begin, min(begin + _TILE, rows), run * places + place, used * kept + place)
-                used += rows
-        cursor.used = used
+    for run in range(runs):
+        rows = cursor.held if cursor.faulted else lengths[run]
+        for place in range(kept):
+            _write(loop, rows, run * places + place, cursor.used * kept + place)
+        cursor.used += rows
     cursor.run, cursor.held = cursor.run + runs, 0
     needed = cursor.used + min(cursor.side_by_side, cursor.runs - cursor.run) * (cursor.last_step // cursor.per_row + 1)
     more = (
@@ -68,14 +61,10 @@ def finish_runs(loop: Loop) -> int:
 
 
 @inline
-def _write(loop: Loop, begin: int, end: int, lane: int, line: int) -> None:
-    """Some rows of one lane, whose first row goes to that line of the output."""
-    history, output, states, integers = (
-        loop.batch.history,
-        loop.batch.output,
-        loop.opening.shape[0],
-        loop.cursor[0].integer_counts != 0,
-    )
+def _write(loop: Loop, rows: int, lane: int, line: int) -> None:
+    """The rows of one lane, whose first row goes to that line of the output."""
+    history, output = loop.batch.history, loop.batch.output
+    states, integers = loop.opening.shape[0], loop.cursor[0].integer_counts != 0
     policies, kept = (history.shape[1] - 1) // 2 - states, loop.cursor[0].kept_places
     for field in range(history.shape[1]):
         target, width, column = output.cases, 1, 0
@@ -92,10 +81,10 @@ def _write(loop: Loop, begin: int, end: int, lane: int, line: int) -> None:
                 loop.batch.columns[field - 1 - states * (field > states), 0],
             )
         values, stride = history[0, field, lane:], history.shape[1] * history.shape[2]
-        read, cell = np.uint64(begin * stride), np.uint64((line + begin * kept) * width + column)
-        for _ in range(end - begin if field > 2 * states + policies else 0):
+        read, cell = np.uint64(0), np.uint64(line * width + column)
+        for _ in range(rows if field > 2 * states + policies else 0):
             output.active[cell] = values[read] > 0
             read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)
-        for _ in range(end - begin if field <= 2 * states + policies else 0):
+        for _ in range(rows if field <= 2 * states + policies else 0):
             target[cell] = np.int64(values[read]) if integers else np.float64(values[read]).view(np.int64)
             read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)

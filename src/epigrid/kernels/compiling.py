@@ -5,13 +5,18 @@ only translated to LLVM's language; the whole is optimised once, when Python fir
 the time, at the price of overriding some private methods of Numba's.
 """
 
+import contextlib
 import functools
 import gc
 import hashlib
 import itertools
 import logging
+import os
+import pickle
 import re
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -26,6 +31,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no atomic reference count.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_CHILD = """import pickle, pkgutil, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+name, kinds = pickle.load(sys.stdin.buffer)
+pkgutil.resolve_name(name).address(*kinds)"""
 _IMPORT = re.compile(r"^from epigrid\.([\w.]+) import", re.MULTILINE)
 
 
@@ -113,6 +122,38 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         compiled = self.entry.overloads[kinds]
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
+    @contextlib.contextmanager
+    def compiling_beside(self, *kinds: Any) -> Iterator[None]:
+        """While the block runs, let another process put this kernel into the cache. If it fails, nothing is lost."""
+        cache, child = self.entry._cache, None
+        if (
+            not self.entry.overloads
+            and isinstance(cache, _Cache)
+            and not cache.holds(kinds, self.targetctx)
+            and (os.cpu_count() or 1) > 1
+        ):
+            job = pickle.dumps(sys.path) + pickle.dumps((f"{self.__module__}:{self.__name__}", kinds))
+            with contextlib.suppress(OSError):
+                child = subprocess.Popen(
+                    [
+                        sys.executable,
+                        "-c",
+                        _CHILD,
+                    ],
+                    stdin=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                )
+                assert child.stdin is not None
+                with child.stdin:
+                    child.stdin.write(job)
+        try:
+            yield
+            if child:
+                child.wait()
+        finally:
+            if child:
+                child.kill()
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Numba would compile a function again for each constant that it is given."""
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
@@ -126,6 +167,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return sig, codegen.magic_tuple(), _digest(Path(self._py_func.__code__.co_filename))
+
+    def holds(self, sig: Any, target_context: Any) -> bool:
+        with contextlib.suppress(AttributeError, ImportError, OSError):
+            return self._index_key(sig, target_context.codegen()) in self._cache_file._load_index()
+        return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -33,7 +33,7 @@ from epigrid.kernels.vectors import (
 
 BATCH = 256  # the most lanes in one call
 _ROOM = BATCH + WIDTH
-_SMALL_MEAN = 24.0  # below it, inversion; above, Stirling's series is exact wherever a draw can be expected
+_SMALL_MEAN = 16.0  # below it, inversion; above, Stirling's series is exact wherever a draw can be expected
 _FEW = 24.0  # people who are drawn one by one
 _SALTS = 2**20  # indices that one draw may use
 _SET_BITS = np.array([[*(i for i in range(8) if word >> i & 1), *[0] * (8 - word.bit_count())] for word in range(256)])

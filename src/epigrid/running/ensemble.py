@@ -21,8 +21,6 @@ from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import Cluster, Workers
 
-_BATCH_BYTES = 2**23  # of counts; so few are still in the cache when they are copied
-
 
 def run(
     scenario: Scenario | PathLike,
@@ -62,24 +60,9 @@ def run(
     else:
         runner = _Ensemble(scenario, seed, **options)
         with runner.workers(cluster, threads) as pool:
-            result = _gathered(runner.batches(pool, numbers, progress), len(numbers))
+            result = runner.gathered(pool, numbers, progress)
     warn_if_cut_short(result)
     return result
-
-
-def _gathered(batches: Iterator[Result], runs: int) -> Result:
-    """Join batches into one result. Runs of equal length are copied into place, which halves the peak memory."""
-    first = next(batches)
-    if first.clock.open_ended or first.runs.size == runs:
-        return Result.joined([first, *batches])
-    record = Record(*(np.empty((runs * first.lengths[0], *part.shape[1:]), part.dtype) for part in first.record))
-    parts, done, nothing = [], 0, Record(*(part[:0].copy() for part in first.record))
-    for batch in itertools.chain([first], batches):
-        for every, part in zip(record, batch.record, strict=True):
-            every[done : done + len(part)] = part
-        done += len(batch.record.counts)
-        parts.append(dataclasses.replace(batch, record=nothing))
-    return dataclasses.replace(Result.joined(parts), record=record)
 
 
 def cut_short(result: Result) -> Flags:
@@ -101,7 +84,26 @@ def warn_of_limit(cut: int, runs: int) -> None:
 
 
 class _Ensemble(Runner):
-    def batches(self, pool: Workers, runs: range, progress: Progress | None) -> Iterator[Result]:
+    _record: Record | None = None  # of all runs, where they are equally long; a worker elsewhere is not sent it
+
+    def gathered(self, pool: Workers, runs: range, progress: Progress | None) -> Result:
+        """All the runs as one result. Those of equal length go straight into place, which halves the peak memory."""
+        batches = self._batches(pool, runs, progress)
+        first = next(batches)
+        if first.clock.open_ended or first.runs.size == len(runs):
+            return Result.joined([first, *batches])
+        self._rows, parts, nothing = int(first.lengths[0]), [], Record(*(part[:0].copy() for part in first.record))
+        self._record = Record(*(np.empty((len(runs) * self._rows, *part.shape[1:]), part.dtype) for part in nothing))
+        for batch in itertools.chain([first], batches):
+            for room, part in zip(self.room_from(int(batch.runs[0])) or (), batch.record, strict=True):
+                room[: len(part)] = part  # it costs nothing if it was written there
+            parts.append(dataclasses.replace(batch, record=nothing))
+        return dataclasses.replace(Result.joined(parts), record=self._record)
+
+    def room_from(self, run: int) -> Record | None:
+        return self._record and Record(*(part[(run - self._options["run"]) * self._rows :] for part in self._record))
+
+    def _batches(self, pool: Workers, runs: range, progress: Progress | None) -> Iterator[Result]:
         """The runs in order, in batches that each take a fraction of a second where they can."""
 
         def cuts() -> Iterator[range]:
@@ -117,7 +119,7 @@ class _Ensemble(Runner):
             if done >= 20 or not result.clock.open_ended:  # enough to judge the length of a run by
                 what = f"the counts of {len(runs):,} runs"
                 require_memory(held * (2 * len(runs) / done - 1), what, "Ask for fewer runs or days.")
-            size = min(next_size(result.runs.size, seconds), max(1, _BATCH_BYTES * done // held))
+            size = next_size(result.runs.size, seconds)
             yield dataclasses.replace(result, scenario=self.scenario)
             if progress:
                 progress(done, len(runs))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from epigrid.engines.records import Record
 from epigrid.errors import EpigridError, located
 from epigrid.kernels.random import run_keys
 from epigrid.model.disease import Disease
@@ -65,13 +66,13 @@ class Batcher(Simulation):
     def batchable(self) -> bool:
         return self._world.engine.batchable and not self._options["record"]
 
-    def run_batch(self, pieces: Sequence[Piece]) -> Result:
+    def run_batch(self, pieces: Sequence[Piece], room: Record | None) -> Result:
         """The first of these runs, and as many after it as the engine does in one call."""
         world, inputs = self._world, self._setup["inputs"]
         runs = np.concatenate([np.arange(runs.start, runs.stop) for _, runs in pieces])
         values = np.array([[values[name] for name in inputs] for values, _ in pieces], dtype=np.float64)
         values = values.repeat([len(runs) for _, runs in pieces], axis=0)
-        record, lengths = world.engine.run_batch(run_keys(self.seed, runs), values, check_cancelled)
+        record, lengths = world.engine.run_batch(run_keys(self.seed, runs), values, check_cancelled, room)
         about = world.clock, world.places, self._history.policies, world.integer_counts, world.engine.negligible
         return Result(self.scenario, self.seed, runs[: lengths.size], lengths, record, *about)
 
@@ -117,6 +118,10 @@ class Runner:
         scenario = self.scenario.set(**values) if values else self.scenario
         return Batcher(scenario, self.seed, {"inputs": inputs}, threads=self._threads, **self._options)
 
+    def room_from(self, run: int) -> Record | None:
+        """Where the rows of this run and the next are to be written, if that is settled."""
+        return None
+
     def results(self, pieces: Sequence[Piece]) -> Iterator[tuple[Result, Batcher]]:
         """Those runs in order, in as few parts as the engine can. A run is the same in any batch, and alone.
 
@@ -127,7 +132,7 @@ class Runner:
             with contextlib.suppress(EpigridError), self._lent(left[0][0], self._inputs) as batcher:
                 while left and batcher.batchable:
                     check_cancelled()
-                    part = batcher.run_batch(left)
+                    part = batcher.run_batch(left, self.room_from(left[0][1].start))
                     left = split(left, part.runs.size)[1]
                     yield part, batcher
             for values, runs in left:
