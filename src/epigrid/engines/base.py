@@ -78,11 +78,8 @@ class Engine:
         self._cursors = np.zeros(1, CURSOR)
         self.cursor = cursor = self._cursors[0]
         cursor["over"] = program.register(model.ending(job.integer_counts, self.ends_with_infection))
-        arrows, (moves, pairs), self._table_inputs = (
-            arrows_of(model),
-            move_tables(model, job.opening),
-            TableInputs(model),
-        )
+        arrows, (moves, pairs) = arrows_of(model), move_tables(model, job.opening)
+        self._table_inputs = TableInputs(model)
         self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
         self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
@@ -119,10 +116,8 @@ class Engine:
         Even after an error or Ctrl-C, `keep` is given the rows done, and the next call goes on where this one stopped.
         """
         rows, cursor = min(rows, max(1, _HISTORY_BYTES // 8 // (8 * self._fields * self.memory.shape[1]))), self.cursor
-        phase, last = (
-            self._phase if rows else records.REVIEW,
-            max((self._row + rows) * self.clock.steps_per_row, self.step),
-        )
+        phase = self._phase if rows else records.REVIEW
+        last = max((self._row + rows) * self.clock.steps_per_row, self.step)
         output = self._prepare(phase, last, np.array([self.key]), rows)
         cursor["until_over"] = until_over
         try:
@@ -288,16 +283,10 @@ class Engine:
         model, cursor, disease, self.in_batch = self.model, self.cursor, self.model.disease, values is not None
         if len(self._history) < (held := min(rows, self.clock.last_row + 1) if phase == records.START else rows):
             self._history = np.empty((held, *self._history.shape[1:]))
-        names, policies, people = (
-            len(disease.names),
-            len(model.interventions.each),
-            np.int64 if self.job.integer_counts else np.float64,
-        )
-        fields = [((disease.copies, names), people)] * 2 + [
-            ((), people),
-            ((policies,), np.bool_),
-            ((policies,), people),
-        ]
+        names, policies = len(disease.names), len(model.interventions.each)
+        people = np.int64 if self.job.integer_counts else np.float64
+        by_state = (disease.copies, names), people
+        fields = [by_state, by_state, ((), people), ((policies,), np.bool_), ((policies,), people)]
         room = room or Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
         output = Record(*(part[:rows] for part in room))
         flat = Record(*(each.reshape(-1).view(np.bool_ if each is output.active else np.int64) for each in output))
@@ -307,9 +296,8 @@ class Engine:
         registers, lengths = model.program.registers_of(model.inputs.values()), np.full(keys.size, -1)
         self.loop = self.loop._replace(batch=Batch(keys, values, registers, lengths, self._history, columns, flat))
         cursor["phase"], cursor["last_step"], cursor["runs"] = phase, last_step, keys.size
-        cursor["resumed"] = cursor["run"] = cursor["used"] = cursor["held"] = cursor["faulted"] = cursor[
-            "until_over"
-        ] = 0
+        for field in ("resumed", "run", "used", "held", "faulted", "until_over"):
+            cursor[field] = 0
         return output
 
     def _drive(self, tick: Callable[[], object] = lambda: None) -> None:

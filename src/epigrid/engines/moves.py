@@ -26,15 +26,19 @@ class Opening(NamedTuple):
     """The initial state: the people as an engine lays them out, then the transfers in order."""
 
     counts: Floats  # (state, place)
-    transfers: list[Transfer]
+    seeding: list[Transfer]  # those of [start]
+    grouping: list[Transfer]  # those that deal the groups
+
+    @property
+    def transfers(self) -> list[Transfer]:
+        return self.seeding + self.grouping
 
     @property
     def totals(self) -> Floats:
         """Per state, the counts once [start] is placed, and before groups are assigned."""
         totals = self.counts.sum(axis=1, dtype=np.float64)
-        for transfer in self.transfers:
-            if transfer.name.startswith("start"):
-                totals[list(transfer.pairs[0])] += -transfer.people, transfer.people
+        for transfer in self.seeding:
+            totals[list(transfer.pairs[0])] += -transfer.people, transfer.people
         return np.asarray(totals.clip(0))
 
 

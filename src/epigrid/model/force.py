@@ -119,6 +119,13 @@ def hazard_of(force: Force, values: Floats, levels: Floats, infection: int, step
     return total * contacts if kind == EACH else total
 
 
+@inline
+def rate_of(force: Force, values: Floats, levels: Floats, arrow: int, arrows: int, strength: int, at: int) -> Any:
+    """The hazard a day of one of so many arrows: the register `strength` for an exit, or the force of infection."""
+    infection = arrow - (arrows + 1 - force.infections.shape[0])
+    return get(values, strength, at) if infection < 0 else hazard_of(force, values, levels, infection, 0.0, at)
+
+
 @routine
 def patch_hazards(
     force: Force, values: Floats, counts: Floats, levels: Floats, step: float, hazards: Floats, lanes: int

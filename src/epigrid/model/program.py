@@ -107,21 +107,13 @@ class Program:
         return names[tree] if isinstance(tree, str) else tree
 
     def read(
-        self,
-        number: float | str,
-        names: Names,
-        key: str,
-        low: float = -math.inf,
-        high: float = math.inf,
-        *,
-        positive: bool = False,
-        fix: str = "",
+        self, number: float | str, names: Names, key: str, low: float = -math.inf, high: float = math.inf, fix: str = ""
     ) -> Value:
         """The compiled form of `expression.evaluate`: a run stops where the value is out of range."""
 
         def message(value: float, when: str) -> str:
             where, _, name = key.rpartition(": ")
-            return f"{where}{when}: {out_of_range(name, number, value, low, high, positive, fix)}"
+            return f"{where}{when}: {out_of_range(name, number, value, low, high, False, fix)}"
 
         return self.bounded(self.compile(tree_of(number), names), low, high, message)
 

@@ -52,7 +52,7 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
     for index, arrow in enumerate(resolved.exits):
         own = slice(*states[arrow.source : arrow.source + 2, FIRST_SLOT])
         chances[own, arrow.target] += by_exit[0, own, index - states[arrow.source, FIRST_EXIT]]
-    exposed = [(state == a.source) * (clock + 1 - round(a.opens / step, 9)).clip(0, 1) for a in resolved.infections]
+    exposed = [(state == a.source) * exposure_of(a, clock, step) for a in resolved.infections]
     onward = first[state] + np.minimum(clock + 1, clocks[state] - 1)
     return StepTable(
         step, clocks, first, state, onward, chances, resolved.infections, np.reshape(exposed, (-1, state.size))
@@ -82,9 +82,19 @@ def checked_clocks(clocks: Ints) -> Ints:
     return clocks
 
 
+def first_slots(clocks: Ints) -> Ints:
+    """Per state, the slot that people enter."""
+    return np.cumsum(clocks) - clocks
+
+
+def exposure_of(arrow: Infection, ages: Ints, step: float) -> Floats:
+    """The part of a step in which an infection is open, for those who have spent that many steps in its state."""
+    return (ages + 1.0 - round(arrow.opens / step, 9)).clip(0, 1)
+
+
 def slots_from(old: Ints, new: Ints) -> Ints:
     """Per slot of a table with the `old` clocks, the slot of that state and age in one with the `new`."""
-    parts = zip(np.cumsum(new) - new, new, old, strict=True)
+    parts = zip(first_slots(new), new, old, strict=True)
     return np.concatenate([first + np.minimum(np.arange(other), own - 1) for first, own, other in parts])
 
 
@@ -105,7 +115,7 @@ def survival_of(resolved: ResolvedDisease, step: float, clocks: Ints) -> Floats:
     """(2, slot, exit of the state): P(stay > k steps) for `days` arrows, and the sum of that from k on."""
     by_state = [resolved.exits_of(state) for state in range(resolved.states)]
     tables = np.zeros((2, clocks.sum(), max(1, *map(len, by_state))))
-    for first, exits in zip(np.cumsum(clocks) - clocks, by_state, strict=True):
+    for first, exits in zip(first_slots(clocks), by_state, strict=True):
         stays = {way: arrow.stay for way, arrow in enumerate(exits) if arrow.stay is not None and arrow.value > 0}
         rows = max((steps_needed(stay, step) for stay in stays.values()), default=0)
         for way, stay in stays.items():

@@ -66,7 +66,7 @@ def opening_of(
             f"{room.sum():,.10g} people are left in {setup.disease.names[start.rest]}, after those of a map, of "
             "cells or of a place. Start with fewer."
         )
-    return Opening(counts, transfers + group_transfers(setup.disease, people.sum(), integer_counts))
+    return Opening(counts, transfers, group_transfers(setup.disease, people.sum(), integer_counts))
 
 
 def group_transfers(disease: Disease, people: float, integer_counts: bool) -> list[Transfer]:

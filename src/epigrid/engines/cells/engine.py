@@ -19,7 +19,7 @@ from epigrid.kernels.lanes import LANES
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.threads import QUEUE_SIZE, assisted
 from epigrid.model.program import Value
-from epigrid.model.table import slots_from
+from epigrid.model.table import first_slots, slots_from
 
 CELLS_PER_THREAD = 2**18  # below this, waiting costs more than a thread gains
 
@@ -80,7 +80,7 @@ class CellEngine(Engine):
         at, people = np.unique(self._territory.locate(cells)), np.zeros(self.counts.shape)
         at = at[np.r_[becomes, -1][self.states[self.codes[at]]] >= 0]
         np.add.at(people, (self.states[self.codes[at]], self.layout.place_of(at)), 1)
-        self.codes[at] = (self.clocks.cumsum() - self.clocks)[becomes[self.states[self.codes[at]]]]
+        self.codes[at] = first_slots(self.clocks)[becomes[self.states[self.codes[at]]]]
         self.arrays.board.stale[:] = -1
         return people
 

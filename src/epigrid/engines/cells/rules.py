@@ -16,7 +16,7 @@ from epigrid.errors import InputError
 from epigrid.kernels.compiling import inline, routine
 from epigrid.model.compiled import Model
 from epigrid.model.resolved import ANY, KINDS, contact_hazard
-from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT
+from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT, first_slots
 
 _contact_hazard = inline(contact_hazard)
 
@@ -37,7 +37,7 @@ def sources_of(model: Model, contacts: int) -> Sources:
 
 def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> LookupTables:
     """Tables with all that never changes filled in. `offsets` is the most neighbours that a cell can have."""
-    dtype, state, first = code_type(model, clocks), np.repeat(np.arange(clocks.size), clocks), clocks.cumsum() - clocks
+    dtype, state, first = code_type(model, clocks), np.repeat(np.arange(clocks.size), clocks), first_slots(clocks)
     exits, infections = (
         [[a for a in arrows if a.base.source == each] for each in range(clocks.size)]
         for arrows in (model.exits, model.infections)

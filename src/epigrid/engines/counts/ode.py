@@ -9,6 +9,7 @@ import math
 import threading
 import warnings
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
 from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
 from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
-from epigrid.model.force import FACTOR, WEIGHT, Force, hazard_of, mix_as_one, per_head
+from epigrid.model.force import FACTOR, WEIGHT, Force, mix_as_one, per_head, rate_of
 from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
 from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import ResolvedDisease
@@ -57,18 +58,14 @@ def find_slopes(
     force: Force, arrows: Ints, memory: Floats, levels: Floats, slopes: Floats, flows: Floats, weight: float, lanes: int
 ) -> None:
     """The equations: slopes[state] from the counts in `memory`. Each arrow adds `weight` times its flow to `flows`."""
-    counts, exits = memory[COUNTS : COUNTS + slopes.shape[0]], arrows.shape[0] + 1 - force.infections.shape[0]
+    counts = memory[COUNTS : COUNTS + slopes.shape[0]]
     for at in range(0, lanes, WIDTH):
         mix_as_one(force, memory, counts, per_head(counts, at), levels, at)
         for state in range(slopes.shape[0]):
             put(slopes, state, at, 0.0)
         for arrow in range(arrows.shape[0]):
             source, target = arrows[arrow, SOURCE], arrows[arrow, TARGET]
-            rate = (
-                get(memory, arrows[arrow, STRENGTH], at)
-                if arrow < exits
-                else hazard_of(force, memory, levels, arrow - exits, 0.0, at)
-            )
+            rate = rate_of(force, memory, levels, arrow, len(arrows), arrows[arrow, STRENGTH], at)
             flow = rate * get(counts, source, at)
             put(slopes, source, at, get(slopes, source, at) - flow)
             put(slopes, target, at, get(slopes, target, at) + flow)
@@ -109,25 +106,13 @@ def _change(solver: Solver, loop: Loop) -> int:
                 for state in range(states if stage else 0):
                     slope = _combined(solver.slopes, stage, stage, state, at)
                     put(memory, COUNTS + state, at, get(begun, state, at) + (stop - start) * slope)
-                put(
-                    memory,
-                    MOMENT,
-                    at,
-                    minimum(maximum(start + (stop - start) * _TABLEAU[_NODES, stage], start + HAIR), stop - HAIR),
-                )
+                moment = start + (stop - start) * _TABLEAU[_NODES, stage]
+                put(memory, MOMENT, at, minimum(maximum(moment, start + HAIR), stop - HAIR))
             if varies and run_stages(loop, ON_TIME, ON_TIME):
                 _reset_counts(solver, loop)
                 return FAULTED
-            find_slopes(
-                solver.force,
-                loop.arrows,
-                memory,
-                solver.levels,
-                solver.slopes[stage],
-                tried,
-                _TABLEAU[_SUM, stage],
-                lanes,
-            )
+            slopes, weight = solver.slopes[stage], _TABLEAU[_SUM, stage]
+            find_slopes(solver.force, loop.arrows, memory, solver.levels, slopes, tried, weight, lanes)
         if not _conclude(solver, loop, end):
             for arrow in range(passed.shape[0]):
                 entries = COUNTS + states + loop.arrows[arrow, TARGET]
@@ -169,10 +154,8 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
             unit = length / (
                 TOLERANCE * (maximum(fabs(get(memory, COUNTS + state, at)), get(begun, state, at)) + least)
             )
-            high, low = (
-                _combined(solver.slopes, _ERROR_5, _STAGES, state, at) * unit,
-                _combined(solver.slopes, _ERROR_3, _STAGES, state, at) * unit,
-            )
+            high = _combined(solver.slopes, _ERROR_5, _STAGES, state, at) * unit
+            low = _combined(solver.slopes, _ERROR_3, _STAGES, state, at) * unit
             own = high * high / sqrt(high * high + 0.01 * low * low + 1e-300)
             error = maximum(where(own < 1e100, own, 1e100), error)
         good = (error <= 1) | (length < 1e-9) & (error < 1e100)  # a step across a corner can be no better
@@ -208,7 +191,7 @@ def too_hard(day: float) -> EpigridError:
     return failure(day, "the equations change too fast to follow. Look for a rate that is huge or grows without bound.")
 
 
-class Continuous(Engine):
+class Continuous(Engine, ABC):
     """What the solvers in continuous time share: strengths at any moment, and the moments at which they jump."""
 
     def __init__(self, job: Job, contacts: Value) -> None:
@@ -216,9 +199,9 @@ class Continuous(Engine):
         super().__init__(job)
         self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
 
+    @abstractmethod
     def trace(self, days: float) -> Callable[[Floats], Floats]:
         """From day 0 and without policies, the counts (time, state) at any times up to `days`. It uses up the run."""
-        raise NotImplementedError
 
     def at(self, moments: Floats | float, lanes: int = 1) -> None:
         """Set the strengths in the first lanes to those of these moments."""

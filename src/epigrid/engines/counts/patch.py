@@ -28,7 +28,7 @@ from epigrid.model.evaluator import CASES, COUNTS
 from epigrid.model.force import Force, force_of, patch_hazards
 from epigrid.model.program import Value
 from epigrid.model.resolved import ResolvedDisease
-from epigrid.model.table import FIRST_SLOT, slots_from
+from epigrid.model.table import FIRST_SLOT, exposure_of, slots_from
 
 
 class Patch(NamedTuple):
@@ -125,8 +125,8 @@ class SteppedPatch(Engine):
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
         """Per infection, the number of people at risk of it."""
         by_state = np.split(self.arrays.block.people[:, 0], np.cumsum(self.clocks)[:-1])
-        steps = [(by_state[arrow.source], round(arrow.opens / self.clock.step, 9)) for arrow in resolved.infections]
-        return np.array([people @ (np.arange(people.size) + 1 - opens).clip(0, 1) for people, opens in steps])
+        waiting = [(arrow, by_state[arrow.source]) for arrow in resolved.infections]
+        return np.array([own @ exposure_of(arrow, np.arange(own.size), self.clock.step) for arrow, own in waiting])
 
     def snapshot(self) -> dict[str, Array]:
         return {

@@ -1,6 +1,6 @@
 """The chain-multinomial step on counts, for many patches at once. A lane is a mixed world's run, or a raster cell."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,13 +107,19 @@ def step_block(block: Block, states: Ints, arrows: Ints, tables: Floats, lanes: 
 
 
 @inline
+def open_parts(block: Block, opens: int, age: int, at: int) -> Any:
+    """`table.exposure_of` in eight lanes, for the arrow that opens at the step in that register."""
+    return minimum(maximum(age + 1.0 - get(block.values, opens, at), 0.0), 1.0)
+
+
+@inline
 def _infection_chances(block: Block, states: Ints, arrows: Ints, state: int, age: int, arrow: int, lanes: int) -> None:
     """Competing risks: the probability of one infection arrow, given that no earlier one was taken."""
     first, end = states[state, FIRST_INFECTION], states[state + 1, FIRST_INFECTION]
     for at in range(0, lanes, WIDTH):
         total = onward = own = splat(0.0)
         for other in range(first, end):
-            opened = minimum(maximum(age + 1.0 - get(block.values, arrows[other, OPENS], at), 0.0), 1.0)
+            opened = open_parts(block, arrows[other, OPENS], age, at)
             hazard = get(block.hazards, other - states[0, FIRST_INFECTION], at) * opened
             total += hazard
             onward = onward + hazard if other >= arrow else onward

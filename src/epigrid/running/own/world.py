@@ -40,7 +40,7 @@ class OwnWorld(World):
                 f"{settings.rules.__name__} has its own rules, and takes no step, arrows, groups or start."
             )
         super().__init__(settings, setup)
-        self._class, self.opening = settings.rules, Opening(np.zeros((setup.disease.size, 1)), [])
+        self._class, self.opening = settings.rules, Opening(np.zeros((setup.disease.size, 1)), [], [])
 
     def initial_counts(self) -> Array:
         return self.engine.lay_out(0)

@@ -48,7 +48,7 @@ class CrowdWorld(World):
         self._arrows = functools.lru_cache(maxsize=8)(functools.partial(arrows_of, site.grid))
         groups = group_transfers(self.disease, sum(stream.people for stream in site.streams), True)
         # The initial counts are known only once people are placed; see `initial_counts`.
-        self.opening = Opening(np.zeros((self.disease.size, 1)), groups)
+        self.opening = Opening(np.zeros((self.disease.size, 1)), [], groups)
 
     def initial_counts(self) -> Floats:
         return self.engine.lay_out(0).astype(np.float64)

@@ -72,7 +72,7 @@ class LatticeWorld(CellWorld):
         if plots.painted.size:
             self.layout.scatter(plots.painted, states)
         states[plots.listed[:, 0]] = plots.listed[:, 1]
-        if plots.places[0, 4] or any(transfer.name.startswith("start") for transfer in self.opening.transfers):
+        if plots.places[0, 4] or self.opening.seeding:
             states[states == plots.rest] = _RANDOM_STATE
         return self.layout.gather(states)
 

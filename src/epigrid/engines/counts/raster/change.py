@@ -6,12 +6,12 @@ import numpy as np
 
 from epigrid.arrays import Array, Flags, Floats, Ints
 from epigrid.engines.counts.raster.records import Habits, Mesh, People, Plane
-from epigrid.engines.counts.step import AGE_SALT, Block, step_block
+from epigrid.engines.counts.step import AGE_SALT, Block, open_parts, step_block
 from epigrid.engines.records import OPENS, SALT, SOURCE, STEP_KEY, Loop
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import where
 from epigrid.kernels.random import derive, uniform
-from epigrid.kernels.vectors import WIDTH, before, exp_and_expm1, get, maximum, minimum, put, splat, summed
+from epigrid.kernels.vectors import WIDTH, before, exp_and_expm1, get, maximum, put, splat, summed
 from epigrid.model.evaluator import CASES, COUNTS
 from epigrid.model.force import (
     CHANNEL,
@@ -171,7 +171,7 @@ def _find_hazards(raster: RasterArrays, loop: Loop, at: int) -> None:
         put(block.hazards, infection, at, hazard)
         first = loop.states[arrow[SOURCE], FIRST_SLOT]
         for slot in range(first, loop.states[arrow[SOURCE] + 1, FIRST_SLOT] if raster.asks[DRY] else 0):
-            opened = minimum(maximum(slot - first + 1.0 - get(block.values, arrow[OPENS], at), 0.0), 1.0)
+            opened = open_parts(block, arrow[OPENS], slot - first, at)
             raster.exposure[infection] -= summed(get(block.people, slot, at) * exp_and_expm1(0.0 - hazard * opened)[1])
 
 

@@ -19,7 +19,7 @@ from epigrid.kernels.draws import BATCH, sample
 from epigrid.kernels.random import key_of, purpose
 from epigrid.model.force import FACTOR, LEVEL, WEIGHT
 from epigrid.model.program import Value
-from epigrid.model.table import slots_from
+from epigrid.model.table import first_slots, slots_from
 
 _LINE, _FLAT, _DEEP = np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.zeros((1, 1, 1))
 _NO_MESH = Mesh(0.0, 0, _LINE, _LINE, _FLAT, _FLAT, _DEEP, _FLAT, _FLAT, _FLAT, _DEEP, _FLAT, _LINE)
@@ -79,7 +79,7 @@ class RasterEngine(Engine):
         return self.arrays.exposure.copy()  # type: ignore[no-any-return]
 
     def paint(self, cells: Ints, becomes: Ints) -> Floats:
-        people, moved, first = self.people, np.zeros(self.counts.shape), self.clocks.cumsum() - self.clocks
+        people, moved, first = self.people, np.zeros(self.counts.shape), first_slots(self.clocks)
         at, times = np.unique(self._country.locate(cells), return_counts=True)
         for cell, wanted in zip(at[at >= 0].tolist(), times[at >= 0], strict=True):
             urns, slots = np.zeros(2 * people.state.size + 64), people.state.size
@@ -136,14 +136,14 @@ class RasterEngine(Engine):
         slots[:], slots[:, slots_from(snapshot["clocks"], self.clocks)] = 0, snapshot["slots"]
         self.counts[:] = [
             np.bincount(place, each, self.model.places)
-            for each in np.add.reduceat(slots, self.clocks.cumsum() - self.clocks, axis=1).T
+            for each in np.add.reduceat(slots, first_slots(self.clocks), axis=1).T
         ]
         if np.allclose(self.counts.T, snapshot["counts"], rtol=1e-12, atol=0):  # else zones were redrawn
             self.counts[:] = snapshot["counts"].T
         self._edited()
 
     def _lay_out(self) -> None:
-        self.people.slots[:], first = 0, self.clocks.cumsum() - self.clocks
+        self.people.slots[:], first = 0, first_slots(self.clocks)
         for state, cells, people in self._country.people:
             self.people.slots[cells, first[state]] += people
         self._edited()

@@ -18,7 +18,7 @@ from epigrid.engines.records import STRENGTH
 from epigrid.kernels.compiling import inline, kernel, routine
 from epigrid.kernels.lanes import on_stack
 from epigrid.kernels.vectors import exp_and_expm1, get, put, splat
-from epigrid.model.force import DELAYED, WEIGHT, Force, hazard_of, mix_as_one, per_head, weighted_sum
+from epigrid.model.force import DELAYED, WEIGHT, Force, mix_as_one, per_head, rate_of, weighted_sum
 
 _TOLERANCE = 1e-7  # on the last terms of a flow's series; the error at the end of a step is far smaller
 _BRIEF = 1e-3  # days; people who are mistimed by less than this count for less
@@ -131,7 +131,7 @@ def _iterate(
 def _improve(eq: Equations, people: Floats, step: float) -> float:
     """Fill `better`, `flows` and `spared` from `unknown`. Gives the largest hazard of any phase."""
     force, links, phases, fastest = eq.force, eq.links, eq.phases, 0.0
-    states, exits = phases[-1, _STATE] + 1, eq.strengths.size + 1 - len(force.infections)
+    states = phases[-1, _STATE] + 1
     counts, hazards, levels = eq.scratch[:states], eq.scratch[states:], eq.scratch[states + len(phases) :]
     eq.scratch[:], eq.better[:] = 0.0, 0.0
     for phase in range(len(phases)):
@@ -144,11 +144,7 @@ def _improve(eq: Equations, people: Floats, step: float) -> float:
     for flow in range(len(links)):
         source, arrow = links[flow, _FROM], links[flow, _ARROW]
         if links[flow, _WAY] < 0:
-            rate = (
-                get(eq.memory, eq.strengths[arrow], 0)
-                if arrow < exits
-                else hazard_of(force, eq.memory, levels, arrow - exits, 0.0, 0)
-            )
+            rate = rate_of(force, eq.memory, levels, arrow, eq.strengths.size, eq.strengths[arrow], 0)
             _add(hazards, source, rate)
             put(eq.flows, flow, 0, rate * get(eq.unknown, source, 0))
     for phase in range(len(phases)):
