@@ -134,15 +134,9 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         ):
             job = pickle.dumps(sys.path) + pickle.dumps((f"{self.__module__}:{self.__name__}", kinds))
             with contextlib.suppress(OSError):
-                child = subprocess.Popen(
-                    [
-                        sys.executable,
-                        "-c",
-                        _CHILD,
-                    ],
-                    stdin=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                )
+                # With -P, a user's own pickle.py in the working folder is not imported in place of Python's.
+                command = [sys.executable, "-P", "-c", _CHILD]
+                child = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)
                 assert child.stdin is not None
                 with child.stdin:
                     child.stdin.write(job)
