@@ -41,6 +41,14 @@ def test_days_after_the_end_of_the_run_get_a_notice(cli, flag):
     assert "ended" not in cli("run", "short.toml", "--seed", 1, flag, "a.png", "--at", "1,3").stderr
 
 
+def test_a_strip_warns_of_days_after_the_end_of_the_run():
+    disease = {"S -> I": {"by": "I", "chance": 1}, "I -> R": {"days": 1}}
+    result = eg.run(eg.Scenario(disease=disease, world={"kind": "lattice", "shape": [5, 5]}, start={"I": 1}), seed=1)
+    with pytest.warns(eg.EpigridWarning, match="run ended on day 3, so any later day shows day 3"):
+        assert [axes.get_title("left") for axes in eg.plot_strip(result, [1, 50]).axes] == ["Day 1", "Day 3"]
+    assert len(eg.plot_strip(result, [1, 3]).axes) == 2  # a warning would be an error here
+
+
 def test_a_drawn_seed_is_shown_and_gives_the_run_again(cli):
     seed = re.search(r"seed (\d+)", cli("run", "torus-sir", "--out", "a.csv").stdout)[1]
     cli("run", "torus-sir", "--seed", seed, "--out", "b.csv")

@@ -3,25 +3,26 @@
 import contextlib
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import epigrid as eg
 from epigrid.errors import InputError, quoted
 from epigrid.io.output import check_writable
 
-if TYPE_CHECKING:
-    from epigrid.running.scenario import Scenario
+FIGURES = (".png", ".svg", ".pdf")
+Paths = list[Path] | None  # of a flag that can be repeated
+Texts = list[str] | None
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")]
+Set = Annotated[Texts, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same runs. By default one is drawn.")]
+UnusedSeed = Annotated[int | None, typer.Option(help="Has no effect: nothing is drawn at random.")]
 Threads = Annotated[int | None, typer.Option(help="By default, every core. Results do not depend on it.")]
 Days = Annotated[float | None, typer.Option(help="How long to run, in place of the scenario's days.")]
-Runs = Annotated[int, typer.Option(help="How many runs.")]
 Cluster = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="A Dask scheduler, or local. Results do not depend on it."),
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or local. Results do not depend on it.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
@@ -36,13 +37,12 @@ def pairs(items: Iterable[str] | None, flag: str, form: str = "NAME=VALUE") -> l
     return found
 
 
-def scenario_from(name: str, changes: list[str] | None, days: float | None) -> "Scenario":
+def scenario_from(name: str, changes: list[str] | None, days: float | None) -> "eg.Scenario":
     """Load a scenario, with --set and --days applied."""
-    from epigrid.running.scenario import load
 
     values = {key: _value(text) for key, text in pairs(changes, "--set")}
     given = {} if days is None else {"days": int(days) if days.is_integer() else days}
-    return load(name).set(**(values | given))
+    return eg.load(name).set(**(values | given))
 
 
 def _value(text: str) -> float | str:
@@ -53,9 +53,7 @@ def _value(text: str) -> float | str:
 
 
 def check_outputs(
-    outputs: Iterable[tuple[Path | None, Collection[str]]],
-    scenario: "Scenario | None" = None,
-    inputs: Iterable[Path] = (),
+    outputs: Iterable[tuple[Path | None, Collection[str]]], scenario: "eg.Scenario | None", inputs: Iterable[Path] = ()
 ) -> None:
     """Check that each output has an allowed suffix, is writable, and overwrites no input or other output."""
     read = list(inputs)

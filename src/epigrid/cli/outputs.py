@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import epigrid as eg
 from epigrid.cli.console import progress_bar
-from epigrid.cli.options import check_outputs
-from epigrid.errors import InputError, quoted, unknown, warn
+from epigrid.cli.options import FIGURES, check_outputs
+from epigrid.errors import InputError, quoted, unknown
 from epigrid.io.output import suffix_of, write_csv
 
-_DATA, _FIGURES, _FILMS, _RASTERS = (".csv", ".nc"), (".png", ".svg", ".pdf"), (".gif", ".mp4"), (".tif", ".tiff")
+_DATA, _FILMS, _RASTERS = (".csv", ".nc"), (".gif", ".mp4"), (".tif", ".tiff")
 
 
 class _File(NamedTuple):
@@ -39,11 +39,11 @@ class Outputs:
 
     def add(self, path: Path) -> None:
         """Add an --out file, whose suffix selects what is written."""
-        suffix = suffix_of(path, _DATA + _FIGURES + _FILMS + _RASTERS)
+        suffix = suffix_of(path, _DATA + FIGURES + _FILMS + _RASTERS)
         if suffix in _DATA:
             self.record |= self._scenario.world.records & {"fields"} if suffix == ".nc" else set()
             self._files.append(_File(path, _DATA, lambda result: result.save(path, **self._split)))
-        elif suffix in _FIGURES:
+        elif suffix in FIGURES:
             self._figure(path, eg.plot)
         elif suffix in _FILMS:
             from epigrid.plotting.encoders import encoder_for
@@ -86,13 +86,9 @@ class Outputs:
     def write(self, result: "eg.Result") -> None:
         for file in sorted(self._files, key=lambda file: file.path.suffix.lower() not in _DATA):
             file.write(result)
-        end, unit = result.times[result.lengths[0] - 1], result.clock.unit
-        if self._days and max(self._days) > end:
-            which = "first run" if result.runs.size > 1 else "run"
-            warn(f"The {which} ended on {unit} {end:g}, so any later {unit} in --at shows {unit} {end:g}.")
 
     def _figure(self, path: Path, draw: Callable[["eg.Result"], object]) -> None:
-        self._files.append(_File(path, _FIGURES, lambda result: eg.save_figure(draw(result), path)))  # type: ignore[arg-type]
+        self._files.append(_File(path, FIGURES, lambda result: eg.save_figure(draw(result), path)))  # type: ignore[arg-type]
 
     def _film(self, result: "eg.Result", path: Path) -> None:
         with progress_bar("Frames") as progress:

@@ -1,10 +1,14 @@
 """The flags that say how to read a case file, shared by cases, fit and compare."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from epigrid.cli.options import Texts
 from epigrid.errors import InputError, quoted
 
 
@@ -12,30 +16,38 @@ def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Reading the data")
 
 
-Where = Annotated[
-    list[str] | None,
-    _flag(metavar="COLUMN=VALUE", help="Keep these rows only. Repeatable; values of one column are alternatives."),
-]
-Sheet = Annotated[str | None, _flag(metavar="NAME", help="Of a workbook. By default, the first that holds a table.")]
-DateColumn = Annotated[str | None, _flag(metavar="NAME", help="The column of dates or day numbers, if not found.")]
-DayFirst = Annotated[bool, _flag("--dayfirst", help="01/02/2020 is 1 February.")]
-MonthFirst = Annotated[bool, _flag("--monthfirst", help="01/02/2020 is 2 January.")]
-Decimal = Annotated[str | None, _flag(metavar="MARK", help='"." or ",": settles numbers such as 1.234.')]
-Since = Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes before.")]
-Until = Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes after.")]
-Cumulative = Annotated[bool, _flag("--cumulative", help="The file holds running totals: take their differences.")]
+def with_flags(verb: Callable[..., None]) -> Callable[..., None]:
+    """Give a verb the flags of `_keywords`. It receives them together, as its first argument."""
+    flags, own = inspect.signature(_keywords).parameters, inspect.signature(verb).parameters
+
+    @functools.wraps(verb)
+    def command(**given: Any) -> None:
+        how = _keywords(**{name: given.pop(name) for name in flags})
+        verb(how, **given)
+
+    command.__signature__ = inspect.Signature([*own.values(), *flags.values()][1:])  # type: ignore[attr-defined]
+    return command
 
 
-def keywords(
-    where: list[str] | None,
-    sheet: str | None,
-    date_column: str | None,
-    dayfirst: bool,
-    monthfirst: bool,
-    decimal: str | None,
-    since: str | None,
-    until: str | None,
-    cumulative: bool,
+def _keywords(
+    where: Annotated[
+        Texts,
+        _flag(metavar="COLUMN=VALUE", help="Keep these rows only. Repeatable; values of one column are alternatives."),
+    ] = None,
+    sheet: Annotated[
+        str | None, _flag(metavar="NAME", help="Of a workbook. By default, the first that holds a table.")
+    ] = None,
+    date_column: Annotated[
+        str | None, _flag(metavar="NAME", help="The column of dates or day numbers, if not found.")
+    ] = None,
+    dayfirst: Annotated[bool, _flag("--dayfirst", help="01/02/2020 is 1 February.")] = False,
+    monthfirst: Annotated[bool, _flag("--monthfirst", help="01/02/2020 is 2 January.")] = False,
+    decimal: Annotated[str | None, _flag(metavar="MARK", help='"." or ",": settles numbers such as 1.234.')] = None,
+    since: Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes before.")] = None,
+    until: Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes after.")] = None,
+    cumulative: Annotated[
+        bool, _flag("--cumulative", help="The file holds running totals: take their differences.")
+    ] = False,
 ) -> dict[str, Any]:
     """The flags as the keywords of `epigrid.cases`."""
     if dayfirst and monthfirst:

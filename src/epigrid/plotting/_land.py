@@ -85,9 +85,8 @@ class LandMap:
         def place(_: Axes, __: object) -> Bbox:
             box, point = self.axes.bbox, self.axes.figure.dpi / 72
             at = box.x0 + left * box.width, box.y0 + (self._below - points) * point
-            return Bbox.from_bounds(*at, width * box.width, points * point).transformed(
-                self.axes.figure.transFigure.inverted()
-            )
+            pixels = Bbox.from_bounds(*at, width * box.width, points * point)
+            return pixels.transformed(self.axes.figure.transFigure.inverted())
 
         strip.set_axes_locator(place)  # type: ignore[arg-type]
         return strip

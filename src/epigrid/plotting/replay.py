@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from epigrid.errors import InputError
+from epigrid.errors import InputError, warn
 from epigrid.release import RELEASE
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
@@ -20,13 +20,16 @@ def require_space(scenario: Scenario) -> None:
 
 
 def row_at(result: Result, day: float | None = None) -> int:
-    """The first run's output row for a day, by default its last. Days after extinction give the last row."""
-    last = int(result.lengths[0]) - 1
+    """The first run's row for a day, by default its last. A day after extinction warns, and gives the last."""
+    last, unit = int(result.lengths[0]) - 1, result.clock.unit
     if day is None:
         return last
     row = round(day / result.clock.row_length) if 0 <= day < 1e12 else -1
     if row < 0 or (row > last and not result.clock.open_ended):
-        raise InputError(f"there is no {result.clock.unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
+        raise InputError(f"there is no {unit} {day:g}: the run goes from 0 to {result.times[-1]:g}.")
+    if row > last:
+        which, end = "first run" if result.runs.size > 1 else "run", f"{unit} {result.times[last]:g}"
+        warn(f"The {which} ended on {end}, so any later {unit} shows {end}.")
     return min(row, last)
 
 

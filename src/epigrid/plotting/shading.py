@@ -24,7 +24,7 @@ def shade_policies(axes: Axes, result: Result, place: int | None = None, first_r
     shares = (by_place if place is None else by_place[:, [place]]).mean(axis=1)
     shown = np.flatnonzero(by_place.any(axis=(0, 1)))[: len(_COLOURS)].tolist()
     moves_only = ~np.isin(result.policies, result.scenario.restrictions)
-    low, high = axes.get_ylim()
+    (low, high), across = axes.get_ylim(), axes.get_xaxis_transform()
     axes.set_ylim(low, low + (high - low) / (1 - _LANE * len(shown)))
     for lane, policy in enumerate(shown):
         share = shares[:, policy]
@@ -34,7 +34,5 @@ def shade_policies(axes: Axes, result: Result, place: int | None = None, first_r
         bands = [((1 - _LANE * (lane + 0.8), 0.8 * _LANE), 0.75)] + [((0, 1), 0.12)] * (not moves_only[policy])
         for band, alpha in bands:
             colours = [to_rgba(_COLOURS[lane], alpha * part) for part in strength]
-            axes.broken_barh(
-                spans.tolist(), band, facecolors=colours, transform=axes.get_xaxis_transform(), antialiased=False
-            )
+            axes.broken_barh(spans.tolist(), band, facecolors=colours, transform=across, antialiased=False)
     return [Patch(facecolor=to_rgba(_COLOURS[lane], 0.55), label=result.policies[p]) for lane, p in enumerate(shown)]

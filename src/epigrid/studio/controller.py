@@ -148,21 +148,15 @@ class Controller:
     def run_many(self) -> None:
         def work(run: Run) -> None:
             scenario = run.scenario()
-            self._begin_job(
-                _BAND,
-                partial(jobs.band, run.config, scenario),
-                lambda band: self._overlay("band", Lines(scenario, *band)),
-            )
+            runs = partial(jobs.band, run.config, scenario)
+            self._begin_job(_BAND, runs, lambda band: self._overlay("band", Lines(scenario, *band)))
 
         self._order(work, "job")
 
     def download(self, suffix: str) -> None:
         def work(run: Run) -> None:
-            self._begin_job(
-                "Preparing the file",
-                partial(jobs.export, suffix, run.scenario(), run.simulation.result()),
-                lambda file: self.page.stage.send("file", name=file[0], data=file[1]),
-            )
+            export, send = partial(jobs.export, suffix, run.scenario(), run.simulation.result()), self.page.stage.send
+            self._begin_job("Preparing the file", export, lambda file: send("file", name=file[0], data=file[1]))
 
         self._order(work, "job")
 
@@ -304,11 +298,8 @@ class Controller:
 
     def _show(self, run: Run) -> None:
         playing, stepping, now = self.player.playing, self.player.steps > 0, time.monotonic()
-        frame = frames.frame_of(run) | {
-            "resting": not (playing or stepping),
-            "stepping": stepping,
-            "strokes": self._strokes,
-        }
+        frame = frames.frame_of(run)
+        frame |= {"resting": not (playing or stepping), "stepping": stepping, "strokes": self._strokes}
         if run is not self._shown:
             frame["setting"] = frames.setting_of(run)
         self._shown, self._picture = run, run.picture

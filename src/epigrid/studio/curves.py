@@ -80,13 +80,10 @@ class Curves:
         plot = self.figure = figure(
             sizing_mode="stretch_both", tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1)
         )
-        self._sources = {
-            name: ColumnDataSource(self._lines([])) for name in ("band", "median", "pins", "twin", "run")
-        } | {
-            "spans": ColumnDataSource({"label": [], "left": [], "right": []}),
-            "marks": ColumnDataSource({"time": []}),
-        }
-        source = self._sources
+        source = {name: ColumnDataSource(self._lines([])) for name in ("band", "median", "pins", "twin", "run")}
+        source["spans"] = ColumnDataSource({"label": [], "left": [], "right": []})
+        source["marks"] = ColumnDataSource({"time": []})
+        self._sources = source
         shade = plot.vstrip("left", "right", source=source["spans"], color="#5b6ee1", alpha=0.08, line_alpha=0)
         plot.vspan("time", source=source["marks"], line_color=_FAINT, line_alpha=0.25)
         plot.patches("xs", "ys", source=source["band"], color="colour", fill_alpha=0.2, line_alpha=0)

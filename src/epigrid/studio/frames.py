@@ -143,12 +143,7 @@ def _rings(rings: Any) -> list[list[list[float]]]:
     return [np.asarray(ring).tolist() for ring in rings]
 
 
-_PIXELS: dict[str, Callable[[Any, Run], Message]] = {
-    "grid": _grid,
-    "density": _density,
-    "towns": _towns,
-    "crowd": _crowd,
-}
+_PIXELS = {"grid": _grid, "density": _density, "towns": _towns, "crowd": _crowd}
 _SCENERY: dict[str, Callable[[Any], Message]] = {
     "grid": lambda picture: {
         "shape": picture.cells.shape,

@@ -119,6 +119,8 @@ class Page:
             button(words(name.title()), getattr(controller, name), f"transport {name}")
             for name in ("start", "stop", "step", "reset")
         ]
+        speed = styled(pn.Column, self._pace, self._speed, look="speed", width=124)
+        pin = button(words("Pin this run"), controller.pin)
         new_seed = button(words("New"), partial(controller.reseed, None), "quiet new")
         slots = {
             "about": column(self.title, self.description),
@@ -127,14 +129,10 @@ class Page:
             "fault": self.fault,
             "apply": button(words("Apply"), lambda: controller.open_text(self.editor.value_input), "primary"),
             "stage": self.stage,
-            "transport": row(
-                *transport, styled(pn.Column, self._pace, self._speed, look="speed", width=124), look="wrap"
-            ),
+            "transport": row(*transport, speed, look="wrap"),
             "overlays": row(self._toggle("Cases only", controller.only_cases), self.mixed, look="end"),
             "curves": styled(pn.pane.Bokeh, self.curves.figure, sizing_mode="stretch_both"),
-            "compare": column(
-                self._key, row(button(words("Pin this run"), controller.pin), self.many, self._clear, look="wrap")
-            ),
+            "compare": column(self._key, row(pin, self.many, self._clear, look="wrap")),
             "r0": self._r0,
             "diagram": self._diagram,
             "sliders": self.sliders.view,

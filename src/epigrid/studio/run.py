@@ -171,13 +171,9 @@ class Run:
         if self._rows == len(self._table):
             self._table = np.concatenate([self._table, np.zeros_like(self._table)])
         active = self.simulation.active if self._rows and self.actions.toggles else {}
-        self.in_force = {
-            name: active[name] for name in self.actions.toggles if name in active and self.actions.is_on(name)
-        }
-        self._table[self._rows] = [
-            *self.simulation.counts.values(),
-            *(name in self.in_force for name in self.actions.toggles),
-        ]
+        toggles = self.actions.toggles
+        self.in_force = {name: active[name] for name in toggles if name in active and self.actions.is_on(name)}
+        self._table[self._rows] = [*self.simulation.counts.values(), *(name in self.in_force for name in toggles)]
         self._rows += 1
 
 

@@ -85,14 +85,8 @@ class Sliders:
                 self.show_values({name: to})
                 moved(to)
 
-        slider = styled(
-            pn.widgets.FloatSlider,
-            value=value,
-            show_value=False,
-            tooltips=False,
-            sizing_mode="stretch_width",
-            **scale._asdict(),
-        )
+        bare: dict[str, Any] = {"show_value": False, "tooltips": False, "sizing_mode": "stretch_width"}
+        slider = styled(pn.widgets.FloatSlider, value=value, **bare, **scale._asdict())
         box = styled(pn.widgets.FloatInput, label=name, value=value, step=scale.step, width=72, look="number")
         if not live:  # a new world is built when the handle is let go
             slider.param.watch(lambda event: moved(event.new), "value_throttled")

@@ -12,10 +12,8 @@ _LOOK = ["studio/widgets.css"]
 
 
 def styled(kind: Any, *contents: Any, look: str = "", **options: Any) -> Any:
-    return kind(
-        *contents,
-        **{"margin": 0, "align": ("start", "center"), "stylesheets": _LOOK, "css_classes": look.split()} | options,
-    )
+    usual = {"margin": 0, "align": ("start", "center"), "stylesheets": _LOOK, "css_classes": look.split()}
+    return kind(*contents, **usual | options)
 
 
 def button(label: str, action: Callable[[], object], look: str = "", **options: Any) -> Any:

@@ -68,9 +68,8 @@ def compare(
 
     seed = seed_for(first, seed)
     affordable = {name: _default_runs(scenario) for name, scenario in variants.items()}
-    runs = (
-        min(filter(None, affordable.values()), default=1) if runs is None else checked_integer(runs, "runs", 1, 10**9)
-    )
+    usual = min(filter(None, affordable.values()), default=1)
+    runs = checked_integer(usual if runs is None else runs, "runs", 1, 10**9)
     results: dict[str, Result] = {}
 
     def report(done: float, _: float | None) -> None:

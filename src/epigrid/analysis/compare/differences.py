@@ -50,12 +50,8 @@ class Comparison:
 
     def curves(self) -> pd.DataFrame:
         """The mean count of each state: a row per scenario and day."""
-        tables = [
-            pd.DataFrame(mean_counts(result, self.times), columns=list(result.scenario.states)).set_axis(
-                pd.Index(self.times, name=result.clock.unit)
-            )
-            for result in self.results.values()
-        ]
+        days = pd.Index(self.times, name=self.results[self.baseline].clock.unit)
+        tables = [pd.DataFrame(mean_counts(r, self.times), days, r.scenario.states) for r in self.results.values()]
         heading = "scenario" + "_" * any("scenario" in table for table in tables)
         return pd.concat(tables, keys=list(self.results), names=[heading]).reset_index()
 

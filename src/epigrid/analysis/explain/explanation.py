@@ -120,9 +120,9 @@ class Explanation:
     @property
     def endemic(self) -> bool:
         """Whether the infection persists in the mean-field model."""
-        return self._endemic_level is not None or bool(
-            self._truncated and self._outlook.last @ self._disease.infected > _TINY_SHARE
-        )
+        if self._endemic_level is not None:
+            return True
+        return bool(self._truncated and self._outlook.last @ self._disease.infected > _TINY_SHARE)
 
     @property
     def endless(self) -> bool:
@@ -207,11 +207,8 @@ class Explanation:
 
     @property
     def _main(self) -> Infection | None:
-        return min(
-            self._ungrouped.infections,
-            key=lambda a: (not a.makes_case, a.source != self._setup.start.rest),
-            default=None,
-        )
+        infections, rest = self._ungrouped.infections, self._setup.start.rest
+        return min(infections, key=lambda a: (not a.makes_case, a.source != rest), default=None)
 
     @cached_property
     def _passage(self) -> Passage:

@@ -66,9 +66,9 @@ def _infection(written: Arrow, arrow: Infection, names: tuple[str, ...], setting
         whom = "if any neighbour is" if arrow.kind == "any" else "from each neighbour"
         text = f"chance {chance_per_contact(arrow, setting):.5g} a day {whom} in {who}"
     elif arrow.kind == "rate":
-        text = (
-            f"rate {p}·{x} a day" if step is None else f"chance 1 − exp(−{arrow.strength * step:.5g}·{x}) {_per(step)}"
-        )
+        text = f"rate {p}·{x} a day"
+        if step is not None:
+            text = f"chance 1 − exp(−{arrow.strength * step:.5g}·{x}) {_per(step)}"
     elif arrow.kind == "any":
         text = f"{'rate' if step is None else 'chance'} {p}·(1 − (1 − {x})^{n}) a day"
     else:

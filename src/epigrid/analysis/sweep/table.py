@@ -75,11 +75,12 @@ class SweepTable:
     def _agrees_with_csv(self, path: Path) -> bool:
         import pandas as pd
 
-        with pd.read_csv(path, iterator=True, float_precision="round_trip", dtype=float) as reader:
+        # The cells are read as text, since pandas' own parser may miss a float's last digit.
+        with pd.read_csv(path, iterator=True, dtype=object) as reader:
             try:
                 for ours in self._frames():
                     theirs = reader.get_chunk(len(ours))
-                    if list(theirs) != list(ours) or not np.array_equal(theirs, ours, equal_nan=True):
+                    if list(theirs) != list(ours) or not np.array_equal(theirs.to_numpy(float), ours, equal_nan=True):
                         return False
             except StopIteration:
                 return False

@@ -203,9 +203,8 @@ def _run_searches(jobs: list[_SearchJob], work: Summaries, pool: Workers, progre
             if progress:
                 progress(work.done, None)
         ends = np.cumsum([len(runs) for _, runs in pieces])
-        by_piece = {
-            name: iter(np.split(np.concatenate([part[name] for part in parts]), ends)) for name in (parts or [{}])[0]
-        }
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in (parts or [{}])[0]}
+        by_piece = {name: iter(np.split(column, ends)) for name, column in columns.items()}
         for rounds, asked in list(asking.items()):
             samples = [{name: next(column) for name, column in by_piece.items()} for _ in asked]
             try:

@@ -81,9 +81,8 @@ class Spreading(Summaries):
         scales = self.scales(scenario)
         side = 384 if scales.exponent == THETA_MIXED else round(scales.reach * (48 + 3 * horizon**_SPREAD))
         spread, rows = _one_case(scenario, side), math.ceil(horizon * scales.generation)
-        outbreak = _SpreadBatcher(
-            spread, self.seed, {"longest": rows * max(spread.setup().step, 1)}, threads=1, by_place=False
-        )
+        limits = {"longest": rows * max(spread.setup().step, 1)}
+        outbreak = _SpreadBatcher(spread, self.seed, limits, threads=1, by_place=False)
         rest = spread.compiled.names[outbreak.world.setup.start.rest]
         filled = max(_FILLED, horizon / 128 * (scales.exponent == THETA_SIS)) * max(outbreak.counts[rest], 1)
         outbreak.span, outbreak.exponent, outbreak.filled = horizon * scales.generation, scales.exponent, filled

@@ -5,11 +5,12 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 import epigrid as eg
 from epigrid.cli import options, reading
 from epigrid.cli.console import number, progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths, Texts
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -18,39 +19,26 @@ if TYPE_CHECKING:
     from epigrid.analysis.compare import Comparison
 
 
+@reading.with_flags
 def compare(
+    how: dict[str, Any],
     scenarios: Annotated[
-        list[str], typer.Argument(metavar="SCENARIO [OTHER...]", help="Scenario files, or examples' names.")
+        list[str], Argument(metavar="SCENARIO [OTHER...]", help="Scenario files, or examples' names.")
     ],
-    runs: Annotated[int | None, typer.Option(help="Of each. By default 100, or fewer in a large world.")] = None,
+    runs: Annotated[int | None, Option(help="Of each. By default 100, or fewer in a large world.")] = None,
     without: Annotated[
-        list[str] | None,
-        typer.Option(metavar="POLICY", help="Against itself less this policy or family, or less all. Repeatable."),
+        Texts, Option(metavar="POLICY", help="Against itself less this policy or family, or less all. Repeatable.")
     ] = None,
     variants: Annotated[
-        list[str] | None,
-        typer.Option("--with", metavar="NAME=VALUE,...", help="Against itself with other values. Repeatable."),
+        Texts, Option("--with", metavar="NAME=VALUE,...", help="Against itself with other values. Repeatable.")
     ] = None,
-    match_curve: Annotated[
-        bool, typer.Option("--match-curve", help="Find the mixed world's β that comes closest.")
-    ] = False,
-    data: Annotated[str | None, typer.Option(metavar="FILE", help="Against an outside curve.")] = None,
+    match_curve: Annotated[bool, Option("--match-curve", help="Find the mixed world's β that comes closest.")] = False,
+    data: Annotated[str | None, Option(metavar="FILE", help="Against an outside curve.")] = None,
     match: Annotated[
-        list[str] | None, typer.Option(metavar="OUTPUT=COLUMN", help="What a column of --data measures. Repeatable.")
+        Texts, Option(metavar="OUTPUT=COLUMN", help="What a column of --data measures. Repeatable.")
     ] = None,
-    out: Annotated[
-        list[Path] | None, typer.Option(help="Mean curves (.csv) or the figure (.png, .svg, .pdf). Repeatable.")
-    ] = None,
-    summary: Annotated[Path | None, typer.Option(help="A .csv of the measures, with their intervals.")] = None,
-    where: reading.Where = None,
-    sheet: reading.Sheet = None,
-    date_column: reading.DateColumn = None,
-    dayfirst: reading.DayFirst = False,
-    monthfirst: reading.MonthFirst = False,
-    decimal: reading.Decimal = None,
-    since: reading.Since = None,
-    until: reading.Until = None,
-    cumulative: reading.Cumulative = False,
+    out: Annotated[Paths, Option(help="Mean curves (.csv) or the figure (.png, .svg, .pdf). Repeatable.")] = None,
+    summary: Annotated[Path | None, Option(help="A .csv of the measures, with their intervals.")] = None,
     changes: options.Set = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
@@ -62,14 +50,13 @@ def compare(
     own = _changes_per_scenario(scenarios, changes or [])
     loaded = [options.scenario_from(name, items, days) for name, items in zip(scenarios, own, strict=True)]
     others = {text: options.scenario_from(scenarios[0], own[0] + _items(text), days) for text in variants or ()}
-    files = [*((path, (".csv", ".png", ".svg", ".pdf")) for path in out or ()), (summary, (".csv",))]
+    files = [*((path, (".csv", *FIGURES)) for path in out or ()), (summary, (".csv",))]
     for scenario in loaded:
         options.check_outputs(files, scenario, reading.inputs(data))
-    keywords = reading.keywords(where, sheet, date_column, dayfirst, monthfirst, decimal, since, until, cumulative)
-    keywords |= {"without": without or (), "match_curve": match_curve, "data": data, "match": reading.matches(match)}
+    how |= {"without": without or (), "match_curve": match_curve, "data": data, "match": reading.matches(match)}
     with progress_bar("Runs") as progress:
         comparison = eg.compare(
-            loaded, others, runs=runs, seed=seed, threads=threads, cluster=cluster, progress=progress, **keywords
+            loaded, others, runs=runs, seed=seed, threads=threads, cluster=cluster, progress=progress, **how
         )
     if summary:
         write_csv(summary, [_measures(comparison)])

@@ -1,14 +1,14 @@
 """`epigrid exact`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
@@ -18,18 +18,17 @@ if TYPE_CHECKING:
 def exact(
     scenario: options.ScenarioName,
     out: Annotated[
-        list[Path] | None,
-        typer.Option(help="Extinction by day, as a table (.csv) or a figure (.png, .svg, .pdf). Repeatable."),
+        Paths, Option(help="Extinction by day, as a table (.csv) or a figure (.png, .svg, .pdf). Repeatable.")
     ] = None,
     changes: options.Set = None,
-    seed: Annotated[int | None, typer.Option(help="Has no effect: nothing is drawn at random.")] = None,
+    seed: options.UnusedSeed = None,
     threads: options.Threads = None,
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
     """Solve the Markov chain of a small lattice: extinction, final size and quasi-stationary distribution."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
-    options.check_outputs([(path, (".csv", ".png", ".svg", ".pdf")) for path in files], loaded)
+    options.check_outputs([(path, (".csv", *FIGURES)) for path in files], loaded)
     with progress_bar("Classes") as progress:
         answer = eg.exact(loaded, threads=threads, progress=progress)
     for path in files:

@@ -1,14 +1,14 @@
 """`epigrid explain`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import number, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths
 from epigrid.errors import warn
 
 if TYPE_CHECKING:
@@ -22,16 +22,16 @@ _JSON_KEYS = (
 
 def explain(
     scenario: options.ScenarioName,
-    out: Annotated[list[Path] | None, typer.Option(help="The arrows as a diagram (.png, .svg, .pdf).")] = None,
+    out: Annotated[Paths, Option(help="The arrows as a diagram (.png, .svg, .pdf).")] = None,
     changes: options.Set = None,
-    seed: Annotated[int | None, typer.Option(help="Has no effect: nothing is drawn at random.")] = None,
+    seed: options.UnusedSeed = None,
     threads: options.Threads = None,
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
     """Describe a scenario without running it: transitions, mean durations, R0, peak and final size."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
-    options.check_outputs([(path, (".png", ".svg", ".pdf")) for path in files], loaded)
+    options.check_outputs([(path, FIGURES) for path in files], loaded)
     explained = eg.explain(loaded)
     facts = _json_of(explained)
     for path in files:
@@ -65,14 +65,10 @@ def _report(explained: "Explanation") -> None:
     for style in scenario.styles:
         name, stay = style.name, stays[style.name]
         lasts = "until infected" if name in scenario.compiled.roles.susceptible else "for good"
-        rows.append(
-            (
-                name + f" ({style.label})" * (style.label != name),
-                f"{number(stay)} day{'s' * (stay != 1)}" if math.isfinite(stay) else lasts,
-                ", ".join(f"{to} {_percent(share)}" for to, share in outcomes[name].items()),
-                _percent(explained.equilibrium[name]),
-            )
-        )
+        label = name + f" ({style.label})" * (style.label != name)
+        days = f"{number(stay)} day{'s' * (stay != 1)}" if math.isfinite(stay) else lasts
+        then = ", ".join(f"{to} {_percent(share)}" for to, share in outcomes[name].items())
+        rows.append((label, days, then, _percent(explained.equilibrium[name])))
     show_table(["State", "Mean stay", "Then", "Equilibrium" if explained.endemic else "In the end"], rows)
     if any(arrow.infection for arrow in explained.arrows):
         say("")

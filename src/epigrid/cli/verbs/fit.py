@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options, reading
 from epigrid.cli.console import note, number, progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths, Texts
 from epigrid.errors import InputError, quoted
 from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
     from epigrid.inference.fit import Fit
 
-_FIGURES = (".png", ".svg", ".pdf")
 _METHODS = {
     "profile": "Maximum likelihood, with 95% intervals from the profile",
     "posterior": "Maximum likelihood, with 95% intervals from the posterior",
@@ -22,52 +22,37 @@ _METHODS = {
 }
 
 
+@reading.with_flags
 def fit(
+    how: dict[str, Any],
     scenario: options.ScenarioName,
     data: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A CSV, TSV or Excel file, or the bundled school-flu.")
+        str | None, Option(metavar="FILE", help="A CSV, TSV or Excel file, or the bundled school-flu.")
     ] = None,
     match: Annotated[
-        list[str] | None,
-        typer.Option(metavar="OUTPUT=COLUMN", help="OUTPUT is a state, new_STATE or total_STATE. Repeatable."),
+        Texts, Option(metavar="OUTPUT=COLUMN", help="OUTPUT is a state, new_STATE or total_STATE. Repeatable.")
     ] = None,
     free: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=LOW:HIGH", help="A parameter to estimate, or start.STATE. Repeatable."),
+        Texts, Option(metavar="NAME=LOW:HIGH", help="A parameter to estimate, or start.STATE. Repeatable.")
     ] = None,
-    noise: Annotated[str, typer.Option(metavar="negbin|poisson|normal", help="How the data scatter.")] = "negbin",
+    noise: Annotated[str, Option(metavar="negbin|poisson|normal", help="How the data scatter.")] = "negbin",
     reporting: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="SHARE", help="The share reported: 0.3, or 0.1:1 to estimate it; OUTPUT=... for one series."
-        ),
+        Texts,
+        Option(metavar="SHARE", help="The share reported: 0.3, or 0.1:1 to estimate it; OUTPUT=... for one series."),
     ] = None,
-    posterior: Annotated[bool, typer.Option("--posterior", help="Take the intervals from samples, by emcee.")] = False,
-    forecast: Annotated[float | None, typer.Option(metavar="DAYS", help="How far to look past the data.")] = None,
+    posterior: Annotated[bool, Option("--posterior", help="Take the intervals from samples, by emcee.")] = False,
+    forecast: Annotated[float | None, Option(metavar="DAYS", help="How far to look past the data.")] = None,
     out: Annotated[
-        list[Path] | None,
-        typer.Option(
-            help="The fitted scenario (.toml), the table (.csv) or the figure (.png, .svg, .pdf). Repeatable."
-        ),
+        Paths,
+        Option(help="The fitted scenario (.toml), the table (.csv) or the figure (.png, .svg, .pdf). Repeatable."),
     ] = None,
-    curves: Annotated[Path | None, typer.Option(help="A .csv of the data, fit, band and forecast.")] = None,
-    samples: Annotated[
-        Path | None, typer.Option(help="A .csv of draws from the posterior. Implies --posterior.")
-    ] = None,
-    log: Annotated[bool, typer.Option("--log", help="Draw the figure on a logarithmic scale.")] = False,
+    curves: Annotated[Path | None, Option(help="A .csv of the data, fit, band and forecast.")] = None,
+    samples: Annotated[Path | None, Option(help="A .csv of draws from the posterior. Implies --posterior.")] = None,
+    log: Annotated[bool, Option("--log", help="Draw the figure on a logarithmic scale.")] = False,
     runs: Annotated[
-        int | None, typer.Option(help="For a stochastic world. By default 2,000, and 2,000 more per parameter.")
+        int | None, Option(help="For a stochastic world. By default 2,000, and 2,000 more per parameter.")
     ] = None,
     cluster: options.Cluster = None,
-    where: reading.Where = None,
-    sheet: reading.Sheet = None,
-    date_column: reading.DateColumn = None,
-    dayfirst: reading.DayFirst = False,
-    monthfirst: reading.MonthFirst = False,
-    decimal: reading.Decimal = None,
-    since: reading.Since = None,
-    until: reading.Until = None,
-    cumulative: reading.Cumulative = False,
     changes: options.Set = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
@@ -82,7 +67,7 @@ def fit(
 
     loaded = options.scenario_from(scenario, changes, days)
     data = scenario if data is None and bundled_data(scenario) else data
-    files = [*((path, (".toml", ".csv", *_FIGURES)) for path in out or ()), (curves, (".csv",)), (samples, (".csv",))]
+    files = [*((path, (".toml", ".csv", *FIGURES)) for path in out or ()), (curves, (".csv",)), (samples, (".csv",))]
     options.check_outputs(files, loaded, reading.inputs(data, scenario))
     with progress_bar("Fitting") as progress:
         found = eg.fit(
@@ -99,10 +84,10 @@ def fit(
             threads=threads,
             cluster=cluster,
             progress=progress,
-            **reading.keywords(where, sheet, date_column, dayfirst, monthfirst, decimal, since, until, cumulative),
+            **how,
         )
-    for path in sorted(out or (), key=lambda path: path.suffix.lower() in _FIGURES):
-        if path.suffix.lower() in _FIGURES:
+    for path in sorted(out or (), key=lambda path: path.suffix.lower() in FIGURES):
+        if path.suffix.lower() in FIGURES:
             eg.save_figure(eg.plot(found, log=log), path)
         else:
             found.save(path)

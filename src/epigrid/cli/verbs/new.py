@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument
 
 from epigrid.cli.console import say, show_json
 from epigrid.cli.options import Json
@@ -12,8 +12,8 @@ from epigrid.running import copies
 
 
 def new(
-    name: Annotated[str, typer.Argument(help="An example's name.")],
-    file: Annotated[Path | None, typer.Argument(help="Where to write it. By default, NAME.toml.")] = None,
+    name: Annotated[str, Argument(help="An example's name.")],
+    file: Annotated[Path | None, Argument(help="Where to write it. By default, NAME.toml.")] = None,
     json: Json = False,
 ) -> None:
     """Write a commented copy of an example, to edit."""

@@ -1,13 +1,14 @@
 """`epigrid run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import Paths, Texts
 from epigrid.cli.outputs import Outputs
 
 _Path = Path | None
@@ -15,26 +16,21 @@ _Path = Path | None
 
 def run(
     scenario: options.ScenarioName,
-    runs: options.Runs = 1,
+    runs: Annotated[int, Option(help="How many runs.")] = 1,
     out: Annotated[
-        list[Path] | None,
-        typer.Option(help="Counts (.csv, .nc), curves (.png, .svg, .pdf), a film (.gif, .mp4), a raster (.tif)."),
+        Paths, Option(help="Counts (.csv, .nc), curves (.png, .svg, .pdf), a film (.gif, .mp4), a raster (.tif).")
     ] = None,
-    summary: Annotated[_Path, typer.Option(help="A .csv with one row per run.")] = None,
-    by_place: Annotated[bool, typer.Option("--by-place", help="Split the counts by place.")] = False,
-    by_group: Annotated[bool, typer.Option("--by-group", help="Split the counts by group.")] = False,
-    map_: Annotated[_Path, typer.Option("--map", help="A map of the first run, on its last day or --at.")] = None,
-    strip: Annotated[_Path, typer.Option(help="A strip of maps, on five days or those of --at.")] = None,
-    at: Annotated[str | None, typer.Option(metavar="DAY,DAY...", help="Days for maps; one map takes the last.")] = None,
-    state: Annotated[str | None, typer.Option(help="The state to show, where a map or figure shows one.")] = None,
-    figure: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=FILE", help="A further figure, such as places or arrival.")
-    ] = None,
-    table: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=FILE", help="A further .csv, such as policies or contacts.")
-    ] = None,
-    tracks: Annotated[_Path, typer.Option(help="A .csv of where each walker of a crowd was.")] = None,
-    tree: Annotated[_Path, typer.Option(help="A .csv of who infected whom.")] = None,
+    summary: Annotated[_Path, Option(help="A .csv with one row per run.")] = None,
+    by_place: Annotated[bool, Option("--by-place", help="Split the counts by place.")] = False,
+    by_group: Annotated[bool, Option("--by-group", help="Split the counts by group.")] = False,
+    map_: Annotated[_Path, Option("--map", help="A map of the first run, on its last day or --at.")] = None,
+    strip: Annotated[_Path, Option(help="A strip of maps, on five days or those of --at.")] = None,
+    at: Annotated[str | None, Option(metavar="DAY,DAY...", help="Days for maps; one map takes the last.")] = None,
+    state: Annotated[str | None, Option(help="The state to show, where a map or figure shows one.")] = None,
+    figure: Annotated[Texts, Option(metavar="NAME=FILE", help="A further figure, such as places or arrival.")] = None,
+    table: Annotated[Texts, Option(metavar="NAME=FILE", help="A further .csv, such as policies or contacts.")] = None,
+    tracks: Annotated[_Path, Option(help="A .csv of where each walker of a crowd was.")] = None,
+    tree: Annotated[_Path, Option(help="A .csv of who infected whom.")] = None,
     cluster: options.Cluster = None,
     changes: options.Set = None,
     seed: options.Seed = None,
@@ -56,16 +52,8 @@ def run(
     outputs.check()
 
     with progress_bar("Days" if runs == 1 else "Runs") as progress:
-        result = eg.run(
-            loaded,
-            runs,
-            seed,
-            threads=threads,
-            cluster=cluster,
-            by_place=outputs.places or None,
-            record=outputs.record,
-            progress=progress,
-        )
+        recorded: dict[str, Any] = {"by_place": outputs.places or None, "record": outputs.record}
+        result = eg.run(loaded, runs, seed, threads=threads, cluster=cluster, progress=progress, **recorded)
     outputs.write(result)
     _report(result, outputs.paths, json)
 
@@ -79,9 +67,7 @@ def _report(result: "eg.Result", files: list[Path], json: bool) -> None:
         means = {name: values.mean() for name, values in columns.items()}
         show_json({"title": result.scenario.title, "seed": result.seed, "runs": runs, "mean": means, "files": files})
         return
-    labels = {
-        s.name: f"{s.name} at the end" + f" ({s.label})" * (s.label != s.name) for s in result.scenario.compiled.styles
-    }
+    labels = {s.name: f"{s.name} at the end" + f" ({s.label})" * (s.label != s.name) for s in result.scenario.styles}
     labels |= {"days": f"{result.clock.unit}s", "peak_day": f"peak_{result.clock.unit}"}
     say(result.scenario.title or str(result.scenario.origin), "bold")
     say(f"{runs:,} run{'s' * (runs > 1)}, seed {result.seed}\n")

@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 import epigrid as eg
 from epigrid.cli import options
@@ -12,13 +12,13 @@ from epigrid.cli.console import say, show_json
 
 def studio(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or an example's name.")
+        str | None, Argument(metavar="[SCENARIO]", help="A scenario file, or an example's name.")
     ] = None,
-    port: Annotated[int | None, typer.Option(help="By default 8765, or any free port if that is taken.")] = None,
+    port: Annotated[int | None, Option(help="By default 8765, or any free port if that is taken.")] = None,
     host: Annotated[
-        str, typer.Option(help="The address to listen on. There is no login: another one lets others in.")
+        str, Option(help="The address to listen on. There is no login: another one lets others in.")
     ] = "127.0.0.1",
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
     changes: options.Set = None,
     seed: options.Seed = None,
     threads: options.Threads = None,

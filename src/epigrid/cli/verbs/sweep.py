@@ -3,35 +3,31 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths, Texts
 from epigrid.errors import InputError
 
 if TYPE_CHECKING:
     from epigrid.analysis.sweep.table import SweepTable
 
-_DATA, _FIGURES = (".csv", ".nc"), (".png", ".svg", ".pdf")
 _SHOWN = 40  # points
 
 
 def sweep(
     scenario: options.ScenarioName,
     vary: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=LOW:HIGH:STEP", help="HIGH is included. Or a list: NAME=1,2,5. Repeatable."),
+        Texts, Option(metavar="NAME=LOW:HIGH:STEP", help="HIGH is included. Or a list: NAME=1,2,5. Repeatable.")
     ] = None,
-    runs: Annotated[int | None, typer.Option(help="Runs a point. By default 20, or one in equations.")] = None,
+    runs: Annotated[int | None, Option(help="Runs a point. By default 20, or one in equations.")] = None,
     out: Annotated[
-        list[Path] | None,
-        typer.Option(help="A row per run (.csv, .nc), or a curve or phase diagram (.png, .svg, .pdf). Repeatable."),
+        Paths, Option(help="A row per run (.csv, .nc), or a curve or phase diagram (.png, .svg, .pdf). Repeatable.")
     ] = None,
-    measure: Annotated[str, typer.Option(help="The column of the summary that the figure shows.")] = "attack",
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Write over files that are from something else.")
-    ] = False,
+    measure: Annotated[str, Option(help="The column of the summary that the figure shows.")] = "attack",
+    overwrite: Annotated[bool, Option("--overwrite", help="Write over files that are from something else.")] = False,
     cluster: options.Cluster = None,
     changes: options.Set = None,
     seed: options.Seed = None,
@@ -41,13 +37,14 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of parameter values. If interrupted, the same command resumes it."""
     from epigrid.analysis.sweep import swept
+    from epigrid.analysis.sweep.lock import DATA
 
     loaded, outputs = options.scenario_from(scenario, changes, days), out or []
     axes = dict(options.pairs(vary, "--vary", "NAME=LOW:HIGH:STEP"))
     if len(axes) < len(vary or ()):
         raise InputError("--vary names a parameter twice. List its values in one, as in p=0.1,0.2,0.5.")
-    options.check_outputs([(path, _DATA + _FIGURES) for path in outputs], loaded)
-    figures = [path for path in outputs if path.suffix.lower() in _FIGURES]
+    options.check_outputs([(path, DATA + FIGURES) for path in outputs], loaded)
+    figures = [path for path in outputs if path.suffix.lower() in FIGURES]
     if figures and len(axes) > 3:
         raise InputError(f"a figure shows up to three parameters, not {len(axes)}. Write .csv or .nc instead.")
 
@@ -78,6 +75,6 @@ def _report(table: "SweepTable", means: dict[str, list[float]], files: list[Path
     show_table(names, zip(*shown, *(means[name][:_SHOWN] for name in names[len(shown) :]), strict=True))
     if size > _SHOWN:
         say(f"and {size - _SHOWN:,} more." + " Add --out x.csv to keep them all." * (not files))
-    if further and any(path.suffix.lower() in _FIGURES for path in files):
+    if further and any(path.suffix.lower() in FIGURES for path in files):
         say(f"\nThe figure can show any of these: add --measure {further[0]}.")
     say_written(files)

@@ -1,14 +1,14 @@
 """`epigrid threshold`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths, Texts
 from epigrid.errors import InputError
 from epigrid.io.output import write_csv
 
@@ -20,24 +20,20 @@ _Share = float | None
 
 def threshold(
     scenario: options.ScenarioName,
-    vary: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="The parameter, and the range to search.")
-    ] = None,
+    vary: Annotated[Texts, Option(metavar="NAME=LOW:HIGH", help="The parameter, and the range to search.")] = None,
     outbreak: Annotated[
-        _Share, typer.Option(metavar="SHARE", help="Find where half the runs infect at least this share.")
+        _Share, Option(metavar="SHARE", help="Find where half the runs infect at least this share.")
     ] = None,
     mean_attack: Annotated[
-        _Share, typer.Option(metavar="SHARE", help="Find where the mean attack crosses this share.")
+        _Share, Option(metavar="SHARE", help="Find where the mean attack crosses this share.")
     ] = None,
     along: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH:STEP", help="Trace the frontier over this parameter.")
+        Texts, Option(metavar="NAME=LOW:HIGH:STEP", help="Trace the frontier over this parameter.")
     ] = None,
     runs: Annotated[
-        int | None, typer.Option(help="About how many runs a threshold. By default 5,000; more for a critical point.")
+        int | None, Option(help="About how many runs a threshold. By default 5,000; more for a critical point.")
     ] = None,
-    out: Annotated[
-        list[Path] | None, typer.Option(help="The values (.csv) or a figure (.png, .svg, .pdf). Repeatable.")
-    ] = None,
+    out: Annotated[Paths, Option(help="The values (.csv) or a figure (.png, .svg, .pdf). Repeatable.")] = None,
     cluster: options.Cluster = None,
     changes: options.Set = None,
     seed: options.Seed = None,
@@ -49,7 +45,7 @@ def threshold(
     from epigrid.analysis.threshold.results import Frontier
 
     loaded = options.scenario_from(scenario, changes, days)
-    options.check_outputs([(path, (".csv", ".png", ".svg", ".pdf")) for path in out or ()], loaded)
+    options.check_outputs([(path, (".csv", *FIGURES)) for path in out or ()], loaded)
     if len(vary or ()) > 1 or len(along or ()) > 1:
         raise InputError("give --vary once, and --along at most once for a second parameter.")
     with progress_bar("Runs") as progress:

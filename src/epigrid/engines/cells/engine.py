@@ -47,17 +47,15 @@ class CellEngine(Engine):
         self._movement: dict[str, Any] = {
             "mixing": program.registers_of(chances),
             "mobility": program.registers_of([*model.mobility, 0.0]),
+            "travel": program.register(travel * model.interventions.factor("travel") * step),
         }
-        self._movement["travel"] = program.register(travel * model.interventions.factor("travel") * step)
         self._mixes = any(chance != 0 for chance in chances)
         if not self._mixes and travel == 0:  # then it need not be compiled
             self.hooks = self.hooks._replace(relocate=None)
         super().__init__(job)
         self.most_steps = max(1, 2**30 // self.layout.length)
-        threads = max(
-            1,
-            min(job.threads, self.layout.length // CELLS_PER_THREAD, model.places if model.places > 1 else job.threads),
-        )
+        threads = max(1, min(job.threads, self.layout.length // CELLS_PER_THREAD))
+        threads = min(threads, model.places) if model.places > 1 else threads  # several places are not split
         self.threaded, dtype = threads > 1, code_type(model, self.clocks)
         boards = [new_board(self.layout.largest, self.layout.reach) for _ in range(threads if model.places > 1 else 1)]
         self._boards = boards * (threads // len(boards))
@@ -96,9 +94,8 @@ class CellEngine(Engine):
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         self.make_room(snapshot["clocks"])
         stored, self.codes[:] = snapshot["codes"], self.clocks.sum() + 1
-        self.layout.scatter(
-            translate(stored, self._recoding(snapshot["clocks"]), np.empty(stored.size, self.codes.dtype)), self.codes
-        )
+        recoded = translate(stored, self._recoding(snapshot["clocks"]), np.empty(stored.size, self.codes.dtype))
+        self.layout.scatter(recoded, self.codes)
         self.counts[:], self.arrays.board.stale[:] = snapshot["counts"].T, -1
 
     def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
@@ -122,11 +119,9 @@ class CellEngine(Engine):
         threads = []
         for thread, board in enumerate(self._boards):
             own = self._movement | {name: padded(state * 0, state.size) for name in ("sure", "maybe")}
-            movement = Movement(
-                state=state, still=model.disease.still, chance=np.r_[np.full(self.clocks.size, -1), 1.0], **own
-            )
+            chance = np.r_[np.full(self.clocks.size, -1), 1.0]
+            movement = Movement(state=state, still=model.disease.still, chance=chance, **own)
             rules, board.stale[:] = rules_of(model, self._sources, self.clocks, layout.most_neighbours), -1
-            threads.append(
-                CellArrays(board._replace(codes=codes), rules=rules, movement=movement, thread=thread, **shared)
-            )
+            board = board._replace(codes=codes)
+            threads.append(CellArrays(board, rules=rules, movement=movement, thread=thread, **shared))
         self.arrays, self._others = threads[0], list(map(Struct, threads[1:]))

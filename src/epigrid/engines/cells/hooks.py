@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from epigrid.arrays import Ints
+from epigrid.engines import records
 from epigrid.engines.cells.mix import choose_leavers, mixes, shuffle
 from epigrid.engines.cells.place import convert, lay_out
 from epigrid.engines.cells.places import Movement, Places, Routes, Transit, neighbours_in
@@ -10,18 +11,7 @@ from epigrid.engines.cells.records import FIRST_FLOW, Board, LookupTables, Plots
 from epigrid.engines.cells.rules import prepare
 from epigrid.engines.cells.step import mark_bands, mirror, update_bands
 from epigrid.engines.cells.travel import exchange, room_needed
-from epigrid.engines.records import (
-    END_PAIR,
-    FIRST_PAIR,
-    GO_ON,
-    MAKES_CASE,
-    MOVE_KEY,
-    NEEDS_HELP,
-    RUN_KEY,
-    SOURCE,
-    TARGET,
-    Loop,
-)
+from epigrid.engines.records import GO_ON, Loop
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import LANES
 from epigrid.kernels.random import derive
@@ -77,24 +67,15 @@ def change(cells: CellArrays, loop: Loop) -> int:
 @routine
 def take(cells: CellArrays, loop: Loop) -> int:
     move, starts, first = loop.moves[loop.cursor[0].move], cells.places.starts, loop.states[:, FIRST_SLOT]
-    for pair in range(move[FIRST_PAIR], move[END_PAIR]):
-        source, target = loop.pairs[pair, SOURCE], loop.pairs[pair, TARGET]
+    for pair in range(move[records.FIRST_PAIR], move[records.END_PAIR]):
+        source, target = loop.pairs[pair, records.SOURCE], loop.pairs[pair, records.TARGET]
         for place in range(cells.by_size.size):
             people = int(loop.taken[source, place])
             if people:
-                codes, there = (
-                    cells.board.codes[starts[place] : starts[place + 1]],
-                    int(loop.memory[COUNTS + source, place]),
-                )
-                convert(
-                    codes,
-                    first[source],
-                    first[source + 1],
-                    first[target],
-                    people,
-                    there,
-                    derive(loop.keys[MOVE_KEY, place], move[FIRST_PAIR] - pair - 3),
-                )
+                codes = cells.board.codes[starts[place] : starts[place + 1]]
+                there = int(loop.memory[COUNTS + source, place])
+                key = derive(loop.keys[records.MOVE_KEY, place], move[records.FIRST_PAIR] - pair - 3)
+                convert(codes, first[source], first[source + 1], first[target], people, there, key)
     cells.board.stale[:] = -1
     return GO_ON
 
@@ -104,23 +85,15 @@ def relocate(cells: CellArrays, loop: Loop) -> int:
     transit, step = cells.transit, loop.cursor[0].step - 1
     transit.trips[0], transit.trips[1] = 0, room_needed(cells.places, cells.routes, cells.movement, loop.memory)
     if transit.trips[1] > len(transit.ends):
-        return NEEDS_HELP
+        return records.NEEDS_HELP
     tasks = cells.by_size.size if transit.pool.size else 0
     task = _offer(cells, _MIX, tasks)
     while task < tasks:
         _mix(cells, loop, task)
         task = _next(cells, task, tasks)
     if transit.trips[1]:
-        exchange(
-            cells.board.codes,
-            cells.places,
-            cells.routes,
-            cells.movement,
-            transit,
-            loop.memory,
-            loop.keys[RUN_KEY, 0],
-            step,
-        )
+        key = loop.keys[records.RUN_KEY, 0]
+        exchange(cells.board.codes, cells.places, cells.routes, cells.movement, transit, loop.memory, key, step)
     return GO_ON
 
 
@@ -168,7 +141,7 @@ def _or_wait(queue: Ints, tasks: int) -> int:
 @routine
 def _mix(cells: CellArrays, loop: Loop, task: int) -> None:
     place, transit, step = cells.by_size[task], cells.transit, loop.cursor[0].step - 1
-    first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[RUN_KEY, place]
+    first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[records.RUN_KEY, place]
     transit.mixed[place] = mixes(cells.movement, loop.memory, place)
     if transit.mixed[place]:
         codes, leaving = cells.board.codes[first:last], transit.leaving[first // LANES : last // LANES]
@@ -182,7 +155,7 @@ def _mix(cells: CellArrays, loop: Loop, task: int) -> None:
 def _step(cells: CellArrays, loop: Loop, kind: int, task: int) -> None:
     rules, step = cells.rules, loop.cursor[0].step
     place, share, shares = (cells.by_size[task], 0, 1) if kind == _VISIT else (0, task, 16 * len(cells.taken))
-    first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[RUN_KEY, place]
+    first, last, key = cells.places.starts[place], cells.places.starts[place + 1], loop.keys[records.RUN_KEY, place]
     near = neighbours_in(cells.places, place)
     if cells.thread or cells.by_size.size > 1:
         prepare(rules, cells.sources, loop, place)
@@ -219,7 +192,7 @@ def _book(taken: Ints, loop: Loop, place: int) -> None:
     memory, entries = loop.memory, COUNTS + loop.opening.shape[0]
     for arrow in range(len(loop.arrows)):
         people, taken[FIRST_FLOW + arrow] = taken[FIRST_FLOW + arrow], 0
-        memory[COUNTS + loop.arrows[arrow, SOURCE], place] -= people
-        memory[COUNTS + loop.arrows[arrow, TARGET], place] += people
-        memory[entries + loop.arrows[arrow, TARGET], place] += people
-        memory[CASES, place] += people * loop.arrows[arrow, MAKES_CASE]
+        memory[COUNTS + loop.arrows[arrow, records.SOURCE], place] -= people
+        memory[COUNTS + loop.arrows[arrow, records.TARGET], place] += people
+        memory[entries + loop.arrows[arrow, records.TARGET], place] += people
+        memory[CASES, place] += people * loop.arrows[arrow, records.MAKES_CASE]

@@ -45,12 +45,8 @@ def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Look
     exposures = 1 + sum(
         min(1 + 2 * sum(a.opens != 0 for a in own), slots) for own, slots in zip(infections, clocks, strict=True) if own
     )
-    marks, ways, arrows, codes = (
-        sources.weights.shape[1],
-        max(1, *map(len, exits)),
-        max(1, *map(len, infections)),
-        state.size + 2,
-    )
+    marks, codes = sources.weights.shape[1], state.size + 2
+    ways, arrows = max(1, *map(len, exits)), max(1, *map(len, infections))
     if max(marks, exposures) > 256:
         raise InputError("[disease]: a lattice tells at most 255 kinds of infectious or susceptible people apart.")
     first_exit, count = np.cumsum([0, *map(len, exits)])[state], np.array([*map(len, exits)])[state]
@@ -58,13 +54,10 @@ def rules_of(model: Model, sources: Sources, clocks: Ints, offsets: int) -> Look
     shift = next(bits for bits in range(40) if offsets <= 255 << bits)
     levels, width = -(-offsets >> shift) + 1, -(-codes // 64) * 64
     by_count = marks <= 2 and not shift and arrows == 1
+    older = np.minimum(np.arange(state.size) + 1, (first + clocks - 1)[state])  # a state's last slot keeps its people
     return LookupTables(
         codes=codes,
-        onward=padded(
-            np.r_[np.minimum(np.arange(state.size) + 1, (first + clocks - 1)[state]), codes - 2, codes - 1],
-            codes,
-            dtype,
-        ),
+        onward=padded(np.r_[older, codes - 2, codes - 1], codes, dtype),
         mark=padded(sources.mark[state], codes),
         draws_twice=any(leaves and catches for leaves, catches in zip(exits, infections, strict=True)),
         exit_edge=np.zeros((ways, state.size)),
@@ -118,9 +111,8 @@ def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bo
     memory, table, new, index = loop.memory, loop.tables.of_lane[place], False, 2
     for infection in range(sources.kinds.size):
         arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
-        new |= changed(rules.built_for, index, memory[arrow[STRENGTH], place]) | changed(
-            rules.built_for, index + 1, memory[arrow[OPENS], place]
-        )
+        new |= changed(rules.built_for, index, memory[arrow[STRENGTH], place])
+        new |= changed(rules.built_for, index + 1, memory[arrow[OPENS], place])
         for mark in range(1, sources.weights.shape[1]):
             new |= changed(rules.built_for, index + 1 + mark, memory[sources.weights[infection, mark], place])
         index += 2 + sources.weights.shape[1]
@@ -145,13 +137,11 @@ def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bo
 @inline
 def _tabulate_infections(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> None:
     """Tabulate the hazards of infection. Slots of a state that face the same ones share an exposure class."""
-    memory, exposure, exits = loop.memory, 0, loop.states[0, FIRST_INFECTION]
+    memory, step, exits = loop.memory, loop.cursor[0].step_length, loop.states[0, FIRST_INFECTION]
+    exposure = 0
     for state in range(loop.opening.shape[0]):
-        first, end, entry = (
-            loop.states[state, FIRST_INFECTION],
-            loop.states[state + 1, FIRST_INFECTION],
-            loop.states[state, FIRST_SLOT],
-        )
+        first, end = loop.states[state, FIRST_INFECTION], loop.states[state + 1, FIRST_INFECTION]
+        entry = loop.states[state, FIRST_SLOT]
         for age in range(loop.states[state + 1, FIRST_SLOT] - entry if end > first else 0):
             any_open = differs = False
             for arrow in range(first, end):
@@ -165,16 +155,12 @@ def _tabulate_infections(rules: LookupTables, sources: Sources, loop: Loop, plac
             rules.hazard[exposure], rules.escape[exposure], rules.catch_flow[exposure] = 0.0, 1.0, 0
             for arrow in range(first, end):
                 kind, way = sources.kinds[arrow - exits], arrow - first
-                strength, part = (
-                    memory[loop.arrows[arrow, STRENGTH], place],
-                    open_part(age, memory[loop.arrows[arrow, OPENS], place]),
-                )
+                strength = memory[loop.arrows[arrow, STRENGTH], place]
+                part = open_part(age, memory[loop.arrows[arrow, OPENS], place])
                 rules.catch_flow[exposure, way], rules.saturates[exposure, way] = FIRST_FLOW + arrow, kind == ANY
                 for mark in range(1, sources.weights.shape[1]):
                     weight = memory[sources.weights[arrow - exits, mark], place]
-                    hazard = part * _contact_hazard(
-                        kind, strength, weight, sources.contacts, loop.cursor[0].step_length
-                    )
+                    hazard = part * _contact_hazard(kind, strength, weight, sources.contacts, step)
                     rules.hazard[exposure, way, mark], rules.escape[exposure, way, mark] = hazard, math.exp(-hazard)
             _bound(rules, exposure, end - first)
 

@@ -47,10 +47,8 @@ def trace(
                 if old == new or after[cell] == state.size - 1:
                     continue
                 if rules.exposure[before[cell]]:
-                    draw = cell_draw(first_key, cell - first)
-                    source = _source(
-                        before, cell, offsets, rules, loop.arrows, new, draw, derive(source_key, cell - first)
-                    )
+                    draw, own_key = cell_draw(first_key, cell - first), derive(source_key, cell - first)
+                    source = _source(before, cell, offsets, rules, loop.arrows, new, draw, own_key)
                 if (source >= 0 or makes_case[old, new]) and cases < found.shape[0]:
                     found[cases, 0], found[cases, 1] = source, cell
                     cases += 1

@@ -45,9 +45,8 @@ class Tree:
             margin, mirrored = self._layout.places.near.halo.T
             before[margin], self._people[margin] = before[mirrored], self._people[mirrored]
             found, own = np.empty((cases, 2), dtype=np.int64), engine.arrays
-            sources, cells = found[
-                : trace(before, codes, own.places, own.rules, own.sources, engine.loop, states, self._makes_case, found)
-            ].T
+            n = trace(before, codes, own.places, own.rules, own.sources, engine.loop, states, self._makes_case, found)
+            sources, cells = found[:n].T
             self._add(np.where(sources < 0, -1, self._people[sources]), cells)
         elif before is not None and cases:
             cells = np.flatnonzero(before != codes)
@@ -65,16 +64,8 @@ class Tree:
             return
         self._before = None
         if transit.mixed.any():
-            keys = engine.loop.keys[records.RUN_KEY]
-            follow(
-                self._people,
-                self._layout.places,
-                np.flatnonzero(transit.mixed),
-                transit.leaving,
-                self._pool,
-                keys,
-                engine.step - 1,
-            )
+            keys, mixed = engine.loop.keys[records.RUN_KEY], np.flatnonzero(transit.mixed)
+            follow(self._people, self._layout.places, mixed, transit.leaving, self._pool, keys, engine.step - 1)
         swapped = transit.cells[: transit.trips[0]]
         self._people[swapped] = self._people[swapped[:, ::-1]]
 
@@ -84,18 +75,14 @@ class Tree:
 
         cases = np.concatenate(self._cases)
         steps, source, target, place = cases[np.lexsort((cases[:, 2], cases[:, 0]))].T.astype(np.int64)
-        day = (
-            self._engine.clock.time(steps).round(9).astype(np.int64 if self._engine.clock.step % 1 == 0 else np.float64)
-        )
+        clock = self._engine.clock
+        day = clock.time(steps).round(9).astype(np.int64 if clock.step % 1 == 0 else np.float64)
         tree = pd.DataFrame({"day": day, "source": source, "target": target, "place": np.array(names, object)[place]})
-        return {
-            "tree": tree,
-            "unfinished": pd.DataFrame({"target": np.sort(self._people[self._infected()]).astype(np.int64)}),
-        }
+        infected = np.sort(self._people[self._infected()]).astype(np.int64)
+        return {"tree": tree, "unfinished": pd.DataFrame({"target": infected})}
 
     def snapshot(self) -> dict[str, Array]:
-        people, cases = self._layout.gather(self._people), np.concatenate(self._cases)
-        return {"people": people, "cases": cases}
+        return {"people": self._layout.gather(self._people), "cases": np.concatenate(self._cases)}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         self._layout.scatter(snapshot["people"], self._people)

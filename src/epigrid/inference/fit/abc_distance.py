@@ -45,10 +45,8 @@ class AbcDistance:
 
     def with_noise(self, random: np.random.Generator) -> Floats:
         levels = self.levels[random.integers(len(self.levels), size=len(self.means))]
-        draw = self.problem.noise.draw
-        return np.hstack(
-            [draw(random, self.means[:, part], levels[:, [k]]) for k, part in enumerate(self.problem.parts)]
-        )
+        draw, parts = self.problem.noise.draw, self.problem.parts
+        return np.hstack([draw(random, self.means[:, part], levels[:, [k]]) for k, part in enumerate(parts)])
 
 
 def _features(problem: Problem, values: Floats) -> Floats:
@@ -97,9 +95,8 @@ def regression_adjusted(near: AbcDistance, points: Floats, random: np.random.Gen
         return points[near.order[: max(20, len(points) // 20)]]
     values = near.with_noise(random)
     kept = np.argsort(near.distances(values), kind="stable")[: max(60, len(points) // 3)]
-    guesses, own = _regression(
-        _features(problem, values[kept]), points[kept], _features(problem, problem.data[None])[0]
-    )
+    observed = _features(problem, problem.data[None])[0]
+    guesses, own = _regression(_features(problem, values[kept]), points[kept], observed)
     errors = np.atleast_2d(np.cov((points[kept] - guesses).T)) + 1e-14 * np.eye(points.shape[1])
     apart = cdist(guesses, own[None], "mahalanobis", VI=np.linalg.inv(errors))[:, 0]
     close = np.argsort(apart, kind="stable")[: max(40, 2 * kept.size // 5)]

@@ -18,9 +18,8 @@ def check_data(problem: Problem) -> Iterator[str]:
         states = [problem.scenario.states[index] for index in series.states]
         new = "+".join(f"new_{state}" for state in states)
         sources = {link[0] for link in problem.scenario.compiled.links}
-        if series.kind == "total" or (
-            series.kind == "stock" and not sources.intersection(states) and series.cases.cumulative
-        ):
+        absorbing = series.kind == "stock" and sources.isdisjoint(states)
+        if series.kind == "total" or (absorbing and series.cases.cumulative):
             yield (
                 f"{series.output} is a cumulative total, so its errors are not independent and the intervals are too "
                 f"narrow. Fit {new} instead: --match {new}={series.cases.name} --cumulative."

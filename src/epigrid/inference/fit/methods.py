@@ -12,16 +12,7 @@ from scipy.special import chdtri
 from epigrid.analysis.explain import explain
 from epigrid.arrays import Floats
 from epigrid.errors import EpigridError
-from epigrid.inference.fit import diagnostics
-from epigrid.inference.fit.optimum import (
-    Point,
-    best_starts,
-    covariance,
-    on_steps,
-    optima,
-    spread_points,
-    with_steps_marked,
-)
+from epigrid.inference.fit import diagnostics, optimum
 from epigrid.inference.fit.outcome import Estimate
 from epigrid.inference.fit.posterior import sample
 from epigrid.inference.fit.problem import LEVEL, Problem
@@ -68,16 +59,16 @@ def _correlation(matrix: Floats) -> Floats:
 
 
 def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Findings:
-    points = spread_points(problem)
+    points = optimum.spread_points(problem)
     deviances = _deviances(problem, points, pool)
     if not np.isfinite(deviances).any():
         problem.mean(points[0])  # raises the reason
-    starts = best_starts(problem, points, deviances)
-    problem = with_steps_marked(problem, starts[:4])
-    found = optima(problem, starts, pool, tick)
+    starts = optimum.best_starts(problem, points, deviances)
+    problem = optimum.with_steps_marked(problem, starts[:4])
+    found = optimum.optima(problem, starts, pool, tick)
     tasks = [(index, side) for index in range(len(problem.frees)) for side in (-1, 1)]
     for _ in range(4):  # restart if profiling finds a better optimum
-        profile = Profile(problem, found, covariance(problem, found[0].unit))
+        profile = Profile(problem, found, optimum.covariance(problem, found[0].unit))
         ends = []
         for end in pool.map(profile.end, tasks):
             ends.append(end)
@@ -86,8 +77,8 @@ def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Fin
         least = min([found[0], *path], key=lambda point: point.deviance)
         if least.deviance > found[0].deviance - 0.05:
             break
-        found = optima(problem, least.unit[None], pool, tick) + found
-    best = on_steps(problem, found[0]).unit
+        found = optimum.optima(problem, least.unit[None], pool, tick) + found
+    best = optimum.on_steps(problem, found[0]).unit
     estimates = []
     for free, unit, low, high in zip(problem.frees, best, ends[::2], ends[1::2], strict=True):
         values = free.value(unit), free.value(low.value), free.value(high.value)
@@ -105,7 +96,7 @@ def by_profile(problem: Problem, pool: Workers, tick: Callable[[], None]) -> Fin
     return Findings(problem, estimates, r0, _correlation(profile.covariance), best, band, levels, None, notes)
 
 
-def _band_points(profile: Profile, path: list[Point], pool: Workers) -> Floats:
+def _band_points(profile: Profile, path: list[optimum.Point], pool: Workers) -> Floats:
     """Points for the band: normal draws of high likelihood, plus profile points if the ridge is curved."""
     problem, best = profile.problem, profile.optima[0]
     widened = cut_off(problem) / chdtri(1, 1 - LEVEL)

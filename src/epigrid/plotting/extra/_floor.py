@@ -48,9 +48,7 @@ def floor_map(
     left, bottom, right, top = picture.bounds
     image.set_clip_path(axes.fill([left, right, right, left], [bottom, bottom, top, top], visible=False)[0])
     axes.set_title(f"{label}, minutes 0 to {minutes}" + ("" if values.any() else ": there was none"))
-    wide = aspect > 2.5
-    figure.colorbar(
-        image, label=fields[name].attrs["units"], location="bottom" if wide else "right", shrink=0.7, aspect=30
-    )
+    wide, units = aspect > 2.5, fields[name].attrs["units"]
+    figure.colorbar(image, label=units, location="bottom" if wide else "right", shrink=0.7, aspect=30)
     figure.set_size_inches(8, np.clip((7.6 if wide else 6.8) / aspect, 1, 7) + (1.6 if wide else 0.9))
     return figure

@@ -26,11 +26,9 @@ class CrowdScene(BaseScene):
         super().__init__(axes, picture, result, state)
         if state is not None:
             raise InputError("a crowd's map shows every state at once. Leave the state out.")
-        disease = result.scenario.compiled
-        self._colours = to_rgba_array([style.colour for style in disease.styles])
-        self._layer = np.array(
-            [(name in disease.roles.infected) + (name in disease.roles.infectious) for name in disease.columns]
-        )
+        styles, roles = result.scenario.styles, result.scenario.compiled.roles
+        self._colours = to_rgba_array([style.colour for style in styles])
+        self._layer = np.array([(s.name in roles.infected) + (s.name in roles.infectious) for s in styles])
         self.aspect = draw_plan(axes, picture, areas=True)
         left, bottom, right, top = picture.bounds
         width = max(0.42, max(right - left, top - bottom) / 160)  # true to scale, as long as that can be seen
@@ -45,12 +43,10 @@ class CrowdScene(BaseScene):
 
     def show(self, picture: CrowdPicture, row: int) -> list[Artist]:
         order = np.argsort(self._layer[picture.state], kind="stable")  # cases lie on top
-        self._people.set(
-            offsets=np.column_stack([picture.x, picture.y])[order], facecolor=self._colours[picture.state[order]]
-        )
+        heads = np.column_stack([picture.x, picture.y])
+        self._people.set(offsets=heads[order], facecolor=self._colours[picture.state[order]])
         self._arrows.set_segments([_arrow(*arrow) for arrow in picture.arrows])
         if picture.velocity is not None:  # a tail shows where each walker is going, and how fast
-            heads = np.column_stack([picture.x, picture.y])
             tails = np.stack([heads, heads - _TAIL * picture.velocity, heads * np.nan], axis=1)
             self._tails.set_data(*tails.reshape(-1, 2).T)
         return [self._arrows, self._tails, self._people]

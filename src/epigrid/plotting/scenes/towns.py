@@ -78,9 +78,8 @@ class TownsScene(BaseScene):
         for town, name in enumerate(names):
             if len(placed) < _NAMED and (np.hypot(x[placed] - x[town], 2 * (y[placed] - y[town])) > apart).all():
                 placed.append(town)
-                label = self.axes.annotate(
-                    printable(name)[:24], (x[town], y[town]), (0, radii[town] + 2), textcoords="offset points"
-                )
+                above = 0, radii[town] + 2
+                label = self.axes.annotate(printable(name)[:24], (x[town], y[town]), above, textcoords="offset points")
                 label.set(size=7, ha="center", in_layout=False, path_effects=[withStroke(linewidth=2, foreground="w")])
                 labels.append(label)
         return labels
