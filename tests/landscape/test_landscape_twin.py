@@ -124,6 +124,23 @@ def test_moving_house_tends_to_the_stationary_law(landscape, method):
         assert_mean(squares[1:], law.size - 1)
 
 
+@pytest.mark.parametrize("people", [20, 160, 10**6])
+def test_those_who_move_house_are_a_multinomial_draw(landscape, people):
+    """Few choose one by one and many by binomials. Each of 400 walled hamlets is a trial; they fill several blocks."""
+    kinds = {"~": {"outside": True}, "T": {"people": people, "leave": 0.4}}
+    kinds |= {str(pull): {"people": 0, "leave": 0, "attraction": pull} for pull in range(5)}
+    rows = [row * 20 for row in ("0123", "~T4~", "130~")] * 20
+    simulation = eg.Simulation(landscape({"map": rows, "terrain": kinds}, {"A -> B": {"chance": 0.5}}, {}, days=1), seed=1)
+    simulation.advance(1)
+    found = simulation.picture().counts.sum(axis=0).reshape(20, 3, 20, 4).transpose(0, 2, 1, 3).reshape(400, 12)
+    chances = np.array([0, 1, 2, 0, 0, 0, 4, 0, 1, 3, 0, 0]) * 0.4 / 11 + 0.6 * (np.arange(12) == 5)
+    assert (found.sum(axis=1) == people).all() and not found[:, chances == 0].any()
+    found, expected = found[:, chances > 0], people * chances[chances > 0]
+    assert_mean(((found - expected) ** 2 / expected).sum(axis=1), expected.size - 1)
+    for each, mean in zip(found.T, expected, strict=True):
+        assert_mean(each, mean)
+
+
 def test_the_stochastic_mean_tends_to_daily(landscape):
     def scenario(method):
         start = {"S": "rest", "I": {"share": 0.01, "place": "T"}}

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from epigrid.errors import InputError
-from epigrid.kernels.draws import BATCH, binomials
+from epigrid.kernels.compiling import kernel
+from epigrid.kernels.draws import BATCH, binomials, log_mass_over_mode
+from epigrid.kernels.vectors import WIDTH, get, put, splat
 from epigrid.kernels.random import run_keys
 from epigrid.model.evaluator import COUNTS, evaluate
 from epigrid.model.expression import parse, tree_of
@@ -48,8 +50,13 @@ def test_the_compiled_evaluator_equals_the_python_one(text, lanes, fixed):
 
 
 def assert_law(drawn, law):
-    """By a chi-square test on about twenty classes of equal chance."""
-    edges = np.unique(law.ppf(np.linspace(0.02, 0.98, 20)))
+    """By chi-square tests: on about twenty classes of equal chance, and on classes of equal width, for the tails."""
+    assert_classes(drawn, law, np.unique(law.ppf(np.linspace(0.02, 0.98, 20))))
+    edges = np.unique(np.floor(law.mean() + np.linspace(-4, 4, 41) * law.std()))
+    assert_classes(drawn, law, edges[np.minimum(law.cdf(edges), law.sf(edges)) * drawn.size > 8])
+
+
+def assert_classes(drawn, law, edges):
     expected = np.diff(np.r_[0, law.cdf(edges), 1]) * drawn.size
     found = np.bincount(np.searchsorted(edges, drawn), minlength=expected.size)
     assert not found[expected == 0].any() and stats.chisquare(found[expected > 0], expected[expected > 0]).pvalue > 1e-4
@@ -64,11 +71,33 @@ def drawn(people, chances, seed=1):
 
 @pytest.mark.parametrize(
     ("people", "chance"),
-    [(1, 0.3), (5, 0.9), (40, 0.39), (40, 0.5), (70, 0.35), (1000, 0.02), (10**5, 1e-6), (10**5, 0.7), (10**12, 1e-3)],
-)
+    [(1, 0.3), (5, 0.9), (40, 0.39), (40, 0.5), (70, 0.35), (1000, 0.02), (10**5, 1e-6), (10**5, 0.7), (10**12, 1e-3),
+     (31, 0.5), (32, 0.5), (100, 0.17), (1000, 0.97), (10**5, 0.2), (10**12, 3e-12), (10**12, 2e-11), (10**12, 0.4)],
+)  # fmt: skip
 def test_binomials_follow_their_law(people, chance):
-    size = 800 * BATCH
+    size = 1600 * BATCH
     assert_law(drawn(np.full(size, float(people)), np.full(size, chance)), stats.binom(people, chance))
+
+
+@pytest.mark.parametrize(("people", "chance", "always"), [(0, 0.5, 0), (9, 0, 0), (9, 1, 9), (9, 1.5, 9)])
+def test_certain_outcomes(people, chance, always):
+    assert set(drawn(np.full(BATCH, float(people)), np.full(BATCH, float(chance)))) == {always}
+
+
+@kernel
+def fill_log_masses(ks, people, chance):
+    for at in range(0, ks.size, WIDTH):
+        put(ks, 0, at, log_mass_over_mode(get(ks, 0, at), splat(people), splat(chance)))
+
+
+@pytest.mark.parametrize(("people", "chance"), [(40, 0.45), (300, 0.2), (10**5, 0.003), (10**5, 0.5), (10**9, 0.01)])
+def test_the_acceptance_test_is_exact(people, chance):
+    law = stats.binom(people, chance)
+    ks = np.floor(law.mean() + np.linspace(-5, 5, 13 * WIDTH) * law.std())
+    expected = law.pmf(ks) / law.pmf(int((people + 1) * chance))
+    cut_off = (np.minimum(ks, people - ks) + 1) ** -9 / 1188  # the first term that Stirling's series leaves out
+    fill_log_masses(ks, float(people), chance)
+    assert (abs(np.exp(ks) / expected - 1) < 1e-8 + cut_off).all()
 
 
 def test_a_draw_does_not_depend_on_its_neighbours():

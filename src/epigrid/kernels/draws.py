@@ -1,7 +1,7 @@
 """Exact binomial and hypergeometric draws for whole arrays, eight lanes at a time.
 
 Each lane's draw is a function of its own numbers, its key and a salt. Lanes that need the same work are listed
-first, so that no vector waits for one slow lane. `kernels.sampling` has the same binomial for a single draw.
+first, so that no vector waits for one slow lane.
 """
 
 from typing import Any
