@@ -130,7 +130,9 @@ def test_those_who_move_house_are_a_multinomial_draw(landscape, people):
     kinds = {"~": {"outside": True}, "T": {"people": people, "leave": 0.4}}
     kinds |= {str(pull): {"people": 0, "leave": 0, "attraction": pull} for pull in range(5)}
     rows = [row * 20 for row in ("0123", "~T4~", "130~")] * 20
-    simulation = eg.Simulation(landscape({"map": rows, "terrain": kinds}, {"A -> B": {"chance": 0.5}}, {}, days=1), seed=1)
+    simulation = eg.Simulation(
+        landscape({"map": rows, "terrain": kinds}, {"A -> B": {"chance": 0.5}}, {}, days=1), seed=1
+    )
     simulation.advance(1)
     found = simulation.picture().counts.sum(axis=0).reshape(20, 3, 20, 4).transpose(0, 2, 1, 3).reshape(400, 12)
     chances = np.array([0, 1, 2, 0, 0, 0, 4, 0, 1, 3, 0, 0]) * 0.4 / 11 + 0.6 * (np.arange(12) == 5)

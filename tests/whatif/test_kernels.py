@@ -12,8 +12,8 @@ from scipy import stats
 from epigrid.errors import InputError
 from epigrid.kernels.compiling import kernel
 from epigrid.kernels.draws import BATCH, binomials, log_mass_over_mode
-from epigrid.kernels.vectors import WIDTH, get, put, splat
 from epigrid.kernels.random import run_keys
+from epigrid.kernels.vectors import WIDTH, get, put, splat
 from epigrid.model.evaluator import COUNTS, evaluate
 from epigrid.model.expression import parse, tree_of
 from epigrid.model.program import ON_COUNTS, Node, Program

@@ -58,7 +58,9 @@ def change_cells(raster: RasterArrays, loop: Loop) -> None:
     """Step every cell in which anything can happen, and reset `people.away` to 0."""
     cells, people, block, key, lanes = raster.cells, raster.people, raster.block, loop.keys[STEP_KEY, 0], 0
     for register in range(len(block.values)):
-        block.values[register] = loop.memory[register, 0]
+        value = loop.memory[register, 0]  # most stay as they were; a `local` one is set again for each lane
+        for at in range(0, raster.listed.size if value != block.values[register, 0] else 0, WIDTH):
+            put(block.values, register, at, value)
     _find_ceilings(raster, loop)
     thorough = raster.asks[DRY] or not loop.cursor[0].integer_counts
     for tile in range(people.busy_tiles.size):

@@ -31,22 +31,26 @@ def move_house(
             own = memory[habits.leave[cells.kind[first + lane]], places[lane]]
             leave[lane] = own if own > 0 and _neighbours(cells, first + lane, around, pull, _WAYS * lane) else 0.0
         for slot in range(np.uint64(people.state.size)):
-            mobility, lanes = memory[habits.mobility[people.state[slot]]], np.uint64(0)
+            mobility, lanes = memory[habits.mobility[people.state[slot]]], 0
             for lane in range(np.uint64(count)):
-                listed[lanes], here[lanes], chance[lanes] = lane, slots[lane, slot], leave[lane] * mobility[places[lane]]
-                lanes += np.uint64(here[lanes] * chance[lanes] > 0)
-            for at in range(lanes if drawn else np.uint64(0)):
+                listed[lanes], here[lanes], chance[lanes] = (
+                    lane,
+                    slots[lane, slot],
+                    leave[lane] * mobility[places[lane]],
+                )
+                lanes += here[lanes] * chance[lanes] > 0
+            for at in range(lanes if drawn else 0):
                 keys[at] = derive(derive(key, first + listed[at]), salts[slot])
             if drawn and lanes:
-                binomials(here, chance, keys, _WAYS * _WAY_SALT, gone, np.int64(lanes))
+                binomials(here, chance, keys, _WAYS * _WAY_SALT, gone, lanes)
             crowded = 0
             for at in range(lanes):
-                lane, movers = np.uint64(listed[at]), gone[at] if drawn else here[at] * chance[at]
+                lane, movers = listed[at], gone[at] if drawn else here[at] * chance[at]
                 slots[lane, slot] -= movers
                 if drawn and movers > _ONE_BY_ONE:
                     listed[crowded], here[crowded], keys[crowded], crowded = lane, movers, keys[at], crowded + 1
                 elif movers:
-                    _spread(movers, drawn, keys[at], around, pull, _WAYS * np.int64(lane), people.movers[:, slot])
+                    _spread(movers, drawn, keys[at], around, pull, _WAYS * lane, people.movers[:, slot])
             for way in range(_WAYS - 1 if crowded else -1, -1, -1):  # a multinomial, as conditional binomials
                 for at in range(crowded):
                     last = _WAYS * listed[at] + way
