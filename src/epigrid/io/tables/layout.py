@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -19,24 +19,31 @@ _NOTE = re.compile(r"(sources?|notes?|champ|lecture)\b.*:|[*†©]|\S+( \S+){4}"
 _RULE = re.compile(r"```.*|:?[-=]{3,}:?")
 
 
-def read_table(data: bytes, name: str, sheet: str | None = None, *, keep_totals: bool = False) -> DataTable:
+def read_table(
+    data: bytes, name: str, sheet: str | None = None, *, keep_totals: bool = False, expected: Sequence[str] = ()
+) -> DataTable:
     """Read a CSV, TSV or Excel file. Cells stay text until numbers are asked for. `name` is for messages.
 
-    A last row labelled "Total" is left out, unless `keep_totals`.
+    A last row labelled "Total" is left out, unless `keep_totals`. `expected` names help to tell the header.
 
     >>> towns = read_table(b"My towns\\n\\nCode;People\\n01004;14 854\\nNA;\\n", "towns.csv")
     >>> towns.text("code"), towns.numbers("people").tolist()
     (['01004', 'NA'], [14854.0, nan])
     """
     with located(name):
-        cells = read_cells(data, sheet)
+        return table_in(read_cells(data, sheet), name, keep_totals=keep_totals, expected=expected)
+
+
+def table_in(cells: TextCells, name: str, *, keep_totals: bool = False, expected: Sequence[str] = ()) -> DataTable:
+    """As `read_table`, from a file's cells."""
+    with located(name):
         if not cells.lines.size:
             raise InputError("the file is empty.")
-        comments = _comments(cells)
+        comments = comments_in(cells)
         rows = np.flatnonzero(~comments)
         top = [cells.row(index) for index in rows[:_TOP]]
         kinds = _column_kinds(top)
-        header, first = _header(top, kinds)
+        header, first = _header(top, kinds, set(map(fold, expected)))
         body, notes = rows[first:], []
         if header is None and body.size and body[0] and _is_commented_header(cells.row(body[0] - 1), top[first]):
             names = [cell.lstrip("# ") for cell in cells.row(body[0] - 1)]
@@ -63,7 +70,7 @@ def read_table(data: bytes, name: str, sheet: str | None = None, *, keep_totals:
         return table.only_columns(np.array([bool(text) for text in names]) | codes.any(axis=0))
 
 
-def _comments(cells: TextCells) -> Flags:
+def comments_in(cells: TextCells) -> Flags:
     """Lines that start with #, and the rules of a table copied from Markdown. "#" or "#12" alone is a cell."""
     codes = cells.codes
     leading = codes[np.arange(len(codes)), (codes > 0).argmax(axis=1)]
@@ -95,7 +102,7 @@ def _agreement(row: list[str], kinds: list[str]) -> tuple[int, int]:
     return alike, sum(bool(found) for found, _ in pairs) - alike
 
 
-def _header(top: list[list[str]], kinds: list[str]) -> tuple[int | None, int]:
+def _header(top: list[list[str]], kinds: list[str], expected: set[str]) -> tuple[int | None, int]:
     """The row of names, if there is one, and the first row of data."""
     if not top:
         return None, 0
@@ -115,8 +122,13 @@ def _header(top: list[list[str]], kinds: list[str]) -> tuple[int | None, int]:
         first = fits.index(True)
         return (first, first + 1) if _is_day_header(top[first]) else (None, first)
 
-    def merit(index: int) -> tuple[int, int]:
-        return _filled(top[index]), -sum(bool(re.search(r"\d", cell)) for cell in top[index])
+    data = {pair for row, fit in zip(top, fits, strict=False) if fit for pair in enumerate(row) if pair[1]}
+
+    def merit(index: int) -> tuple[int, ...]:
+        """A row of data with a mistyped number lacks the expected names, and may repeat the labels of other rows."""
+        row = top[index]
+        names, repeats = len(expected.intersection(map(fold, row))), len(data.intersection(enumerate(row)))
+        return names, _filled(row), -repeats, -sum(bool(re.search(r"\d", cell)) for cell in row)
 
     header = top.index(top[max(reversed(named), key=merit)])
     return header, header + 1 + _is_units(top[header + 1])

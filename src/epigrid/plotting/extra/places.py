@@ -12,7 +12,7 @@ from epigrid.plotting.curves import caption, chosen_styles, draw_curves, label_a
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, printable, styled
 from epigrid.running.result.core import Result
-from epigrid.worlds.cities.towns import read_towns
+from epigrid.worlds.towns.table import towns_of
 
 RECORD: tuple[str, ...] = ()
 BY_PLACE = True
@@ -41,7 +41,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
         label_axes(axes, kept)
         shaded |= {patch.get_label(): patch for patch in shade_policies(axes, kept, place)}
         axes.set_title(printable(names[place])[:22], weight="bold")
-        axes.set_title(f"{people[place]:,} people", loc="right", color=FAINT, size=8)
+        axes.set_title(f"{people[place]:,.10g} people", loc="right", color=FAINT, size=8)
         axes.tick_params(labelsize=8)
         if index % across:
             axes.set_ylabel("")
@@ -56,6 +56,6 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
 def _names(result: Result) -> tuple[str, ...]:
     """Display names of the places. Results identify real towns by code, so their table is read again."""
     towns = getattr(result.scenario.world, "towns", None)
-    if towns:
-        return read_towns(result.scenario.files.read(towns.file), towns).names
+    if towns and not isinstance(towns, list):
+        return towns_of(towns, result.scenario.setup(), False).names
     return tuple(f"City {place}" if place.isdigit() else place for place in result.places)

@@ -11,7 +11,7 @@ from epigrid.plotting.by_place import restrictions, share_in, shown_states, with
 from epigrid.plotting.scenes import BaseScene
 from epigrid.plotting.style import printable
 from epigrid.running.result.core import Result
-from epigrid.worlds.cities.picture import TownsPicture
+from epigrid.worlds.towns.picture import TownsPicture
 
 _NAMED = 6  # of the largest towns, if they lie apart
 _OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck

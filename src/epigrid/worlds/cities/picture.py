@@ -1,10 +1,9 @@
-"""What cities look like: their cells side by side, or real towns on their coordinates."""
+"""What cities look like without coordinates: their cells side by side."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from epigrid.arrays import Array, Floats
-from epigrid.worlds.picture import GridPicture, Picture
+from epigrid.worlds.picture import GridPicture
 
 
 class Panel(NamedTuple):
@@ -25,12 +24,3 @@ class CitiesPicture(GridPicture):
     scene: ClassVar[str] = "cities"
     panels: tuple[Panel, ...] = ()
     vacant: bool = False  # there are empty cells within the cities too
-
-
-@dataclass(frozen=True, eq=False)
-class TownsPicture(Picture):
-    scene: ClassVar[str] = "towns"
-    x: Floats  # longitude
-    y: Floats  # latitude
-    counts: Array  # (place, state)
-    names: tuple[str, ...]

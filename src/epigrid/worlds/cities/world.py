@@ -15,20 +15,21 @@ from epigrid.model.expression import evaluate, evaluate_integer
 from epigrid.model.initial import Placed, check_cells
 from epigrid.worlds.base import Setup
 from epigrid.worlds.cells import CellWorld, bytes_per_code, plots_of
-from epigrid.worlds.cities.flows import check_exchanges, routes_of
 from epigrid.worlds.cities.mosaic import Mosaic
-from epigrid.worlds.cities.picture import TownsPicture
-from epigrid.worlds.cities.settings import Cities, FlowsFile
-from epigrid.worlds.cities.towns import Towns, numbered, on_globe, read_towns
+from epigrid.worlds.cities.routes import routes_of
+from epigrid.worlds.cities.settings import Cities
 from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.picture import Picture
+from epigrid.worlds.towns.flows import refuse_excess
+from epigrid.worlds.towns.picture import picture_of
+from epigrid.worlds.towns.table import Towns, numbered, towns_of
 
 
 class CitiesWorld(CellWorld):
     def __init__(self, settings: Cities, setup: Setup) -> None:
         super().__init__(settings, setup)
         setup.disease.refuse_delay("cities")
-        tabled, code_bytes = isinstance(settings.flows, FlowsFile), bytes_per_code(setup)
+        tabled, code_bytes = not isinstance(settings.flows, str), bytes_per_code(setup)
         travel, most_travel = int(tabled) if settings.travel is None else settings.travel, math.inf if tabled else 1
         if settings.travel is None and not tabled and "flows" in settings.model_fields_set:
             warn("[world]: flows is given without travel, so nobody travels. Add travel = 0.01, for one in 100 a day.")
@@ -37,7 +38,7 @@ class CitiesWorld(CellWorld):
             radius = evaluate_integer(settings.radius, setup.values, "radius", 1)
             shapes = {count: _squarest(count, settings.neighbours, radius) for count in set(cells.tolist())}
             self.layout, routes = Layout([shapes[count] for count in cells.tolist()]), routes_of(settings, setup, towns)
-            check_exchanges(routes, evaluate(travel, setup.values, "travel", 0, most_travel), towns)
+            refuse_excess(routes.total, evaluate(travel, setup.values, "travel", 0, most_travel), towns, "exchange")
         self.towns, self.places, self._mosaic = towns, towns.codes, Mosaic(self.layout, towns.names)
         counts, listed = np.zeros((self.disease.size, cells.size)), dict[int, int]()
         counts[setup.start.rest] = towns.people
@@ -53,15 +54,14 @@ class CitiesWorld(CellWorld):
                     listed[at] = line.state
                     counts[setup.start.rest, town] -= 1
                     counts[line.state, town] += 1
-        self.opening = opening_of(setup, counts, True, towns.find, towns.label, self._nearest)
+        self.opening = opening_of(setup, counts, True, towns.find, towns.label, towns.nearest)
         plots = plots_of(self.layout, cells, cells - towns.people, setup.start.rest, listed)
         self._settle(Territory(self.layout, plots, routes, self._locate), settings.mixing, travel, most_travel)
 
     def picture(self, limit: int | None) -> Picture:
         if self.towns.lon is None or self.towns.lat is None:
             return self._mosaic.picture(self.engine.codes, self._shown(), limit, self.contacts.filled < 1)
-        counts = self.engine.counts.T @ np.eye(len(self.disease.columns))[self.disease.column_of]
-        return TownsPicture(self.towns.lon, self.towns.lat, counts.astype(np.int64), self.towns.names)
+        return picture_of(self.towns, self.disease, self.engine.counts)
 
     def _engine(self, job: Job) -> CellEngine:
         engine = super()._engine(job)
@@ -89,13 +89,6 @@ class CitiesWorld(CellWorld):
                 raise InputError(f'the cell {cell} is in no city. Add place = "NAME" to count cells within one.')
             yield cell, at, town
 
-    def _nearest(self, line: Placed) -> list[int]:
-        assert line.near is not None
-        with located(line.where):
-            if not (-180 <= line.near[0] <= 360 and -90 <= line.near[1] <= 90):
-                raise InputError(f"near is {list(line.near)}; it must be [longitude, latitude], in degrees.")
-            return np.argsort(-(self.towns.points("near") @ on_globe(*line.near)), kind="stable").tolist()  # type: ignore[no-any-return]
-
 
 def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints]:
     """The towns and their cell counts. `sides` fixes the cells, whereas a table of towns fixes the populations."""
@@ -108,10 +101,7 @@ def _towns(settings: Cities, setup: Setup, code_bytes: int) -> tuple[Towns, Ints
     else:
         if empty == 1:
             raise InputError("empty is 1, which leaves no cell for the towns' people. Lower it.")
-        with located("towns"):
-            towns = read_towns(setup.files.read(settings.towns.file), settings.towns)
-            if not towns.people.any():
-                raise InputError(f"{settings.towns.file}: nobody lives in any town. Check the column of population.")
+        towns = towns_of(settings.towns, setup)
         cells = np.floor(towns.people / (1 - empty) + 0.5)
     size = cells.sum() * (2 * code_bytes + 0.2) + cells.max() * setup.threads
     require_memory(size, f"{cells.sum():,.0f} cells", "Use fewer or smaller cities.")

@@ -1,0 +1,31 @@
+"""The mobility matrix of cities: people exchanged per day by each pair of places, at `travel` = 1."""
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.engines.cells.places import Routes
+from epigrid.worlds.base import Setup
+from epigrid.worlds.cells import no_routes
+from epigrid.worlds.cities.settings import Cities
+from epigrid.worlds.towns.flows import flows_of, summed_by_pair
+from epigrid.worlds.towns.gravity import by_size, gravity_of
+from epigrid.worlds.towns.table import Towns
+
+
+def routes_of(settings: Cities, setup: Setup, towns: Towns) -> Routes:
+    """A table F gives the symmetric flows (F + Fᵀ)/2."""
+    if settings.flows == "size":
+        return _all_pairs(*by_size(towns))
+    if isinstance(settings.flows, str):
+        weight, total, link = gravity_of(settings, setup.values, towns)
+        return _all_pairs(weight, total)._replace(link=link)
+    (*ends, people), size = flows_of(settings.flows, setup, towns), towns.people.size
+    low, high, link = summed_by_pair(np.minimum(*ends), np.maximum(*ends), people / 2, size)
+    total = np.bincount(np.r_[low, high], np.r_[link, link], size).astype(np.float64)
+    starts = np.searchsorted(low, np.arange(size + 1))
+    return Routes(starts, high.astype(np.int32), link.astype(np.float32), np.ones(size), total)
+
+
+def _all_pairs(weight: Floats, total: Floats) -> Routes:
+    starts = np.r_[0, np.arange(weight.size - 1, -1, -1).cumsum()]
+    return no_routes(weight.size)._replace(starts=starts, weight=weight, total=total)

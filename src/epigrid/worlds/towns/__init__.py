@@ -1,0 +1,1 @@
+"""Towns and the flows between them, as cities and patches read them."""
