@@ -4,12 +4,13 @@ import xarray as xr
 from helpers import SIR, lattice
 
 import epigrid as eg
+from epigrid.running.simulation import build_world
 
 
 def test_threads_do_not_change_a_run():
     scenario = eg.load("lattice-seitm").set(**{"world.shape": [900, 900], "start.I": 4000})
     simulations = [eg.Simulation(scenario, seed=3, threads=threads) for threads in (1, 2, 3)]
-    assert [simulation._world.engine.threaded for simulation in simulations] == [False, True, True]
+    assert [build_world(scenario, threads).engine.threaded for threads in (1, 2, 3)] == [False, True, True]
     for simulation in simulations:
         simulation.advance(40)
         np.testing.assert_array_equal(simulation.grid, simulations[0].grid)

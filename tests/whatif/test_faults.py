@@ -234,6 +234,32 @@ def test_taking_contacts_out_of_the_way_makes_no_case(arrows):
     assert result.summary().attack[0] == pytest.approx((9 + result.new.sel(state="I").sum().item()) / 900)
 
 
+@every_world
+def test_the_vaccinated_become_cases_only_when_they_fall_ill(world):
+    policy = {"move": {"from": "S", "to": "V", "share": 0.1}}
+    keys = {"world": world, "start": {"S": "rest", "I": 9}, "policy": policy, "days": 20}
+    result = eg.run(eg.Scenario(disease=SIR | {"V -> I": {"rate": 0.01}}, **keys), seed=1)
+    assert result.summary().attack[0] == pytest.approx((9 + result.new.sel(state="I").sum().item()) / 900)
+
+
+@every_world
+@pytest.mark.parametrize("by_arrow", [True, False])
+def test_a_case_who_is_isolated_and_let_out_counts_once(world, by_arrow):
+    policy = [{"move": {"from": "I", "to": "Q", "share": 0.3}}]
+    policy += [] if by_arrow else [{"when": "day % 2 == 0", "move": {"from": "Q", "to": "I", "share": 0.5}}]
+    disease = SIR | {"Q -> R": {"rate": 0.2}} | ({"Q -> I": {"rate": 0.5}} if by_arrow else {})
+    end = end_of(eg.Scenario(disease=disease, world=world, start={"I": 30}, policy=policy, days=20))
+    assert end.attack == pytest.approx(1 - end.S / 900)
+
+
+def test_a_move_that_is_due_only_in_the_middle_of_a_day_says_so():
+    policy = {"when": "2.2 < day < 2.8", "move": {"from": "S", "to": "I", "count": 7}}
+    scenario = fault("one-day-trigger").set(step=0.25)
+    with pytest.warns(eg.EpigridWarning, match="from day 2.25 it ends before the next whole day"):
+        end_of(scenario.replace(policy=policy))
+    assert eg.run(scenario.replace(policy=policy | {"lasts": 1})).policy_table().moved.sum() == 7
+
+
 def test_an_import_that_a_run_cannot_foresee_is_named_and_one_that_cannot_come_is_not_waited_for():
     policy = {"name": "late", "when": "V > 200", "move": {"from": "S", "to": "I", "count": 5}}
     with pytest.warns(eg.EpigridWarning, match='"late": it may import cases later'):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_mean
+from helpers import assert_mean, world_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core import event
@@ -133,10 +133,12 @@ def test_a_new_scenario_compiles_nothing(scenario):
 @every_scenario
 @pytest.mark.parametrize("phase", ["REVIEW", "CHANGE", "MOVE", "RECORD"])
 @pytest.mark.parametrize("copied", [False, True])
-def test_a_run_goes_on_unharmed_after_ctrl_c_within_a_day(scenario, phase, copied):
+def test_a_run_goes_on_unharmed_after_ctrl_c_within_a_day(scenario, phase, copied, monkeypatch):
     scenario, pressed = scenario.set(step=0.5), []
-    simulation = eg.Simulation(scenario, 1)
-    engine = simulation._world.engine
+    world = world_of(scenario)
+    with monkeypatch.context() as patched:
+        patched.setattr("epigrid.running.simulation.build_world", lambda *_, **__: world)
+        simulation, engine = eg.Simulation(scenario, 1), world.engine
 
     def press():
         if engine.step in (63, 68) and engine.step not in pressed:

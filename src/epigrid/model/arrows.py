@@ -149,6 +149,15 @@ class Group(Table):
     contacts: dict[str, Number] | None = None
 
 
+def where_of(source: str, target: str) -> str:
+    return f'[disease] "{source} -> {target}"'
+
+
+def strength_of(arrow: Arrow) -> float | str | None:
+    """The one number of an arrow that may depend on `day`."""
+    return arrow.share if arrow.kind == "days" else getattr(arrow, arrow.kind)
+
+
 def ends(key: str) -> tuple[str, str]:
     """The two states of a key such as "S -> I"."""
     names = [name.strip() for name in re.split("->|→", key)]

@@ -6,16 +6,15 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located
 from epigrid.model import evaluator
-from epigrid.model.arrows import Arrow
 from epigrid.model.clock import MINUTES_A_DAY, Clock
-from epigrid.model.disease import Disease, strength_of
+from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate, tree_of
 from epigrid.model.foresight import Calendar, imports_cases
 from epigrid.model.interventions import Interventions, Override
@@ -32,22 +31,10 @@ from epigrid.model.program import (
     possible_values,
     value_in,
 )
-from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.model.resolved import ResolvedDisease, Transition
 from epigrid.model.stays import stay_of
 from epigrid.model.table import checked_clocks, clocks_of
-
-_FEW_VALUES = 8  # of an `r0`, that are each solved for; more are read off a curve
-
-
-class CompiledArrow(NamedTuple):
-    """A transition of one group. `base` has its numbers on day 0 without policies; the rest, its values in a run."""
-
-    base: Transition | Infection
-    written: Arrow
-    strength: Value  # the chance, the rate, or the share of a `days` arrow
-    opens: Value  # days into the stay
-    weights: tuple[Value, ...]  # per state, for an infection
-    law: dict[str, Value]  # the parameters of its `days` or `delay`
+from epigrid.model.transitions import Conditions, Transitions
 
 
 class Model:
@@ -74,8 +61,16 @@ class Model:
             program.emit(ON_POLICIES, "max", recorded, recorded, one.active.register)
         if clock.step > 1:
             Calendar(disease, clock, self.interventions.each).warn_of_brief_spells()
+        elif clock.steps_per_row > 1 and any(policy.move for policy in policies):
+            Calendar(disease, clock, self.interventions.each).warn_of_missed_moves()
         self.base = disease.resolve()
-        self.exits, self.infections, self.mobility = self._compile_arrows()
+        conditions = self._conditions()
+        self._transitions = Transitions(program, disease, conditions)
+        self.exits, self.infections = self._transitions.exits, self._transitions.infections
+        moves = [traits.move for traits, _ in conditions.groups] or [1.0]
+        self.mobility: list[Value] = [  # per state, its factor on any chance of changing place
+            0.0 if still else moves[state // len(disease.names)] for state, still in enumerate(disease.still)
+        ]
         self.arrows = [*self.exits, *self.infections]
 
     def setting(self, key: str, number: float | str, low: float, high: float, fix: str = "") -> Value:
@@ -90,21 +85,7 @@ class Model:
 
     def resolved(self, memory: Floats) -> ResolvedDisease:
         """The arrows as they stand in one lane's registers."""
-        now = functools.partial(value_in, memory)
-
-        def current(arrow: CompiledArrow) -> Transition | Infection:
-            base, key = arrow.base, "delay" if arrow.weights else "days"
-            law, values = getattr(arrow.written, key), {name: now(value) for name, value in arrow.law.items()}
-            with located(base.where):
-                stay = None if law is None else stay_of(law, values, key)
-            if isinstance(base, Transition):
-                return dataclasses.replace(base, value=now(arrow.strength), opens=now(arrow.opens), stay=stay)
-            weights = tuple(now(weight) for weight in arrow.weights)
-            return dataclasses.replace(
-                base, strength=now(arrow.strength), opens=now(arrow.opens), weights=weights, delay=stay
-            )
-
-        return ResolvedDisease(self.disease.size, tuple(map(current, self.exits)), tuple(map(current, self.infections)))  # type: ignore[arg-type]
+        return self._transitions.resolved(functools.partial(value_in, memory))
 
     def possible(self, value: Value) -> Floats | None:
         """Every value that it can take in this scenario, if the calendar and the policies alone decide."""
@@ -186,76 +167,15 @@ class Model:
         overall = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
         return [overall, overall if self.places == 1 else overall | local]
 
-    def _compile_arrows(self) -> tuple[list[CompiledArrow], list[CompiledArrow], list[Value]]:
-        """Per group, the spontaneous transitions and the infections; and per state, its factor on mobility."""
+    def _conditions(self) -> Conditions:
+        """The parameters under the policies, for everyone and for each group."""
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
-        traits = disease.groups.at(self.parameters, program.read) if disease.groups else []
-        own = []
-        for trait in traits:
+        groups = []
+        for traits in disease.groups.at(self.parameters, program.read) if disease.groups else []:
             changes = dict(overrides)
-            for name, value in trait.overrides.items():
-                yields = name in overrides and trait.yields(name, disease.parameters)
+            for name, value in traits.overrides.items():
+                yields = name in overrides and traits.yields(name, disease.parameters)
                 changes[name] = Override(1.0, program("select", *overrides[name], value) if yields else value)
-            own.append(self.interventions.parameters(changes))
-        own = own or [self.parameters]
-        exits = [arrow for *_, arrow in disease.links if not arrow.by]
-        infections = [arrow for *_, arrow in disease.links if arrow.by]
-        pairs = zip(self.base.exits, itertools.product(own, exits), strict=True)
-        compiled = [self._arrow(base, arrow, names) for base, (names, arrow) in pairs]
-        for state in sorted({arrow.base.source for arrow in compiled if arrow.written.kind != "rate"}):
-            self._check_sum([arrow for arrow in compiled if arrow.base.source == state])
-        caught, bases, transmission = [], iter(self.base.infections), self.interventions.factor("transmission")
-        for (group, names), (index, arrow) in itertools.product(enumerate(own), enumerate(infections)):
-            base, weights = next(bases), list[Value]()
-            for other, name in itertools.product(range(len(own)), disease.names):
-                weight = program.read(arrow.weights.get(name, 0), own[other], f"{base.where}: by {name}", 0)
-                weights.append(
-                    weight * traits[other].transmit * traits[group].meets[other] if traits and weight else weight
-                )
-            one = self._arrow(base, arrow, names)
-            strength = one.strength if arrow.r0 is None else self._calibrated(index, one)
-            strength *= transmission * (traits[group].catch if traits else 1.0)
-            strength = strength if base.kind == "rate" else program("min", strength, 1.0)
-            caught.append(one._replace(strength=strength, weights=tuple(weights)))
-        moves = itertools.product([group.move for group in traits] or [1.0], disease.names)
-        return compiled, caught, [0.0 if still else move for still, (move, _) in zip(disease.still, moves, strict=True)]
-
-    def _arrow(self, base: Transition | Infection, arrow: Arrow, names: Names) -> CompiledArrow:
-        program, strength = self.program, strength_of(arrow)
-        key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
-        timed, fix = {**names, **self._times(self.moment)}, "For a hazard, write rate instead." * (key == "chance")
-        value = program.read(1 if strength is None else strength, timed, f"{base.where}: {key}", 0, most, fix=fix)
-        opens = program("max", program.read(arrow.after or 0, names, f"{base.where}: after", 0) - 1.0, 0.0)
-        used = self.disease.parameters.used_in([arrow.days, arrow.delay])
-        return CompiledArrow(base, arrow, value, opens, (), {name: names[name] for name in sorted(used)})
-
-    def _check_sum(self, exits: list[CompiledArrow]) -> None:
-        timed, names = exits[0].written.kind == "days", self.disease.names
-        what = f"the {'shares' if timed else 'chances'} out of {names[exits[0].base.source % len(names)]}"
-        rule = "They must sum to 1" + (" or less, or be rates" * (not timed))
-        total = sum((arrow.strength for arrow in exits), 0.0)
-        self.program.bounded(
-            total, timed - 1e-9, 1 + 1e-9, lambda value, when: f"[disease]{when}: {what} sum to {value:.10g}. {rule}."
-        )
-
-    def _calibrated(self, index: int, arrow: CompiledArrow) -> Value:
-        """The rate or chance that gives an `r0`, for every value that it takes in a run."""
-        (calibration, index), r0, where = self.disease.calibration_of(index), arrow.strength, arrow.base.where
-        assert calibration is not None
-        with located(where):
-            if not isinstance(r0, Node):
-                return calibration.strength(index, r0)[1]
-            if arrow.base.kind == "rate":
-                return r0 * calibration.strength(index, 1.0)[1]
-            values, points = self.possible(r0), None
-            with contextlib.suppress(InputError):  # a value that cannot be reached may never come to be used
-                if values is not None and 1 < values.size <= _FEW_VALUES and values[0] >= 0:
-                    points = np.array([values, [calibration.strength(index, value)[1] for value in values.tolist()]])
-            points = np.array(calibration.curve(index)) if points is None else points
-
-        def message(value: float, when: str) -> str:
-            return f"{where}{when}: r0 is {value:g}, but a case here can infect at most {points[0, -1]:.4g} people."
-
-        bounded = self.program.bounded(r0, 0, points[0, -1], message)
-        assert isinstance(bounded, Node)
-        return self.program.lookup(bounded, points)
+            groups.append((traits, self.interventions.parameters(changes)))
+        transmission = self.interventions.factor("transmission")
+        return Conditions(self.parameters, groups, self._times(self.moment), transmission, self.possible)

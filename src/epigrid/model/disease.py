@@ -1,7 +1,6 @@
 """A checked disease: its states, their roles, and its arrows as numbers."""
 
 import copy
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Protocol, Self
 
@@ -9,14 +8,15 @@ import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
-from epigrid.model.arrows import Arrow, Group, State, ends
+from epigrid.model.arrows import Arrow, Group, State, ends, strength_of, where_of
 from epigrid.model.colours import styles_of
-from epigrid.model.expression import Values, evaluate, names_in
+from epigrid.model.expression import names_in
 from epigrid.model.groups import Groups
 from epigrid.model.parameters import Parameters, check_name
-from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Transition
-from epigrid.model.roles import roles_of
-from epigrid.model.stays import stay_of
+from epigrid.model.program import Program
+from epigrid.model.resolved import InfectionKind, ResolvedDisease
+from epigrid.model.roles import Moved, roles_of
+from epigrid.model.transitions import Conditions, Transitions
 
 
 class Calibration(Protocol):
@@ -41,6 +41,7 @@ class Disease:
         states: Mapping[str, State],
         parameters: Parameters,
         groups: Mapping[str, Group],
+        moves: Sequence[Moved] = (),
     ) -> None:
         self.parameters = parameters
         links = []
@@ -53,7 +54,7 @@ class Disease:
         self.names = tuple(sorted(written))
         self.links = sorted(links, key=lambda link: (link[0], link[1], repr(sorted(link[2].written().items()))))
         self._check_names()
-        self.roles = roles_of(self.links, written)
+        self.roles = roles_of(self.links, written, moves)
         self.styles = styles_of(written, self.roles, {target for _, target, _ in links})
         self.groups = Groups(groups, parameters.values) if groups else None
         self.copies = len(self.groups.names) if self.groups else 1
@@ -66,7 +67,7 @@ class Disease:
         self.still = self.dead | self.flags({name for name, state in written.items() if state.still})
         self.calibration: Calibration | None = None
         self.first = self  # the disease with which the run began
-        self.plain = self._resolved_alone(parameters.values | {"day": 0.0})  # without groups, and with `r0` as 0
+        self.plain = self.resolve(grouped=False)  # without groups, and with `r0` as 0
         self._check_groups(groups)
         self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in links)
 
@@ -107,25 +108,12 @@ class Disease:
         ]
         return (self.first.calibration, alike[0]) if alike else (self.calibration, infection)
 
-    def resolve(self, day: float = 0.0) -> ResolvedDisease:
-        """The arrows as numbers on a day, without policies. `model.compiled` does the same inside a run."""
-        if not self.groups:
-            return self._resolved_alone(self.parameters.values | {"day": day})
-        traits = self.groups.at(self.parameters.values)
-        own = [self._resolved_alone(self.parameters.changed(one.overrides) | {"day": day}, one.catch) for one in traits]
-        exits, infections = [], []
-        for group, resolved in enumerate(own):
-            shift = group * len(self.names)
-            exits += [dataclasses.replace(a, source=a.source + shift, target=a.target + shift) for a in resolved.exits]
-            for index, arrow in enumerate(resolved.infections):
-                weights = tuple(
-                    weight * traits[other].transmit * traits[group].meets[other]
-                    for other in range(self.copies)
-                    for weight in own[other].infections[index].weights
-                )
-                source, target = arrow.source + shift, arrow.target + shift
-                infections.append(dataclasses.replace(arrow, source=source, target=target, weights=weights))
-        return ResolvedDisease(self.size, tuple(exits), tuple(infections))
+    def resolve(self, day: float = 0.0, grouped: bool = True) -> ResolvedDisease:
+        """The arrows as numbers on a day, without policies. Unless `grouped`, as if there were no groups."""
+        values = self.parameters.values
+        traits = self.groups.at(values) if self.groups and grouped else []
+        groups = [(one, self.parameters.changed(one.overrides)) for one in traits]
+        return Transitions(Program(0), self, Conditions(values, groups, {"day": day})).resolved(float)  # type: ignore[arg-type]
 
     def require_step(self, step: float) -> None:
         """Refuse any `chance` unless step is 1: a daily probability has no meaning over another length of time."""
@@ -181,76 +169,3 @@ class Disease:
                     f"[groups] {name}: set {parameter} has no effect, as no arrow uses it. "
                     "For how much a group moves, transmits or catches, write move, transmit or catch."
                 )
-
-    def _resolved_alone(self, values: dict[str, float], catch: float = 1.0) -> ResolvedDisease:
-        exits: list[Transition] = []
-        infections: list[Infection] = []
-        for source, target, arrow in self.links:
-            try:
-                if arrow.by:
-                    infections.append(self._infection(source, target, arrow, values, catch, len(infections)))
-                else:
-                    exits.append(self._exit(source, target, arrow, values))
-            except InputError:
-                with located(where_of(source, target) + (f" on day {values['day']:g}" if values["day"] else "")):
-                    raise
-        for state in {arrow.source for arrow in exits if arrow.kind != "rate"}:
-            check_sum([arrow for arrow in exits if arrow.source == state], self.names[state])
-        return ResolvedDisease(len(self.names), tuple(exits), tuple(infections))
-
-    def _exit(self, source: str, target: str, arrow: Arrow, values: Values) -> Transition:
-        joins = where_of(source, target), self.index(source), self.index(target)
-        if arrow.days is not None:
-            share = evaluate(1 if arrow.share is None else arrow.share, values, "share", 0, 1)
-            return Transition(*joins, "days", share, stay=stay_of(arrow.days, _timeless(values), "days"))
-        kind = "rate" if arrow.chance is None else "chance"
-        return Transition(*joins, kind, _evaluated(arrow, values), _opens(arrow, values))  # type: ignore[arg-type]
-
-    def _infection(self, source: str, target: str, arrow: Arrow, values: Values, catch: float, index: int) -> Infection:
-        kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
-        strength = _evaluated(arrow, values)
-        if arrow.r0 is not None:
-            calibration, index = self.calibration_of(index)
-            kind, strength = calibration.strength(index, strength) if calibration else (kind, 0.0)
-        strength = strength * catch if kind == "rate" else min(strength * catch, 1.0)
-        fixed = _timeless(values)
-        weights = tuple(evaluate(arrow.weights.get(name, 0), fixed, f"by {name}", 0) for name in self.names)
-        delay = None if arrow.delay is None else stay_of(arrow.delay, fixed, "delay")
-        joins = where_of(source, target), self.index(source), self.index(target)
-        makes_case = (source, target) in self.roles.contact_cases
-        return Infection(*joins, kind, strength, weights, _opens(arrow, values), delay, makes_case)
-
-
-def where_of(source: str, target: str) -> str:
-    return f'[disease] "{source} -> {target}"'
-
-
-def strength_of(arrow: Arrow) -> float | str | None:
-    """The one number of an arrow that may depend on `day`."""
-    return arrow.share if arrow.kind == "days" else getattr(arrow, arrow.kind)
-
-
-def _timeless(values: Values) -> Values:
-    return {name: value for name, value in values.items() if name != "day"}
-
-
-def _evaluated(arrow: Arrow, values: Values) -> float:
-    if arrow.chance is not None:
-        return evaluate(arrow.chance, values, "chance", 0, 1, fix="For a hazard, write rate instead.")
-    return evaluate(getattr(arrow, arrow.kind), values, arrow.kind, 0)
-
-
-def _opens(arrow: Arrow, values: Values) -> float:
-    return 0.0 if arrow.after is None else max(evaluate(arrow.after, _timeless(values), "after", 0) - 1, 0.0)
-
-
-def check_sum(exits: list[Transition], state: str) -> None:
-    """Refuse chances that add up to over 1, and shares that do not add up to 1."""
-    total = sum(arrow.value for arrow in exits)
-    timed = exits[0].kind == "days"
-    if total > 1 + 1e-9 or (timed and total < 1 - 1e-9):
-        parts = " + ".join(f"{arrow.value:g} ({arrow.where.removeprefix('[disease] ')})" for arrow in exits)
-        rule = "Give each arrow a share, adding up to 1" if timed else "They must sum to 1 or less, or be rates"
-        raise InputError(
-            f"[disease]: the {'shares' if timed else 'chances'} out of {state} sum to {total:.10g}: {parts}. {rule}."
-        )

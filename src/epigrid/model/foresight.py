@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.arrays import Floats
+from epigrid.arrays import Flags, Floats, Ints
 from epigrid.errors import warn
+from epigrid.model.arrows import strength_of, where_of
 from epigrid.model.clock import LONGEST_RUN, Clock
-from epigrid.model.disease import Disease, strength_of, where_of
+from epigrid.model.disease import Disease
 from epigrid.model.expression import OPERATIONS, Tree, Values, names_in, tree_of
 from epigrid.model.interventions import Intervention
-from epigrid.model.policy import place_of
+from epigrid.model.policy import CLOCK_NAMES, place_of
 
 _LOOKS_A_ROW = 64  # an arrow may be open for less than a day
+_MOST_LOOKS = 200_000  # steps
 
 
 def imports_cases(one: Intervention, disease: Disease) -> bool:
@@ -55,14 +57,28 @@ class Calendar:
             place_of(o.name) for o in self._interventions if o.lasts > 1 or (o.policy.move and o.policy.move.cells)
         }
         for place, number in numbers.items():
-            edges = np.diff(np.broadcast_to(self._read(number, anyone), days.shape) != 0, prepend=False, append=False)
-            first, end = np.flatnonzero(edges).reshape(-1, 2).T
+            first, end = _spells(np.broadcast_to(self._read(number, anyone), days.shape) != 0)
             missed = np.ceil(first / step - 1e-9) * step >= end
             for day in first[(missed if place in unstretched else end - first < step) & (end < days.size)][:1]:
                 warn(
                     f"{place}: from day {day} it holds for less than a step of {step:g} days, so it may be missed, "
                     "or last the whole step. Shorten step."
                 )
+
+    def warn_of_missed_moves(self) -> None:
+        """A move is decided at the start of a row, so a spell that begins and ends between two of them moves nobody."""
+        clock, per_row = self._clock, self._clock.steps_per_row
+        steps = np.arange(min(clock.last_row, _MOST_LOOKS // per_row + 1) * per_row)
+        for one in self._interventions:
+            if one.policy.move and CLOCK_NAMES & names_in(one.policy.when):
+                values = {**self._values(clock.time(steps), one.sees), **dict.fromkeys(self._disease.columns, np.nan)}
+                first, end = _spells(np.broadcast_to(self._read(one.policy.when, values), steps.shape) != 0)
+                begins, ends = first + one.delay, np.maximum(end, first + one.lasts) + one.delay
+                for step in begins[(-(-begins // per_row) * per_row >= ends) & (end < steps.size)][:1]:
+                    warn(
+                        f"{place_of(one.name)}: from {clock.unit} {clock.time(step):g} it ends before the next whole "
+                        f"{clock.unit}, when moves are decided, so it moves nobody. Add lasts = 1."
+                    )
 
     def warn_of_late_import(self, one: Intervention) -> None:
         """A run cannot know whether a trigger will hold later, if it reads counts that change with nobody infected."""
@@ -118,6 +134,11 @@ class Calendar:
             value = _partly(tree_of(disease.parameters.written[name].value), values)
             values[name] = np.where(unknown.get(name, False), np.nan, value)
         return values
+
+
+def _spells(holds: Flags) -> Ints:
+    """(2, spell): where each run of true values begins, and where it ends."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).T
 
 
 def _partly(tree: Tree, values: Values) -> Any:

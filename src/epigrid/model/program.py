@@ -15,9 +15,9 @@ from typing import TypeAlias
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.errors import InputError
+from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.model.evaluator import NAMES, SLACK
-from epigrid.model.expression import OPERATIONS, Tree, out_of_range, tree_of
+from epigrid.model.expression import OPERATIONS, Tree, evaluate, names_in, out_of_range, tree_of
 
 AT_START, ON_COUNTS, ON_POLICIES, ON_TIME = range(4)  # the stages
 TRUTHS = ("<", "<=", "==", "!=", "and", "or", "spell")  # operations that give 0 or 1
@@ -115,6 +115,11 @@ class Program:
             where, _, name = key.rpartition(": ")
             return f"{where}{when}: {out_of_range(name, number, value, low, high, False, fix)}"
 
+        if not any(isinstance(names.get(name), Node) for name in names_in(number)):
+            return evaluate(number, names, key, low, high, fix=fix)
+        for name in sorted(names_in(number) - names.keys()):
+            with located(key):
+                raise unknown(f"name in {quoted(number)}:", name, names)
         return self.bounded(self.compile(tree_of(number), names), low, high, message)
 
     def bounded(self, value: Value, low: float, high: float, message: Callable[[float, str], str]) -> Value:

@@ -8,6 +8,7 @@ from epigrid.model.arrows import Arrow, State
 
 T = TypeVar("T")
 Link = tuple[str, str, Arrow]
+Moved = tuple[Sequence[str], str]  # the `from` and the `to` of a policy's move
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Roles:
     plain: frozenset[tuple[str, str]]  # the arrows that are not infections
     rest: str | None  # where everyone starts by default
 
-    def passing_after(self, moves: Sequence[tuple[Sequence[str], str]]) -> set[str]:
+    def passing_after(self, moves: Sequence[Moved]) -> set[str]:
         """The `passing` states, given also the policies' moves (from, to). A move counts if it takes only cases."""
         passing = set(self.passing)
         while True:
@@ -36,7 +37,7 @@ class Roles:
         return reached([state], {(target, source) for source, target in self.plain})
 
 
-def roles_of(links: list[Link], states: Mapping[str, State]) -> Roles:
+def roles_of(links: list[Link], states: Mapping[str, State], moves: Sequence[Moved] = ()) -> Roles:
     plain = {(source, target) for source, target, arrow in links if not arrow.by}
     infections = [link for link in links if link[2].by]
     while True:
@@ -45,7 +46,7 @@ def roles_of(links: list[Link], states: Mapping[str, State]) -> Roles:
         infectious = {name for *_, arrow in infections for name, weight in arrow.weights.items() if weight != 0}
         # An arrow for imported cases leads from S to I, and that must not make all of S infected.
         healthy = susceptible - infectious - caught
-        infected = reached(infectious, {(target, source) for source, target in plain if source not in healthy})
+        infected = _infected(infectious, caught, {link for link in plain if link[0] not in healthy}, healthy, moves)
         kept = _making_cases(infections, infected, plain)
         if not 0 < len(kept) < len(infections):
             break
@@ -65,6 +66,26 @@ def roles_of(links: list[Link], states: Mapping[str, State]) -> Roles:
     rest = next((min(choice) for choice in choices if len(choice) == 1), None)
     cases = {(source, target) for source, target, _ in infections}
     return Roles(*map(frozenset, (susceptible, infectious, infected, passing, cases, outcomes, plain)), rest)  # type: ignore[call-arg, arg-type]
+
+
+def _infected(
+    infectious: set[str], caught: set[str], plain: set[tuple[str, str]], healthy: set[str], moves: Sequence[Moved]
+) -> set[str]:
+    """The states that transmit, and those that cases pass through on their way to one, by arrows or by moves.
+
+    So the vaccinated are not infected for having an arrow into I, and the isolated are, if they can be let out.
+    """
+    after, entered, links = infectious | caught, {target for _, target in plain}, set(plain)
+    while True:
+        after = reached(after, links) - healthy
+        moved = {(source, target) for sources, target in moves if after.issuperset(sources) for source in sources}
+        if moved <= links:
+            break
+        links |= moved
+    # To move people back from the end of the illness is to infect them anew.
+    ends = {name for name in entered if all(target in healthy for source, target in plain if source == name)}
+    back = {(b, a) for a, b in links if a in after and ((a, b) in plain or a not in ends | caught)}
+    return reached(infectious, back)
 
 
 def _making_cases(infections: list[Link], infected: set[str], plain: set[tuple[str, str]]) -> list[Link]:

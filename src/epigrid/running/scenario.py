@@ -112,7 +112,8 @@ class Scenario(Table):
     @cached_property
     def compiled(self) -> Disease:
         parameters = Parameters(self.parameters)  # type: ignore[arg-type]
-        return Disease(self.disease, self.state_table, parameters, self.groups)  # type: ignore[arg-type]
+        moves = [(move.from_, move.to) for policy in self.policy if (move := policy.move) and move.from_]
+        return Disease(self.disease, self.state_table, parameters, self.groups, moves)  # type: ignore[arg-type]
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -1,0 +1,162 @@
+"""A disease's arrows for every group, as values of a program: numbers before a run, and registers within one."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from epigrid.arrays import Floats
+from epigrid.errors import InputError, located
+from epigrid.model.arrows import Arrow, strength_of, where_of
+from epigrid.model.groups import Traits
+from epigrid.model.program import Names, Node, Program, Value
+from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Transition
+from epigrid.model.stays import stay_of
+
+if TYPE_CHECKING:
+    from epigrid.model.disease import Disease
+
+_FEW_VALUES = 8  # of an `r0`, that are each solved for; more are read off a curve
+
+
+class CompiledArrow(NamedTuple):
+    """A transition of one group. `base` gives its ends and its kind; the rest are its values in a run."""
+
+    base: Transition | Infection
+    written: Arrow
+    strength: Value  # the chance, the rate, or the share of a `days` arrow
+    opens: Value  # days into the stay
+    weights: tuple[Value, ...]  # per state, for an infection
+    law: dict[str, Value]  # the parameters of its `days` or `delay`
+
+
+class Conditions(NamedTuple):
+    """What the arrows are read under."""
+
+    parameters: Names  # everyone's
+    groups: Sequence[tuple[Traits, Names]]  # each group's traits and own parameters; none for a disease without groups
+    now: Names  # the time
+    transmission: Value = 1.0  # the policies' factor
+    possible: Callable[[Value], Floats | None] = lambda _: None  # as `Model.possible`
+
+
+class Transitions:
+    """The spontaneous transitions (`exits`) and the `infections`, each in order of group and then of source."""
+
+    def __init__(self, program: Program, disease: "Disease", conditions: Conditions) -> None:
+        self._program, self._disease, self._conditions = program, disease, conditions
+        self._own = [names for _, names in conditions.groups] or [conditions.parameters]
+        self.size = len(self._own) * len(disease.names)
+        exits, infections = ([link for link in disease.links if bool(link[2].by) == by] for by in (False, True))
+        self.exits = [self._arrow(group, *link) for group in range(len(self._own)) for link in exits]
+        for _, own in itertools.groupby(self.exits, lambda arrow: arrow.base.source):
+            self._check_sum(list(own))
+        emitted = [self._emitted(*link) for link in infections]
+        self.infections = [
+            self._infection(group, index, self._arrow(group, *link), emitted[index])
+            for group in range(len(self._own))
+            for index, link in enumerate(infections)
+        ]
+
+    def resolved(self, now: Callable[[Value], float]) -> ResolvedDisease:
+        """The arrows as numbers; `now` gives the number that a value has."""
+
+        def current(arrow: CompiledArrow) -> Transition | Infection:
+            base, key = arrow.base, "delay" if arrow.weights else "days"
+            law, values = getattr(arrow.written, key), {name: now(value) for name, value in arrow.law.items()}
+            with located(base.where):
+                stay = None if law is None else stay_of(law, values, key)
+            if isinstance(base, Transition):
+                return dataclasses.replace(base, value=now(arrow.strength), opens=now(arrow.opens), stay=stay)
+            weights = tuple(map(now, arrow.weights))
+            return dataclasses.replace(
+                base, strength=now(arrow.strength), opens=now(arrow.opens), weights=weights, delay=stay
+            )
+
+        return ResolvedDisease(self.size, tuple(map(current, self.exits)), tuple(map(current, self.infections)))  # type: ignore[arg-type]
+
+    def _arrow(self, group: int, source: str, target: str, arrow: Arrow) -> CompiledArrow:
+        program, disease, names, where = self._program, self._disease, self._own[group], where_of(source, target)
+        ends = where, disease.index(source, group), disease.index(target, group)
+        if arrow.by:
+            kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
+            base: Transition | Infection = Infection(
+                *ends, kind, 0.0, (), makes_case=(source, target) in disease.roles.contact_cases
+            )
+        else:
+            base = Transition(*ends, arrow.kind, 0.0)  # type: ignore[arg-type]
+        key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
+        written, fix = strength_of(arrow), "For a hazard, write rate instead." * (key == "chance")
+        timed = {**names, **self._conditions.now}
+        strength = program.read(1 if written is None else written, timed, f"{where}: {key}", 0, most, fix=fix)
+        opens = program("max", program.read(arrow.after or 0, names, f"{where}: after", 0) - 1.0, 0.0)
+        used = disease.parameters.used_in([arrow.days, arrow.delay])
+        return CompiledArrow(base, arrow, strength, opens, (), {name: names[name] for name in sorted(used)})
+
+    def _emitted(self, source: str, target: str, arrow: Arrow) -> list[list[Value]]:
+        """Per group and state, the infectiousness of one member along this arrow."""
+        where, emitted = where_of(source, target), []
+        for group, names in enumerate(self._own):
+            transmit = self._conditions.groups[group][0].transmit if self._conditions.groups else 1.0
+            weights = [
+                self._program.read(arrow.weights.get(name, 0), names, f"{where}: by {name}", 0)
+                for name in self._disease.names
+            ]
+            emitted.append([weight and weight * transmit for weight in weights])
+        return emitted
+
+    def _infection(self, group: int, index: int, arrow: CompiledArrow, emitted: list[list[Value]]) -> CompiledArrow:
+        base, strength, catch, meets = arrow.base, arrow.strength, 1.0, [1.0]
+        if self._conditions.groups:
+            catch, meets = self._conditions.groups[group][0].catch, self._conditions.groups[group][0].meets
+        if arrow.written.r0 is not None:
+            kind, strength = self._calibrated(index, arrow)
+            base = dataclasses.replace(base, kind=kind)  # type: ignore[arg-type]
+        strength *= self._conditions.transmission * catch
+        strength = strength if base.kind == "rate" else self._program("min", strength, 1.0)
+        weights = (weight and weight * met for own, met in zip(emitted, meets, strict=True) for weight in own)
+        return arrow._replace(base=base, strength=strength, weights=tuple(weights))
+
+    def _check_sum(self, exits: list[CompiledArrow]) -> None:
+        """Refuse chances out of one state that add up to over 1, and shares that do not add up to 1."""
+        kind, names = exits[0].written.kind, self._disease.names
+
+        def message(total: float, when: str) -> str:
+            state = names[exits[0].base.source % len(names)]
+            known = [(a.strength, a.base.where.removeprefix("[disease] ")) for a in exits]
+            parts = "" if when else ": " + " + ".join(f"{value:g} ({arrow})" for value, arrow in known)
+            rule = "Give each arrow a share, adding up to 1" if timed else "They must sum to 1 or less, or be rates"
+            what = "shares" if timed else "chances"
+            return f"[disease]{when}: the {what} out of {state} sum to {total:.10g}{parts}. {rule}."
+
+        timed = kind == "days"
+        if kind != "rate":
+            self._program.bounded(sum((arrow.strength for arrow in exits), 0.0), timed - 1e-9, 1 + 1e-9, message)
+
+    def _calibrated(self, index: int, arrow: CompiledArrow) -> tuple[str, Value]:
+        """The rate or chance that gives an `r0`, for every value that it takes; 0 before a world has calibrated it."""
+        (calibration, index), r0, where = self._disease.calibration_of(index), arrow.strength, arrow.base.where
+        if calibration is None:
+            return arrow.base.kind, 0.0
+        with located(where):
+            if not isinstance(r0, Node):
+                return calibration.strength(index, r0)
+            kind = calibration.strength(index, 0.0)[0]
+            if kind == "rate":
+                return kind, r0 * calibration.strength(index, 1.0)[1]
+            values, points = self._conditions.possible(r0), None
+            with contextlib.suppress(InputError):  # a value that cannot be reached may never come to be used
+                if values is not None and 1 < values.size <= _FEW_VALUES and values[0] >= 0:
+                    points = np.array([values, [calibration.strength(index, value)[1] for value in values.tolist()]])
+            points = np.array(calibration.curve(index)) if points is None else points
+
+        def message(value: float, when: str) -> str:
+            return f"{where}{when}: r0 is {value:g}, but a case here can infect at most {points[0, -1]:.4g} people."
+
+        bounded = self._program.bounded(r0, 0, points[0, -1], message)
+        assert isinstance(bounded, Node)
+        return kind, self._program.lookup(bounded, points)
