@@ -74,7 +74,7 @@ def _grid(cells: TextCells, towns: Towns) -> tuple[Ints, Ints]:
     codes, lines = cells.codes[kept], cells.lines[kept]
     codes = codes[:, codes.any(axis=0)]
     top = [[words[code] for code in row] for row in codes[:20].tolist()]
-    headings = list(itertools.takewhile(lambda row: _mostly_text(row[1:]), top[:3]))
+    headings = list(itertools.takewhile(lambda row: set(map(kind_of, row[1:])) - {""} == {"text"}, top[:3]))
     if 1 < len(headings) < len(top):  # one names the towns, and the others give a caption or units
         best = max(headings, key=lambda row: sum(map(towns.knows, row)))
         rows = np.r_[headings.index(best), len(headings) : len(codes)]
