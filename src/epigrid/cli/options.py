@@ -1,15 +1,15 @@
 """The arguments that the verbs share."""
 
 import contextlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import epigrid as eg
 from epigrid.errors import InputError, quoted
-from epigrid.io.output import check_writable
+from epigrid.io.output import check_writable, write_csv
 
 FIGURES = (".png", ".svg", ".pdf")
 Paths = list[Path] | None  # of a flag that can be repeated
@@ -66,3 +66,12 @@ def check_outputs(
             if path.resolve() in taken:
                 raise InputError(f"cannot write {path}: {taken[path.resolve()]}. Choose another name.")
             taken[path.resolve()] = "it is named twice"
+
+
+def write_outputs(paths: Paths, subject: object, table: Callable[[], Any]) -> None:
+    """Write `table()` to each .csv, and the figure of `subject` to each other file."""
+    for path in paths or ():
+        if path.suffix.lower() == ".csv":
+            write_csv(path, [table()])
+        else:
+            eg.save_figure(eg.plot(subject), path)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epigrid.analysis.exact import absorbing
 from epigrid.analysis.exact.chain import Chain, chain_of
@@ -16,9 +17,6 @@ from epigrid.io.output import PathLike
 from epigrid.running.pacing import Progress, threads_for
 from epigrid.running.scenario import Scenario, load
 from epigrid.worlds.base import Graph, World
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TOLERANCE = 1e-6  # without `days`, curves go on until the chance of extinction is this near to its limit
 
@@ -80,10 +78,8 @@ class Exact:
         return Exact(scenario, world, self._chain)
 
     @cached_property
-    def transitions(self) -> "pd.DataFrame":
+    def transitions(self) -> pd.DataFrame:
         """The chance of going in one step from a pattern (the row) to any pattern of a class (the column)."""
-        import pandas as pd
-
         require_memory(8.0 * self.classes**2, "the transition matrix as a table", "Use a smaller lattice.")
         index, columns = pd.Index(self._labels, name="from"), pd.Index(self._labels, name="to")
         return pd.DataFrame(absorbing.dense(self._chain.matrix), index, columns, copy=False)
@@ -99,20 +95,18 @@ class Exact:
         return _mean(self._start, self._chain.infected + self._totals[:, 1]) / self.people
 
     @property
-    def extinct_by_day(self) -> "pd.Series":
+    def extinct_by_day(self) -> pd.Series:
         """The chance of extinction by each day from day 0 (by each step, if a step is longer)."""
         return self._extinction.iloc[:, 0].rename("extinct")
 
     @property
-    def extinct_by_first_cases(self) -> "pd.DataFrame":
+    def extinct_by_first_cases(self) -> pd.DataFrame:
         """`extinct_by_day` with a column for each number of first cases, placed at random."""
         return self._extinction.iloc[:, 1:].rename_axis(columns="first_cases")
 
     @cached_property
-    def final_size(self) -> "pd.Series | None":
+    def final_size(self) -> pd.Series | None:
         """The distribution of the number ever infected. None if the final pattern does not determine that number."""
-        import pandas as pd
-
         touched = self._ever_infected
         if touched is None:
             return None
@@ -124,15 +118,13 @@ class Exact:
         return pd.Series(law, pd.RangeIndex(self.people + 1, name="infected"), name="chance")
 
     @property
-    def quasi_stationary(self) -> "pd.Series | None":
+    def quasi_stationary(self) -> pd.Series | None:
         """The long-run probability of each class, given no extinction. None if extinction takes a bounded time."""
-        import pandas as pd
-
         index = pd.Index(self._labels[self._extinct :], name="pattern")
         return None if self._qsd is None else pd.Series(self._qsd, index, name="chance")
 
     @property
-    def quasi_stationary_infected(self) -> "pd.Series | None":
+    def quasi_stationary_infected(self) -> pd.Series | None:
         """`quasi_stationary`, as the chance of each number infected."""
         law = self.quasi_stationary
         return None if law is None else law.groupby(self._chain.infected[self._extinct :]).sum().rename_axis("infected")
@@ -148,10 +140,8 @@ class Exact:
         """The largest eigenvalue of the transition matrix among infected classes: exp(−decay_rate · step)."""
         return math.exp(-self.decay_rate * self._clock.step)
 
-    def by_pattern(self) -> "pd.DataFrame":
+    def by_pattern(self) -> pd.DataFrame:
         """A row per class: how many patterns it has, how many are infected, and the means from there."""
-        import pandas as pd
-
         chain = self._chain
         columns = {
             "patterns": np.bincount(chain.class_of),
@@ -194,9 +184,7 @@ class Exact:
         return absorbing.quasi_stationary(self._q, self._leaves, self._start[self._extinct :])
 
     @cached_property
-    def _extinction(self) -> "pd.DataFrame":
-        import pandas as pd
-
+    def _extinction(self) -> pd.DataFrame:
         others, clock = self._by_first_cases(), self._clock
         starts = np.array([self._start, *others.values()])
         curves = starts[:, : self._extinct].sum(axis=1) + absorbing.absorption_cdf(

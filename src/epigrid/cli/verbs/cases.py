@@ -23,11 +23,7 @@ def cases(
     """Read a file of case counts as it was published, and say how it was understood."""
     options.check_outputs([(path, (".csv", *FIGURES)) for path in out or ()], None, reading.inputs(file))
     series = eg.cases(file, column, **how)
-    for path in out or ():
-        if path.suffix.lower() == ".csv":
-            series.save(path)
-        else:
-            eg.save_figure(eg.plot(series), path)
+    options.write_outputs(out, series, series.to_pandas)
     if json:
         about = {"understood": series.understood, "column": series.name, "files": out or []}
         show_json(about | {"date": series.dates, "value": series.values})

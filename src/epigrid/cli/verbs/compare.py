@@ -60,11 +60,7 @@ def compare(
         )
     if summary:
         write_csv(summary, [_measures(comparison)])
-    for path in out or ():
-        if path.suffix.lower() == ".csv":
-            write_csv(path, [comparison.curves()])
-        else:
-            eg.save_figure(eg.plot(comparison), path)
+    options.write_outputs(out, comparison, comparison.curves)
     written = [path for path, _ in files if path]
     if json:
         show_json(_json_of(comparison) | {"files": written})

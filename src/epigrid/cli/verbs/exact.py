@@ -9,7 +9,6 @@ import epigrid as eg
 from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.cli.options import FIGURES, Paths
-from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
     from epigrid.analysis.exact import Exact
@@ -31,12 +30,7 @@ def exact(
     options.check_outputs([(path, (".csv", *FIGURES)) for path in files], loaded)
     with progress_bar("Classes") as progress:
         answer = eg.exact(loaded, threads=threads, progress=progress)
-    for path in files:
-        if path.suffix.lower() == ".csv":
-            curves = answer.extinct_by_first_cases.add_prefix("extinct_from_")
-            write_csv(path, [answer.extinct_by_day.to_frame().join(curves).reset_index()])
-        else:
-            eg.save_figure(eg.plot(answer), path)
+    options.write_outputs(files, answer, lambda: _curves(answer))
     if json:
         show_json(_json_of(answer) | {"files": files})
     else:
@@ -44,14 +38,17 @@ def exact(
         say_written(files)
 
 
+def _curves(answer: "Exact") -> Any:
+    others = answer.extinct_by_first_cases.add_prefix("extinct_from_")
+    return answer.extinct_by_day.to_frame().join(others).reset_index()
+
+
 def _json_of(answer: "Exact") -> dict[str, Any]:
     lasting = answer.quasi_stationary_infected
     names = "states classes mean_days_to_extinction extinct_by_day mean_attack final_size decay_rate second_eigenvalue"
-    return (
-        {"title": answer.scenario.title}
-        | {name: getattr(answer, name) for name in names.split()}
-        | {"quasi_stationary": None if lasting is None else lasting.reindex(range(answer.people + 1), fill_value=0)}
-    )
+    lasting = None if lasting is None else lasting.reindex(range(answer.people + 1), fill_value=0)
+    facts = {name: getattr(answer, name) for name in names.split()}
+    return {"title": answer.scenario.title, **facts, "quasi_stationary": lasting}
 
 
 def _report(answer: "Exact") -> None:

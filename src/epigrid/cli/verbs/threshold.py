@@ -10,7 +10,6 @@ from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.cli.options import FIGURES, Paths, Texts
 from epigrid.errors import InputError
-from epigrid.io.output import write_csv
 
 if TYPE_CHECKING:
     from epigrid.analysis.threshold.results import Frontier
@@ -61,11 +60,7 @@ def threshold(
             cluster=cluster,
             progress=progress,
         )
-    for path in out or ():
-        if path.suffix.lower() == ".csv":
-            write_csv(path, [found.to_pandas()])
-        else:
-            eg.save_figure(eg.plot(found), path)
+    options.write_outputs(out, found, found.to_pandas)
     if json:
         show_json(found.to_dict() | {"files": out or []})
         return
