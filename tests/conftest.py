@@ -1,3 +1,5 @@
+import gc
+import math
 import os
 from pathlib import Path
 
@@ -10,6 +12,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, so spare the collector from going through them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def _threads_only(monkeypatch):
+    """On a busy machine threads seem to wait for the GIL, and start processes. The kill -9 test covers those."""
+    monkeypatch.setattr("epigrid.running.workers.cores.LOST_SECONDS", math.inf)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import epigrid as eg
 
@@ -17,6 +18,13 @@ PUBLIC_DATA = {path.name: path for path in (ROOT.parent / "shared/data").glob("*
 DATA_NAMES = re.compile(r"gin_ppp|france_communes|NY_co|spf_covid|ecdc_COVID|time_series_covid|Ebola_outbreak|_1978_")
 BLOCK = re.compile(r"^ *```(\w+)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("```(toml|python|console)", page.read_text("utf-8"))]
+
+
+@pytest.fixture(autouse=True)
+def _coarse_figures(monkeypatch):
+    """Figures are laid out, drawn and written, with fewer pixels: no test here looks at them."""
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **keys: save(figure, path, **keys | {"dpi": 50}))
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
