@@ -1,7 +1,32 @@
 """Cell lists for neighbour search: people are counting-sorted into square bins, so a query takes constant time."""
 
-from epigrid.engines.walkers.records import IDLE, INSIDE, ROOTED, STANDING, WALKING, Agents, Bins
+import math
+
+import numpy as np
+
+from epigrid.engines.walkers.records import BODIES, INSIDE, Agents, Bins, Floor, Phase
 from epigrid.kernels.compiling import inline, kernel
+
+ROOTED, IDLE = -1.0, 1e12  # as a body's `remaining`: never moves; waits, and yields to everyone
+_SMALLEST = 0.7  # metres
+_PAIRS = 10  # room per person for neighbours that may touch; a packed crowd has about 9
+
+
+def empty_bins(floor: Floor, people: int) -> Bins:
+    """The finest bins of a floor, with room for that many people."""
+    columns, rows = int(floor.width / _SMALLEST) + 1, int(floor.height / _SMALLEST) + 1
+    first, pairs = np.zeros(columns * rows + 2, np.int32), np.zeros((_PAIRS * people + 1, 2), np.int32)
+    return Bins(floor.plan.x0, floor.plan.y0, _SMALLEST, columns, rows, first, np.zeros(people, BODIES), pairs)
+
+
+@inline
+def bins_for(crowd: Agents, people: int) -> Bins:
+    """Bins for up to that many people. A nearly empty floor gets fewer and larger ones."""
+    room, width, height = crowd.bins, crowd.floor.width, crowd.floor.height
+    side = max(room.side, math.sqrt(width * height / (6 * people + 16)))
+    columns, rows = int(width / side) + 1, int(height / side) + 1
+    first, pairs = room.first[: columns * rows + 2], room.pairs[: _PAIRS * people + 1]
+    return Bins(room.x0, room.y0, side, columns, rows, first, room.bodies, pairs)
 
 
 @inline
@@ -36,8 +61,7 @@ def sort_into_bins(crowd: Agents, bins: Bins) -> None:
         body = bins.bodies[first[after]]
         first[after] += 1
         body.who, body.x, body.y, body.vx, body.vy = crowd.inside[index], person.x, person.y, person.vx, person.vy
-        rooted = person.phase == STANDING or person.speed * crowd.pace[person.state] == 0
+        rooted = person.phase == Phase.STANDING or person.speed * crowd.pace[person.state] == 0
         body.remaining = ROOTED if rooted else IDLE if person.ex == 0 and person.ey == 0 else person.remaining
-        body.goal = (
-            -2 if rooted else person.goal if person.phase == WALKING else -1
-        )  # walkers follow those with the same goal
+        # Walkers follow those with the same goal.
+        body.goal = -2 if rooted else person.goal if person.phase == Phase.WALKING else -1

@@ -3,10 +3,11 @@
 import math
 
 from epigrid.arrays import Floats
-from epigrid.engines.walkers.records import INSIDE, NORTH, SIGHT, Agents, Fields, FloorPlan, Ground, float64
+from epigrid.engines.walkers.records import INSIDE, NORTH, Agents, Fields, FloorPlan, Ground, float64
 from epigrid.engines.walkers.walls import cell_at, centre, near_wall, sees
 from epigrid.kernels.compiling import inline, kernel
 
+SIGHT = 1.0  # density and flow are means over a disc of this radius
 FREE = 1.34  # m/s: Weidmann's mean speed, at which costs are reckoned
 SPARSE, DENSE = 0.5, 5.0  # people/m²: ρmin and ρmax
 JAMMED, GAMMA = 5.4, 2.0  # of the speed–density curve; Weidmann's own γ is 1.913

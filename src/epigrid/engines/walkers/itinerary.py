@@ -3,59 +3,44 @@
 import math
 from typing import Any
 
+from epigrid.engines.records import Loop
 from epigrid.engines.walkers.bins import window
 from epigrid.engines.walkers.fields import heading, unit
-from epigrid.engines.walkers.records import (
-    BODY,
-    CAP,
-    EXIT,
-    FIRST_WAITING,
-    GONE,
-    INSIDE,
-    KNOWN,
-    PER_SECOND,
-    QUEUING,
-    STANDING,
-    STAYING,
-    TILL,
-    WAITING,
-    WALKING,
-    Agents,
-    Bins,
-    Fields,
-    FloorPlan,
-    GoalTable,
-)
+from epigrid.engines.walkers.records import BODY, FIRST_WAITING, INSIDE, KNOWN, OUTSIDE, Agents, Bins, Phase, int64
+from epigrid.engines.walkers.transitions import enter
 from epigrid.engines.walkers.walls import cell_at, sees
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.random import below, derive
 
+STAY, TILL, EXIT = range(3)  # how a leg ends
 QUEUE_GAP = 0.8  # between people in a queue, unless they keep a greater distance
 _TRIES = 8  # at finding a spot
+_BLOCKED = 8  # the `held` at which someone gives up their spot, and stays where they are
 _HEADS = 64  # how many of those who wait at one entrance may try to come in, at each tick
 
 
 @kernel
-def admit(crowd: Agents, routes: GoalTable, bins: Bins, keep: float, tick: int, key: int) -> None:
+def admit(crowd: Agents, loop: Loop, bins: Bins, tick: int, key: int) -> None:
     """Let in those who have arrived, in their order, while the cap allows and they find a free spot."""
     tally, binned = crowd.tally, crowd.tally[INSIDE]
-    while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != WAITING:
+    while tally[FIRST_WAITING] < tally[KNOWN] and crowd.people[tally[FIRST_WAITING]].phase != Phase.WAITING:
         tally[FIRST_WAITING] += 1
     blocked, failures = 0, 0  # a bit per stream; a full entrance must not hold up the others
     for who in range(tally[FIRST_WAITING], tally[KNOWN]):
         person = crowd.people[who]
-        if person.phase != WAITING or blocked >> (person.stream & 63) & 1:
+        if person.phase != Phase.WAITING or blocked >> (person.stream & 63) & 1:
             continue
-        if tally[INSIDE] >= tally[CAP] or person.until > tick:
+        if tally[INSIDE] >= crowd.rules.cap or person.until > tick:
             break
-        spots = routes.spots[len(crowd.goals) + person.stream]
+        spots = crowd.floor.spots[len(crowd.goals) + person.stream]
         for attempt in range(_TRIES):
             spot = below(derive(key, who), tick * _TRIES + attempt, len(spots))
             x, y = spots[spot, 0], spots[spot, 1]
-            if _free(crowd, bins, binned, x, y, keep if attempt < _TRIES // 2 else BODY):
-                person.x, person.y, person.entered, person.phase = x, y, tick, WALKING
+            if _free(crowd, bins, binned, x, y, crowd.rules.keep if attempt < _TRIES // 2 else BODY):
+                person.x, person.y, person.entered, person.phase = x, y, tick, Phase.WALKING
                 crowd.inside[tally[INSIDE]] = who
-                tally[INSIDE] += 1
+                tally[INSIDE], tally[OUTSIDE] = tally[INSIDE] + 1, tally[OUTSIDE] - 1
+                enter(crowd, loop, who, int64(person.state), crowd.infected[person.state], -1)
                 break
         else:
             failures += 1
@@ -79,37 +64,37 @@ def _free(crowd: Agents, bins: Bins, binned: int, x: float, y: float, gap: float
 
 
 @kernel
-def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, keep: float, tick: int, key: int) -> bool:
+def decide(crowd: Agents, tick: int, key: int) -> bool:
     """Set everyone's desired direction, and remove those who exit. Returns whether anyone may move."""
-    kept, moving = 0, False
+    plan, fields, kept, moving = crowd.floor.plan, crowd.rules.fields, 0, False
     for index in range(crowd.tally[INSIDE]):
         who = crowd.inside[index]
         person = crowd.people[who]
-        if person.phase == STAYING and tick >= person.until:
+        if person.phase == Phase.STAYING and tick >= person.until:
             if crowd.legs[person.leg].ends == TILL:
                 crowd.goals[person.goal].served += 1
             crowd.goals[person.goal].bound -= 1
-            person.leg, person.goal, person.phase = person.leg + 1, -1, WALKING
-        if person.phase == WALKING and person.goal < 0:
-            _start_leg(crowd, routes, plan, fields, person)
+            person.leg, person.goal, person.phase = person.leg + 1, -1, Phase.WALKING
+        if person.phase == Phase.WALKING and person.goal < 0:
+            _start_leg(crowd, person)
         person.ex, person.ey = 0.0, 0.0
-        if person.phase == STAYING:
+        if person.phase == Phase.STAYING:
             _settle(person)
-        elif person.phase != STANDING:
+        elif person.phase != Phase.STANDING:
             goal, leg = crowd.goals[person.goal], crowd.legs[person.leg]
             down = fields.crowded[person.goal] if goal.fresh else fields.plain[person.goal]
             person.ex, person.ey, person.remaining = heading(
                 plan, fields.potential[person.goal], down, person.x, person.y
             )
-            in_turn = leg.ends != TILL or _queue(crowd, plan, who, max(QUEUE_GAP, keep))
+            in_turn = leg.ends != TILL or _queue(crowd, who, max(QUEUE_GAP, crowd.rules.keep))
             if in_turn and person.remaining == 0:
                 goal.walkers -= 1
                 if leg.ends == EXIT:
-                    person.phase, person.left = GONE, tick
+                    person.phase, person.left = Phase.GONE, tick
                     continue
-                person.phase, person.until, person.held = STAYING, tick + leg.stay, 0
-                _choose_spot(routes, plan, fields, person, derive(derive(key, who), person.leg - person.last_leg))
-        moving |= person.phase != STANDING or person.vx != 0 or person.vy != 0
+                person.phase, person.until, person.held = Phase.STAYING, tick + leg.stay, 0
+                _choose_spot(crowd, person, derive(derive(key, who), person.leg - person.last_leg))
+        moving |= person.phase != Phase.STANDING or person.vx != 0 or person.vy != 0
         crowd.inside[kept] = who
         kept += 1
     crowd.tally[INSIDE] = kept
@@ -117,15 +102,15 @@ def decide(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, ke
 
 
 @inline
-def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any) -> None:
+def _start_leg(crowd: Agents, person: Any) -> None:
     """Begin the next leg. Of several tills, take the one with the fewest people heading to it, then the nearest."""
     if person.leg > person.last_leg:
-        person.phase = STANDING
+        person.phase = Phase.STANDING
         return
-    leg, cell, best = crowd.legs[person.leg], cell_at(plan, person.x, person.y), math.inf
+    leg, cell, best = crowd.legs[person.leg], cell_at(crowd.floor.plan, person.x, person.y), math.inf
     for option in range(leg.first, leg.first + leg.options):
-        goal = routes.options[option]
-        score = 1e6 * crowd.goals[goal].bound + min(fields.potential[goal, cell], 1e5)
+        goal = crowd.floor.options[option]
+        score = 1e6 * crowd.goals[goal].bound + min(crowd.rules.fields.potential[goal, cell], 1e5)
         if score < best:
             best, person.goal = score, goal
     crowd.goals[person.goal].bound += 1
@@ -133,18 +118,18 @@ def _start_leg(crowd: Agents, routes: GoalTable, plan: FloorPlan, fields: Fields
 
 
 @inline
-def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
+def _queue(crowd: Agents, who: int, gap: float) -> bool:
     """Join a till's queue near its end, and follow the person ahead. Returns whether it is this person's turn."""
     person = crowd.people[who]
     till = crowd.goals[person.goal]
     if person.speed * crowd.pace[person.state] == 0:  # whoever cannot walk loses their turn
-        if person.phase == QUEUING and person.ticket == till.served:
-            person.phase, till.served = WALKING, till.served + 1
+        if person.phase == Phase.QUEUING and person.ticket == till.served:
+            person.phase, till.served = Phase.WALKING, till.served + 1
         return False
-    if person.phase == WALKING:
+    if person.phase == Phase.WALKING:
         if person.remaining > 2 + gap + (crowd.people[till.last].remaining if till.issued > till.served else 0.0):
             return False
-        person.phase, person.ticket, person.follows, till.last = QUEUING, till.issued, till.last, who
+        person.phase, person.ticket, person.follows, till.last = Phase.QUEUING, till.issued, till.last, who
         till.issued += 1
     if person.ticket == till.served:
         return True
@@ -153,20 +138,20 @@ def _queue(crowd: Agents, plan: FloorPlan, who: int, gap: float) -> bool:
     apart = math.sqrt(dx * dx + dy * dy)
     if apart < gap or person.remaining < before.remaining + gap / 2:
         person.ex, person.ey = 0.0, 0.0
-    elif apart < 2 + gap and sees(plan, person.x, person.y, before.x, before.y):
+    elif apart < 2 + gap and sees(crowd.floor.plan, person.x, person.y, before.x, before.y):
         person.ex, person.ey = unit(person.ex + dx / apart, person.ey + dy / apart)
     return False
 
 
 @inline
-def _choose_spot(routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any, key: int) -> None:
+def _choose_spot(crowd: Agents, person: Any, key: int) -> None:
     """Pick a random spot in the goal that the person can reach in a straight line."""
-    person.spot_x, spots = math.nan, routes.spots[person.goal]
+    person.spot_x, plan, spots = math.nan, crowd.floor.plan, crowd.floor.spots[person.goal]
     for attempt in range(_TRIES):
         spot = below(key, attempt, len(spots))
         x, y = spots[spot, 0], spots[spot, 1]
         halfway = cell_at(plan, (x + person.x) / 2, (y + person.y) / 2)
-        if fields.potential[person.goal, halfway] < 1 and sees(plan, person.x, person.y, x, y):
+        if crowd.rules.fields.potential[person.goal, halfway] < 1 and sees(plan, person.x, person.y, x, y):
             person.spot_x, person.spot_y = x, y
             return
 
@@ -175,7 +160,7 @@ def _choose_spot(routes: GoalTable, plan: FloorPlan, fields: Fields, person: Any
 def _settle(person: Any) -> None:
     """Walk on to the chosen spot, unless it is near enough or others are in the way."""
     dx, dy = person.spot_x - person.x, person.spot_y - person.y
-    if dx * dx + dy * dy > BODY * BODY and person.held < PER_SECOND:
+    if dx * dx + dy * dy > BODY * BODY and person.held < _BLOCKED:
         person.ex, person.ey = unit(dx, dy)
     else:
         person.spot_x = math.nan

@@ -1,6 +1,7 @@
 """The constants and the arrays that the crowd's kernels share."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -15,14 +16,14 @@ TICK = 0.125  # seconds; a power of two, so that times are exact
 PER_SECOND = 8
 PER_MINUTE = 480
 PER_SAMPLE = 4  # ticks between two samples of exposure
+NEIGHBOURS = 8  # a `rate` or an `r0` is calibrated to this many constant contacts
 BODY = 0.4  # the least distance between two people; half of it is kept from walls
-SIGHT = 1.0  # density and flow are means over a disc of this radius
-WALL_REACH = 1.0  # a cell lists the walls that come this near to any point of it
-
-WAITING, WALKING, QUEUING, STAYING, STANDING, GONE = range(6)  # a person's phase; WAITING is outside
-STAY, TILL, EXIT = range(3)  # how a leg ends
-ROOTED, IDLE = -1.0, 1e12  # as a body's `remaining`: never moves; waits, and yields to everyone
 EAST, WEST, NORTH, SOUTH = range(4)  # the faces of a cell
+
+
+class Phase(IntEnum):
+    WAITING, WALKING, QUEUING, STAYING, STANDING, GONE = range(6)  # those who are WAITING are still outside
+
 
 PERSON = np.dtype(
     [
@@ -51,7 +52,7 @@ PERSON = np.dtype(
         ("caught", "i4"),  # how often they were infected here
         ("caught_in", "i4"),  # their state before the first infection
         ("caught_at", "i4"),  # the minute of the last infection
-        ("source", "i4"),
+        ("given", "i4"),  # whether the world gave them their first state, so that [start] passes them over
     ],
     align=True,
 )
@@ -63,7 +64,7 @@ BODIES = np.dtype(
     ],
     align=True,
 )
-LEG = np.dtype([(name, "i4") for name in ("first", "options", "ends", "stay")])  # goals: Routes.options[first:...]
+LEG = np.dtype([(name, "i4") for name in ("first", "options", "ends", "stay")])  # goals: Floor.options[first:...]
 GOAL = np.dtype([(name, "i4") for name in ("walkers", "bound", "issued", "served", "last", "fresh")])
 
 
@@ -102,21 +103,29 @@ class Heap(NamedTuple):
     place: Ints  # per cell: its index in the heap, or −1
 
 
-class GoalTable(NamedTuple):
+class Floor(NamedTuple):
+    """What stays the same throughout a run."""
+
+    plan: FloorPlan
+    heap: Heap
     options: Ints  # goals to choose from
     spots: Floats  # (goal or stream, spot, 2): standing spots per goal, then entry spots per stream
+    goals: int
+    width: float  # of the grid, in metres
+    height: float
+    area: float  # of the floor itself
+    until: float  # the minute at which the last arrivals stop
 
 
-class Agents(NamedTuple):
-    people: Array  # of PERSON; an index is an id
-    legs: Array  # of LEG
-    goals: Array  # of GOAL
-    inside: Ints  # ids
-    tally: Ints  # see below
-    pace: Floats  # per state: the factor on speed
+class Rules(NamedTuple):
+    """What policies may change."""
 
-
-INSIDE, KNOWN, FIRST_WAITING, CAP = range(4)  # in `tally`: people inside, people so far, an id, the most let in
+    distance: float  # of a contact
+    minutes: float  # of contact that count as a day of it
+    cap: int
+    keep: float
+    ground: Ground
+    fields: Fields
 
 
 class Bins(NamedTuple):
@@ -130,9 +139,48 @@ class Bins(NamedTuple):
     pairs: Ints  # (pair, 2): bodies that may touch within this tick
 
 
-class Exposure(NamedTuple):
-    distance: float
-    hazards: Floats  # (infection, state): from one neighbour in that state, per sample
-    arrows: Ints  # (infection, 4): source, target, minutes into the stay at which it opens, whether "any"
+# In `tally`: the people inside, the people so far, the first id that may be waiting, how many wait, the most that can
+# be inside in this minute, the rows of `cases` in use, the next tick, the minute before which Python has nothing to
+# prepare, and the ticks between two returns to Python (0 for none). A snapshot keeps the first three.
+INSIDE, KNOWN, FIRST_WAITING, OUTSIDE, MOST, NEW_CASES, NEXT_TICK, PREPARED, PAUSE_EVERY, TALLIES = range(10)
+
+
+class Agents(NamedTuple):
+    """All the arrays of the engine."""
+
+    people: Array  # of PERSON, with room for more; an index is an id
+    legs: Array  # of LEG
+    goals: Array  # of GOAL
+    inside: Ints  # ids
+    tally: Ints
+    floor: Floor
+    rules: Rules
+    inputs: Ints  # the registers of the parameters that the rules depend on
+    read: Floats  # their values when the rules were read
+    mobility: Ints  # per state: the register of its factor on speed
+    pace: Floats  # per state: that factor
+    names: int  # the states of one group
+    infected: Array  # per state
     infectious: Array  # per state
+    kinds: Ints  # per infection: RATE, EACH or ANY
+    weights: Ints  # (infection, state): registers
+    hazards: Floats  # (infection, state): from one neighbour in that state, per sample
     maps: Floats  # (2, cell): minutes spent there, and minutes of exposure
+    cases: Ints  # (case, 2): the source or −1, and the target, of this minute's
+    bins: Bins  # room for those of `bins_for`
+    near: Ints  # (person, 2): scratch
+
+    @property
+    def known(self) -> Array:
+        """Everyone so far: those who wait outside, those inside, and those who have left."""
+        return self.people[: self.tally[KNOWN]]
+
+    @property
+    def present(self) -> Ints:
+        """The ids of those inside."""
+        return self.inside[: self.tally[INSIDE]]
+
+    @property
+    def counted(self) -> Ints:
+        """The ids of those who have come in."""
+        return np.flatnonzero(self.known["phase"] != Phase.WAITING)

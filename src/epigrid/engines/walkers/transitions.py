@@ -1,52 +1,72 @@
-"""The disease in a crowd: infection hazards per contact sample, and spontaneous transitions per minute."""
+"""Changes of state in a crowd: spontaneous transitions from the step table, moves, and the booking of both."""
 
-import math
+from epigrid.engines.records import END_PAIR, FIRST_PAIR, GO_ON, MAKES_CASE, MOVE_KEY, SOURCE, STEP_KEY, TARGET, Loop
+from epigrid.engines.walkers.records import KNOWN, NEW_CASES, Agents, Phase
+from epigrid.kernels.compiling import inline, routine
+from epigrid.kernels.random import derive, purpose, uniform
+from epigrid.model.evaluator import CASES, COUNTS
+from epigrid.model.table import FIRST_EXIT, FIRST_SLOT
 
-import numpy as np
-
-from epigrid.arrays import Floats, Ints
-from epigrid.engines.walkers.exposure import SAMPLE
-from epigrid.model.clock import MINUTES_A_DAY
-from epigrid.model.resolved import ResolvedDisease, Transition
-
-NEIGHBOURS = 8  # a `rate` or an `r0` is calibrated to this many constant contacts
-_EARLY = 1e-6  # minutes; a stay of exactly 10 must end with the tenth, whatever the rounding
+_EXITS = purpose("crowd arrows")
 
 
-def infections_of(resolved: ResolvedDisease, minutes: float) -> tuple[Floats, Ints]:
-    """The `hazards` and `arrows` of `Exposure`. `minutes` of proximity count as one day of contact."""
-    hazards = np.array([arrow.hazards(NEIGHBOURS, SAMPLE / minutes) for arrow in resolved.infections], dtype=np.float64)
-    arrows = [
-        (a.source, a.target, math.ceil(a.opens * MINUTES_A_DAY - _EARLY), a.kind == "any") for a in resolved.infections
-    ]
-    return hazards.reshape(-1, resolved.states), np.array(arrows, dtype=np.int64).reshape(-1, 4)
+@inline
+def _list_case(crowd: Agents, source: int, who: int) -> None:
+    crowd.cases[crowd.tally[NEW_CASES], 0], crowd.cases[crowd.tally[NEW_CASES], 1] = source, who
+    crowd.tally[NEW_CASES] += 1
 
 
-def next_states(resolved: ResolvedDisease, states: Ints, ages: Ints, draws: Floats) -> Ints:
-    """Each person's state a minute later, or −1 if unchanged. `ages` are completed minutes in the current state."""
-    after = np.full(states.size, -1)
-    for state in np.flatnonzero(np.bincount(states)).tolist():
-        if exits := resolved.exits_of(state):
-            own = np.flatnonzero(states == state)
-            chances = (_timed if exits[0].kind == "days" else _by_rate)(exits, ages[own])
-            taken = (draws[own] >= chances.cumsum(axis=0)).sum(axis=0)
-            after[own] = np.array([*(arrow.target for arrow in exits), -1])[taken]
-    return after
+@routine
+def enter(crowd: Agents, loop: Loop, who: int, state: int, case: bool, source: int) -> None:
+    """Start a person's stay in a state from the next minute. `source` is whoever infected them, or −1."""
+    crowd.people[who].state, crowd.people[who].since = state, loop.cursor[0].step + 1
+    loop.memory[COUNTS + crowd.pace.size + state, 0] += 1
+    if case:
+        loop.memory[CASES, 0] += 1
+        _list_case(crowd, source, who)
 
 
-def _by_rate(exits: list[Transition], ages: Ints) -> Floats:
-    """(transition, person) probabilities under competing hazards. A daily chance is read as a rate of equal mean."""
-    hazards = np.array(
-        [arrow.value / MINUTES_A_DAY * np.clip(ages + 1 - arrow.opens * MINUTES_A_DAY, 0, 1) for arrow in exits]
-    )
-    total = hazards.sum(axis=0)
-    return np.asarray(-np.expm1(-total) * hazards / np.where(total > 0, total, 1))
+@routine
+def take_exits(crowd: Agents, loop: Loop) -> None:
+    """Draw the exits of those who spent the whole minute in one state, and count all who have come in."""
+    minute, key = loop.cursor[0].step, derive(loop.keys[STEP_KEY, 0], _EXITS)
+    for state in range(crowd.pace.size):
+        loop.memory[COUNTS + state, 0] = 0
+    for who in range(crowd.tally[KNOWN]):
+        person = crowd.people[who]
+        own, after, draw = loop.states[person.state], loop.states[person.state + 1], uniform(key, who)
+        slot = min(own[FIRST_SLOT] + minute - person.since, after[FIRST_SLOT] - 1)
+        counted = person.phase != Phase.WAITING
+        for way in range(after[FIRST_EXIT] - own[FIRST_EXIT] if counted and person.since <= minute else 0):
+            draw -= loop.tables.chances[0, 0, slot, way]
+            if draw < 0:
+                arrow = loop.arrows[own[FIRST_EXIT] + way]
+                enter(crowd, loop, who, arrow[TARGET], arrow[MAKES_CASE] != 0, -1)
+                break
+        loop.memory[COUNTS + person.state, 0] += counted
 
 
-def _timed(exits: list[Transition], ages: Ints) -> Floats:
-    """(transition, person) probabilities (S(t) − S(t + 1)) / S(t). Where S(t) = 0 after a policy change, all leave."""
-    times = np.stack([np.where(ages > 0, ages + _EARLY, -1), ages + 1 + _EARLY]) / MINUTES_A_DAY
-    shares = np.array([[arrow.value] for arrow in exits])
-    still = shares[:, None] * [np.where(times < 0, 1, a.stay.survival(times)) for a in exits if a.stay]
-    left = still[:, 0].sum(axis=0)
-    return np.where(left > 0, (still[:, 0] - still[:, 1]) / np.where(left > 0, left, 1), shares)
+@routine
+def take(crowd: Agents, loop: Loop) -> int:
+    """Pick the people of a move by selection sampling (Fan, Muller and Rezucha, 1962)."""
+    cursor = loop.cursor[0]
+    for pair in loop.pairs[loop.moves[cursor.move, FIRST_PAIR] : loop.moves[cursor.move, END_PAIR]]:
+        source, left = pair[SOURCE], 0
+        seeds = cursor.step == 0 and (source - pair[TARGET]) % crowd.names != 0  # it is of [start], and deals no group
+        for who in range(crowd.tally[KNOWN]):
+            left += _eligible(crowd, who, source, seeds)
+        wanted = loop.taken[source, 0] = min(loop.taken[source, 0], left)
+        for who in range(crowd.tally[KNOWN]):
+            if _eligible(crowd, who, source, seeds):
+                if uniform(derive(loop.keys[MOVE_KEY, 0], -3 - source), who) * left < wanted:
+                    crowd.people[who].state, crowd.people[who].since, wanted = pair[TARGET], cursor.step, wanted - 1
+                    if pair[MAKES_CASE]:
+                        _list_case(crowd, -1, who)
+                left -= 1
+    return GO_ON
+
+
+@inline
+def _eligible(crowd: Agents, who: int, state: int, seeds: bool) -> bool:
+    person = crowd.people[who]
+    return bool(person.state == state and person.phase != Phase.WAITING and not (seeds and person.given))

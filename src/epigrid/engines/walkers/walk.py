@@ -3,23 +3,9 @@
 import math
 from typing import Any
 
-from epigrid.engines.walkers.bins import window
-from epigrid.engines.walkers.fields import PEAK, SLOWEST, speed_cap, speed_in, unit
-from epigrid.engines.walkers.records import (
-    BODY,
-    EAST,
-    IDLE,
-    INSIDE,
-    NORTH,
-    PER_SECOND,
-    ROOTED,
-    SIGHT,
-    TICK,
-    Agents,
-    Bins,
-    FloorPlan,
-    Ground,
-)
+from epigrid.engines.walkers.bins import IDLE, ROOTED, window
+from epigrid.engines.walkers.fields import PEAK, SIGHT, SLOWEST, speed_cap, speed_in, unit
+from epigrid.engines.walkers.records import BODY, EAST, INSIDE, NORTH, PER_SECOND, TICK, Agents, Bins, FloorPlan
 from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
 from epigrid.kernels.compiling import inline, kernel
 
@@ -36,8 +22,9 @@ _ROUNDS = 3  # of collision resolution
 
 
 @kernel
-def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: float) -> None:
+def steer(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
     """Set each body's tentative position (`to_x`, `to_y`) after this tick, before collisions."""
+    pace, keep = crowd.rules.ground.pace, crowd.rules.keep
     for index in range(crowd.tally[INSIDE]):
         body = bins.bodies[index]
         person = crowd.people[body.who]
@@ -46,9 +33,7 @@ def steer(crowd: Agents, plan: FloorPlan, ground: Ground, bins: Bins, keep: floa
         vx, vy, person.density = 0.0, 0.0, 0.0
         rooted = body.remaining == ROOTED
         if not rooted and (ex != 0 or ey != 0):
-            speed *= (
-                ex * ex * ground.pace[body.cell, EAST + (ex < 0)] + ey * ey * ground.pace[body.cell, NORTH + (ey < 0)]
-            )
+            speed *= ex * ex * pace[body.cell, EAST + (ex < 0)] + ey * ey * pace[body.cell, NORTH + (ey < 0)]
             person.density, flow, swerve, gap = _look_ahead(plan, bins, index, ex, ey, speed)
             forward = min(speed_in(person.density, flow, speed), speed * speed_cap(person.density), gap / _HEADWAY)
             vx, vy = unit(ex - swerve * ey, ey + swerve * ex)

@@ -2,8 +2,10 @@
 
 import math
 
-from epigrid.engines.walkers.records import BODY, WALL_REACH, FloorPlan
+from epigrid.engines.walkers.records import BODY, FloorPlan
 from epigrid.kernels.compiling import inline, kernel
+
+WALL_REACH = 1.0  # a cell lists the walls that come this near to any point of it
 
 
 @inline

@@ -9,12 +9,12 @@ import numpy as np
 
 from epigrid.arrays import Array, Ints
 from epigrid.engines import records
-from epigrid.engines.base import Job
+from epigrid.engines.base import Engine, Job
 from epigrid.engines.moves import Opening
-from epigrid.engines.scripted import ScriptedEngine
 from epigrid.errors import InputError
 from epigrid.kernels.random import generator, key_of, purpose
 from epigrid.model.clock import Clock
+from epigrid.model.evaluator import HELD
 from epigrid.model.initial import check_cells
 from epigrid.worlds.base import Extras, Settings, Setup, World
 from epigrid.worlds.picture import EMPTY, GridPicture
@@ -63,39 +63,51 @@ class OwnWorld(World):
         return OwnEngine(job, self._class)
 
 
-class OwnEngine(ScriptedEngine):
-    """The user's grid is in the order of columns; an engine's states are in order of name."""
+class OwnEngine(Engine):
+    """It is stepped in Python, while the compiled loop still judges policies and records the results.
 
-    paintable = True
+    The user's grid is in the order of columns; an engine's states are in order of name.
+    """
+
+    paintable, ends_with_infection, batchable = True, False, False
 
     def __init__(self, job: Job, rules: type) -> None:
         super().__init__(job)
         self._class, self._column = rules, job.model.disease.column_of
         self.rules: Any = None
         self.measures: list[Mapping[str, float]] = []
+        self.before(records.REVIEW, lambda: self.memory[HELD].fill(not self.rules.over()))
+        self.before(records.CHANGE, self._change)
+        self.before(records.TAKE, self._take)
         self.before(records.RECORD, lambda: self.measures.append(dict(self.rules.measure())))
 
+    def start(self, key: int) -> records.Record:
+        self.loop.opening[:, 0] = self.lay_out(key)
+        return super().start(key)
+
     def lay_out(self, key: int) -> Array:
+        """Make day 0, and give the cells in each state."""
         self.rules, self.measures = self._class(), []
         self.rules.p, self.rules.day = SimpleNamespace(**self.model.disease.parameters.values), 0
         self.rules.start(generator(key_of(key, purpose("start"))))
         self._check("start")
         return self._counted(self.rules.grid)
 
-    def change(self) -> None:
+    def _change(self) -> None:
         rules, before = self.rules, self.rules.grid.copy()
-        rules.p = SimpleNamespace(**self.parameters)
+        rules.p = SimpleNamespace(**{name: self.value(value) for name, value in self.model.parameters.items()})
         rules.step(generator(key_of(self.key, purpose("step"), self.step)))
         rules.day = self.step + 1
         self._check("step", before.shape)
         self.counts[:, 0] = self._counted(rules.grid)
         self.entries[:, 0] += self._counted(rules.grid[rules.grid != before])
 
-    def take(self, source: int, target: int, people: int, random: np.random.Generator) -> None:
-        grid = self.rules.grid
-        grid.flat[random.choice(np.flatnonzero(grid == self._column[source]), people, replace=False)] = self._column[
-            target
-        ]
+    def _take(self) -> None:
+        grid, column = self.rules.grid, self._column
+        for source, target in self.moving:
+            if people := int(self.loop.taken[source, 0]):
+                random = generator(key_of(self.loop.keys[records.MOVE_KEY, 0], source))
+                grid.flat[random.choice(np.flatnonzero(grid == column[source]), people, replace=False)] = column[target]
 
     def paint(self, cells: Ints, becomes: Ints) -> Array:
         grid, column = self.rules.grid, self._column
@@ -107,9 +119,6 @@ class OwnEngine(ScriptedEngine):
         people = self._counted(grid.flat[at])
         grid.flat[at] = to[grid.flat[at]]
         return people[:, None]
-
-    def ended(self) -> bool:
-        return bool(self.rules.over())
 
     def snapshot(self) -> dict[str, Array]:
         """These rules exist in memory only, and are never saved, so any attribute can be kept."""

@@ -8,7 +8,9 @@ import shapely
 
 from epigrid.arrays import Flags, Floats, Ints, require_memory
 from epigrid.engines.walkers.eikonal import fast_march
-from epigrid.engines.walkers.records import BODY, EAST, NORTH, SIGHT, SOUTH, WALL_REACH, WEST, FloorPlan, Heap
+from epigrid.engines.walkers.fields import SIGHT
+from epigrid.engines.walkers.records import BODY, EAST, NORTH, SOUTH, WEST, FloorPlan, Heap
+from epigrid.engines.walkers.walls import WALL_REACH
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.worlds.crowd.venue import Venue
 

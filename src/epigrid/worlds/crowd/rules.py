@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from epigrid.arrays import Flags, Floats
-from epigrid.engines.walkers.records import BODY, Ground
+from epigrid.arrays import Flags, zeros_named
+from epigrid.engines.walkers.fields import unit_cost
+from epigrid.engines.walkers.records import BODY, Fields, Ground
 from epigrid.errors import InputError, located, unknown
 from epigrid.io.shapes import parts_of
 from epigrid.model.expression import Values, evaluate
 from epigrid.worlds.crowd.grid import FACES, FloorGrid
 from epigrid.worlds.crowd.settings import Crowd, Direction, Zone
+from epigrid.worlds.crowd.streams import Goals
 
 _COMPASS = {"east": 0, "north": 90, "west": 180, "south": 270}
 _WRONG_WAY = 200  # cost factor; finite, so that someone caught by a new one-way rule can still get out
@@ -30,29 +32,17 @@ class Terrain:
     rise: Vector  # metres up per metre east and north
 
 
-@dataclass(frozen=True)
-class VenueRules:
-    distance: float
-    minutes: float
-    cap: int
-    keep: float
-    zones: tuple[Terrain, ...]
-
-
-def rules_of(settings: Crowd, values: Values) -> VenueRules:
+def rules_of(settings: Crowd, values: Values) -> tuple[tuple[float, float, int, float], tuple[Terrain, ...]]:
+    """The numbers that `Rules` begins with, and the zones in force."""
     with located("[world]"):
         zones = []
         for number, zone in enumerate(settings.zones, 1):
             with located(f"zones (item {number})"):
-                terrain = _terrain(zone, values)
-                zones += [terrain] * bool(evaluate(zone.when, values, "when"))
-        return VenueRules(
-            evaluate(settings.contact.distance, values, "contact distance", 0, 1e4),
-            evaluate(settings.contact.minutes, values, "contact minutes", 0, positive=True),
-            2**31 if settings.cap is None else int(min(evaluate(settings.cap, values, "cap", 0), 2**31)),
-            max(evaluate(settings.keep, values, "keep", 0, 10), BODY),
-            tuple(zones),
-        )
+                zones += [_terrain(zone, values)] * bool(evaluate(zone.when, values, "when"))
+        distance = evaluate(settings.contact.distance, values, "contact distance", 0, 1e4)
+        minutes = evaluate(settings.contact.minutes, values, "contact minutes", 0, positive=True)
+        cap = 2**31 if settings.cap is None else int(min(evaluate(settings.cap, values, "cap", 0), 2**31))
+        return (distance, minutes, cap, max(evaluate(settings.keep, values, "keep", 0, 10), BODY)), tuple(zones)
 
 
 def _terrain(zone: Zone, values: Values) -> Terrain:
@@ -98,9 +88,14 @@ def ground_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flag
     return Ground(length.astype(np.float32), pace.astype(np.float32), entered.astype(np.float32), grid.ahead), against
 
 
-def empty_cost(ground: Ground) -> Floats:
-    """The (cell, face) cost of a step on an empty floor; see `unit_cost`."""
-    return np.asarray(ground.length * (0.5 + (0.5 + ground.discomfort) / ground.pace))
+def fields_of(goals: Goals, zones: tuple[Terrain, ...]) -> tuple[Ground, Fields]:
+    """The ground under these zones, and each goal's potential on it while the floor is empty."""
+    ground, size, count = ground_of(goals.grid, zones)[0], goals.grid.size, len(goals.places)
+    own = zeros_named(np.float32, potential=(count, size), plain=(count, size, 2), crowded=(count, size, 2))
+    cost = ground.length * unit_cost.py_func(ground.pace, ground.discomfort)  # type: ignore[attr-defined]
+    for goal, place in enumerate(goals.places):
+        own["potential"][goal], own["plain"][goal] = goals.grid.solve(cost, place.cells)
+    return ground, Fields(crowd=np.zeros((size, 3), np.float32), cost=cost, phi=np.zeros(size), **own)
 
 
 def arrows_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[tuple[float, float, float, float], ...]:

@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags, Floats, Ints
-from epigrid.engines.walkers.records import EXIT, LEG, PER_MINUTE, STAY, TILL, GoalTable
+from epigrid.engines.walkers.itinerary import EXIT, STAY, TILL
+from epigrid.engines.walkers.records import LEG, PER_MINUTE, Floor
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.shapes import Geometry, parts_of
 from epigrid.kernels.random import generator
@@ -63,10 +64,13 @@ class Goals:
         self.options.append(self._known[key])
         return len(self.options) - 1
 
-    def routes(self, streams: list["Stream"]) -> GoalTable:
-        regions = [place.region for place in (*self.places, *(stream.source for stream in streams))]
-        spots = np.array([region.points(generator(0), _SPOTS) for region in regions])
-        return GoalTable(np.array(self.options, dtype=np.int64), spots)
+    def floor(self, streams: list["Stream"]) -> Floor:
+        """The grid and these goals, as the kernels read them."""
+        grid, regions = self.grid, [place.region for place in (*self.places, *(stream.source for stream in streams))]
+        grid.require_memory(len(self.places))
+        goals = np.array(self.options, np.int64), np.array([each.points(generator(0), _SPOTS) for each in regions])
+        sizes = grid.columns * grid.side, grid.rows * grid.side, grid.venue.floor.area
+        return Floor(grid.plan, grid.heap, *goals, len(self.places), *sizes, float(max(s.until for s in streams)))
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,17 @@ class Stream:
                     (PER_MINUTE * draw(errand.stay, random, own.size)).clip(max=1e8).round().reshape(own.shape)
                 )
         return legs
+
+    def check_exits(self) -> None:
+        """Refuse a way out that is walled off. The goal that they make together would be reached by another."""
+        grid = self._goals.grid
+        reached = np.isfinite(grid.solve(np.where(grid.passable, 1, np.inf), self.source.cells)[0])
+        for name in self.written.to:
+            if not reached[grid.open_cells(grid.venue.union([name]))].any():
+                raise InputError(
+                    f"{self.where}: {quoted(name)} is walled off from {self.source.name}. "
+                    "Open a door about 0.6 m wide or more, or take it out of to."
+                )
 
     def check_reachable(self, reach: Flags, barrier: str) -> None:
         """Refuse a goal that cannot be reached from the one before. `reach` is per (goal, cell)."""

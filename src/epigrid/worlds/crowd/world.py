@@ -8,28 +8,28 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Job
-from epigrid.engines.moves import Opening
-from epigrid.engines.walkers.records import PER_MINUTE, TICK
-from epigrid.engines.walkers.transitions import NEIGHBOURS
-from epigrid.errors import InputError, warn
-from epigrid.model.expression import evaluate
+from epigrid.engines.walkers.engine import Premises, WalkerEngine
+from epigrid.engines.walkers.recorder import Recorder
+from epigrid.engines.walkers.records import NEIGHBOURS, PER_MINUTE, TICK, Rules
+from epigrid.errors import InputError, quoted, warn
+from epigrid.model.expression import Values, evaluate
 from epigrid.model.resolved import Contacts
 from epigrid.worlds.base import Extras, Setup, World
-from epigrid.worlds.crowd.engine import CrowdEngine
+from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.picture import CrowdPicture
 from epigrid.worlds.crowd.population import Population
-from epigrid.worlds.crowd.recorder import Recorder
-from epigrid.worlds.crowd.rules import arrows_of, rules_of
+from epigrid.worlds.crowd.report import report
+from epigrid.worlds.crowd.rules import Terrain, arrows_of, fields_of, ground_of, rules_of
 from epigrid.worlds.crowd.settings import Crowd
-from epigrid.worlds.crowd.site import Site
-from epigrid.worlds.initial_state import group_transfers
+from epigrid.worlds.crowd.streams import Goals, Stream
+from epigrid.worlds.crowd.venue import Venue
 from epigrid.worlds.picture import Picture
 
 
 class CrowdWorld(World):
     continuous = True
     contacts = Contacts(NEIGHBOURS, NEIGHBOURS, kept=1.0)
-    engine: CrowdEngine
+    engine: WalkerEngine
 
     def __init__(self, settings: Crowd, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -39,30 +39,33 @@ class CrowdWorld(World):
         setup.start.allow("a crowd", "place")
         self._calibrate(1.0, NEIGHBOURS)
         foreseen = [rules_of(settings, setup.disease.parameters.changed(values)) for values in ({}, *setup.foreseen)]
-        self._settings, self._site = settings, Site(settings, setup)
-        site = self._site
-        site.check_reachable(rules.zones for rules in foreseen)
-        self._population = Population(site.streams, len(site.goals.places), site.venue, setup)
-        seconds = evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600)
-        self._recorder = Recorder(setup.record, site.grid, self.disease, int(seconds / TICK))
-        self._arrows = functools.lru_cache(maxsize=8)(functools.partial(arrows_of, site.grid))
-        groups = group_transfers(self.disease, sum(stream.people for stream in site.streams), True)
-        # The initial counts are known only once people are placed; see `initial_counts`.
-        self.opening = Opening(np.zeros((self.disease.size, 1)), [], groups)
+        self._settings, venue = settings, Venue(settings, setup)
+        side = None if settings.cell is None else evaluate(settings.cell, setup.values, "[world] cell", 0.05, 1)
+        self._grid = FloorGrid(venue, side)
+        self._goals = goals = Goals(self._grid)
+        self._streams = [
+            Stream(each, f"[world] walkers (item {n})", goals, setup) for n, each in enumerate(settings.walkers, 1)
+        ]
+        self._floor = goals.floor(self._streams)
+        self._fields = functools.lru_cache(3)(functools.partial(fields_of, goals))
+        self._arrows = functools.lru_cache(8)(functools.partial(arrows_of, self._grid))
+        self._check_reachable([zones for _, zones in foreseen])
+        self._population = Population(self._streams, venue, setup)
+        self.opening = self._population.opening
+        self._track_every = int(evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600) / TICK)
 
     def initial_counts(self) -> Floats:
-        return self.engine.lay_out(0).astype(np.float64)
+        counts = np.bincount(self._population.first(0)[0]["state"], minlength=self.disease.size)
+        return self.opening._replace(counts=counts[:, None].astype(np.float64)).totals
 
     def watch(self, watcher: Callable[[float, Picture], object] | None) -> None:
-        self.engine.on_second = watcher and (
-            lambda tick: watcher(tick / PER_MINUTE - self.engine.step, self._picture(tick))
-        )
+        self.engine.watch(watcher and (lambda tick: watcher(tick / PER_MINUTE - self.engine.step, self._picture(tick))))
 
     def picture(self, limit: int | None) -> CrowdPicture:
         return self._picture(self.engine.step * PER_MINUTE)
 
     def extras(self) -> Extras:
-        return self._recorder.extras(self.engine.step, self._population, self._settings.empties)
+        return report(self.engine, self._grid, self._settings.empties)
 
     def snapshot(self) -> dict[str, Array]:
         return super().snapshot() | {"layout": self._layout()}
@@ -74,21 +77,41 @@ class CrowdWorld(World):
             )
         super().restore(snapshot)
 
-    def _engine(self, job: Job) -> CrowdEngine:
-        return CrowdEngine(job, self._settings, self._site, self._population, self._recorder)
+    def _engine(self, job: Job) -> WalkerEngine:
+        population, read = self._population, [getattr(self._settings, key) for key in self._settings.live]
+        parameters = frozenset(self.disease.parameters.used_in(read))
+        premises = Premises(self._floor, population.first, population.arrivals, self._rules, parameters)
+        return WalkerEngine(job, premises, Recorder(self.setup.record, self._grid.size, self._track_every))
+
+    def _rules(self, values: Values) -> Rules:
+        numbers, zones = rules_of(self._settings, values)
+        return Rules(*numbers, *self._fields(zones))
+
+    def _check_reachable(self, foreseen: list[tuple[Terrain, ...]]) -> None:
+        """Refuse a goal that is walled off, or cut off by the one-way rules of any of these sets of zones."""
+        for stream in self._streams:
+            stream.check_reachable(np.isfinite(self._fields(foreseen[0])[1].potential), "walled off")
+            if len(stream.written.to) > 1:
+                stream.check_exits()
+        for zones in dict.fromkeys(foreseen):
+            if rules := [name for zone in zones if zone.one_way for name in zone.areas]:
+                cost = np.where(self._grid.passable & ~ground_of(self._grid, zones)[1], 1, np.inf)
+                reach = np.array([np.isfinite(self._grid.solve(cost, place.cells)[0]) for place in self._goals.places])
+                for stream in self._streams:
+                    stream.check_reachable(reach, f"cut off by the one-way rules in {', '.join(map(quoted, rules))}")
 
     def _picture(self, tick: int) -> CrowdPicture:
-        people, venue = self._population.people[self._population.present], self._site.venue
+        crowd, venue = self.engine.arrays, self._grid.venue
+        people, arrows = crowd.people[crowd.present], self._arrows(rules_of(self._settings, self.engine.in_force)[1])
         x, y, states = people["x"].copy(), people["y"].copy(), self.disease.column_of[people["state"]]
-        inside = self._population.known["state"][self._population.counted()]
+        inside = crowd.people["state"][crowd.counted]
         counts = np.bincount(self.disease.column_of[inside], minlength=len(self.disease.columns))
         plan = venue.walls, venue.outlines, venue.floor.bounds
         velocity = np.column_stack([people["vx"], people["vy"]])
-        return CrowdPicture(x, y, states, *plan, tick * TICK, self._arrows(self.engine.rules.zones), counts, velocity)
+        return CrowdPicture(x, y, states, *plan, tick * TICK, arrows, counts, velocity)
 
     def _layout(self) -> Array:
         """A SHA-256 of the grid and goals that a snapshot refers to. It hashes only integers, so it is portable."""
-        site = self._site
-        parts = [np.flatnonzero(site.grid.open), site.routes.options, np.array([len(site.streams)])]
-        parts += [place.cells for place in site.goals.places]
+        parts = [np.flatnonzero(self._grid.open), self._floor.options, np.array([len(self._streams)])]
+        parts += [place.cells for place in self._goals.places]
         return np.frombuffer(hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).digest(), np.uint8)
