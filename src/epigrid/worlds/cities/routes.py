@@ -1,5 +1,7 @@
 """The mobility matrix of cities: people exchanged per day by each pair of places, at `travel` = 1."""
 
+import functools
+
 import numpy as np
 
 from epigrid.arrays import Floats
@@ -8,7 +10,7 @@ from epigrid.worlds.base import Setup
 from epigrid.worlds.cells import no_routes
 from epigrid.worlds.cities.settings import Cities
 from epigrid.worlds.towns.flows import flows_of, summed_by_pair
-from epigrid.worlds.towns.gravity import by_size, gravity_of
+from epigrid.worlds.towns.gravity import balanced, by_size, decay_of
 from epigrid.worlds.towns.table import Towns
 
 
@@ -17,13 +19,18 @@ def routes_of(settings: Cities, setup: Setup, towns: Towns) -> Routes:
     if settings.flows == "size":
         return _all_pairs(*by_size(towns))
     if isinstance(settings.flows, str):
-        weight, total, link = gravity_of(settings, setup.values, towns)
-        return _all_pairs(weight, total)._replace(link=link)
+        return _by_gravity(towns, *decay_of(settings, setup.values))
     (*ends, people), size = flows_of(settings.flows, setup, towns), towns.people.size
     low, high, link = summed_by_pair(np.minimum(*ends), np.maximum(*ends), people / 2, size)
     total = np.bincount(np.r_[low, high], np.r_[link, link], size).astype(np.float64)
     starts = np.searchsorted(low, np.arange(size + 1))
     return Routes(starts, high.astype(np.int32), link.astype(np.float32), np.ones(size), total)
+
+
+@functools.lru_cache(maxsize=1)
+def _by_gravity(towns: Towns, distance: float, exponent: float) -> Routes:
+    weight, total, link = balanced(towns, distance, exponent)
+    return _all_pairs(weight, total)._replace(link=link)
 
 
 def _all_pairs(weight: Floats, total: Floats) -> Routes:

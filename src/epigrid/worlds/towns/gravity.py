@@ -3,7 +3,6 @@
 The symmetric matrix of links is stored as its upper triangle, by row.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -24,24 +23,21 @@ def by_size(towns: Towns) -> tuple[Floats, Floats]:
     return people / country**0.5, people * (1 - people / country)
 
 
-def gravity_of(settings: TravelSettings, values: Values, towns: Towns) -> tuple[Floats, Floats, Array]:
-    """The weights, each town's total flow to the others, and the links."""
+def decay_of(settings: TravelSettings, values: Values) -> tuple[float, float]:
+    """The `distance` and the `exponent` of gravity."""
     distance = evaluate(settings.distance, values, "distance", 0, positive=True)
-    return _balanced(towns, distance, evaluate(settings.exponent, values, "exponent", 0))
+    return distance, evaluate(settings.exponent, values, "exponent", 0)
 
 
-def require_pairs(towns: Towns, pair_bytes: int) -> None:
-    size = towns.people.size
-    fix = "Merge the smallest, or give a table of flows."
-    require_memory(pair_bytes * size * (size - 1) // 2, f"gravity between {size:,} towns", fix)
+def balanced(towns: Towns, distance: float, exponent: float) -> tuple[Floats, Floats, Array]:
+    """The doubly constrained gravity model: w·(w + Σ link·w) = population, by iteration.
 
-
-@functools.lru_cache(maxsize=1)
-def _balanced(towns: Towns, distance: float, exponent: float) -> tuple[Floats, Floats, Array]:
-    """The doubly constrained gravity model: w·(w + Σ link·w) = population, by iteration."""
+    Gives the weights, each town's total flow to the others, and the links.
+    """
     points, size = towns.points('flows = "gravity"'), towns.people.size
-    require_pairs(towns, 4)
-    link, pull = np.empty(size * (size - 1) // 2, dtype=np.float32), np.empty(size)
+    pairs = size * (size - 1) // 2
+    require_memory(4 * pairs, f"gravity between {size:,} towns", "Merge the smallest, or give a table of flows.")
+    link, pull = np.empty(pairs, dtype=np.float32), np.empty(size)
     fill_links(points, distance, exponent, link)
     weight = np.sqrt(towns.people)
     for _ in range(200):

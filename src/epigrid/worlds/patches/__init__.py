@@ -1,0 +1,1 @@
+"""A metapopulation: counts per town, coupled by commuters or by people who move house."""
