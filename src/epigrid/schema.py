@@ -51,10 +51,10 @@ class Table(BaseModel, metaclass=_PlainErrors):
         return data
 
     @classmethod
-    def read(cls, data: Any) -> Self:
-        """Validate plain data, such as a parsed file."""
+    def read(cls, data: Any, context: object = None) -> Self:
+        """Validate plain data, such as a parsed file. `context` is handed to the validators."""
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(data, context=context)
         except ValidationError as error:
             raise _plain(error, data) from None
 

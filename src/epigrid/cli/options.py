@@ -58,7 +58,7 @@ def check_outputs(
     """Check that each output has an allowed suffix, is writable, and overwrites no input or other output."""
     read = list(inputs)
     if scenario is not None:
-        read += [path for name in scenario.world.named_files() if (path := scenario.files.path(name))]
+        read += [path for name in scenario.named_files() if (path := scenario.files.path(name))]
     taken = dict.fromkeys((path.resolve() for path in read), "it is read by this command")
     for path, allowed in outputs:
         if path is not None:

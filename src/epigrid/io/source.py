@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from epigrid.errors import InputError, quoted
@@ -27,6 +27,7 @@ class Files:
 
     folder: Path | None = None
     packed: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    held: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # files of the folder, as they were first read
 
     def path(self, name: str) -> Path | None:
         """Where a file lies on disk, if it does. A path typed on Windows works everywhere."""
@@ -38,6 +39,8 @@ class Files:
     def read(self, name: str) -> bytes:
         if name in self.packed:
             return self.packed[name]
+        if name in self.held:
+            return self.held[name]
         path = self.path(name)
         if path is None:
             raise InputError(f"the file {quoted(name)} did not come with this scenario, which cannot read others.")
@@ -48,6 +51,10 @@ class Files:
     def has(self, name: str) -> bool:
         path = self.path(name)
         return name in self.packed if path is None else path.is_file()
+
+    def holding(self, names: Iterable[str]) -> "Files":
+        """The same files, with these read now, so that a later change on disk does not reach them."""
+        return replace(self, held={name: self.read(name) for name in names if name not in self.packed})
 
     def pack(self, names: Iterable[str]) -> "Files":
         return Files(None, {name: self.read(name) for name in names})

@@ -1,5 +1,6 @@
 """Groups as numbers. Each group gets its own copy of every state, so no world needs to know about them."""
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.errors import InputError, located, unknown
+from epigrid.errors import InputError, located, unknown, warn
 from epigrid.model.arrows import Group
+from epigrid.model.contacts import WeightedMatrix
 from epigrid.model.expression import Values, evaluate
 from epigrid.model.parameters import Parameters
 
@@ -16,58 +18,113 @@ OTHERS = "others"
 
 
 class Groups:
-    """The written groups by name, then "others" if their shares leave anyone out."""
+    """The groups in the order given, then "others" if their shares leave anyone out.
 
-    def __init__(self, written: Mapping[str, Group], values: Values) -> None:
-        shares = {}
-        for name, group in sorted(written.items()):
+    `settings` are the contact matrices of [contacts], in that order too. `people` is the sum of a file's sizes.
+    """
+
+    def __init__(
+        self,
+        written: Mapping[str, Group],
+        values: Values,
+        settings: Mapping[str, WeightedMatrix],
+        people: float | None = None,
+    ) -> None:
+        self.written, self.settings, self.people = dict(written), settings, people
+        self.has_contacts = bool(settings) or any(group.contacts is not None for group in written.values())
+        shares = []
+        for name, group in written.items():
             with located(f"[groups] {name}"):
-                shares[name] = evaluate(group.share, values, "share", 0, 1)
+                shares.append(evaluate(group.share, values, "share", 0, 1))
                 for parameter in group.set.keys() - values.keys():
                     raise unknown("parameter", parameter, values)
-        left = 1 - sum(shares.values())
-        if left < -1e-9 or (left > 1e-9 and OTHERS in shares):
-            raise InputError(f"[groups]: the shares add up to {1 - left:g}; they must add up to 1 or less.")
-        self._written = dict(sorted(written.items()))
-        if left > 1e-9:
-            self._written[OTHERS], shares[OTHERS] = Group(share=left), left
-        self.names = tuple(self._written)
-        self.shares: Floats = np.array(list(shares.values()))
+        self.shares = self._completed(shares)
+        self.names = tuple(self.written)
         self.contact_scale = 1.0
         matrix = np.array([traits.meets for traits in self.at(values)]) * self.shares
         # Scaled once to a dominant eigenvalue of 1, the matrix says who meets whom and leaves R0 to the arrow.
         if self.has_contacts:
             self.contact_scale = float(np.abs(np.linalg.eigvals(matrix)).max())
             if self.contact_scale == 0:
-                raise InputError("[groups]: contacts lets no chain of infection go on. Give some above 0.")
+                where = "[contacts]: the matrix" if settings else "[groups]: contacts"
+                raise InputError(f"{where} lets no chain of infection go on. Give some above 0.")
 
-    @property
-    def has_contacts(self) -> bool:
-        return any(group.contacts is not None for group in self._written.values())
+    def at(
+        self, values: Values, read: Callable[..., Any] = evaluate, factor: Callable[[str], Any] = lambda _: 1.0
+    ) -> list["Traits"]:
+        """Each group's numbers under these parameters. `read` may compile them instead of evaluating them.
 
-    def at(self, values: Values, read: Callable[..., Any] = evaluate) -> list["Traits"]:
-        """Each group's numbers under these parameters. `read` may compile them instead of evaluating them."""
+        `factor` gives the policies' factor on a setting.
+        """
         traits = []
-        for share, (name, group) in zip(self.shares, self._written.items(), strict=True):
+        for (name, group), meets in zip(self.written.items(), self._meets(values, read, factor), strict=True):
             where = f"[groups] {name}:"
-            meets = [1.0] * len(self.names)
-            if self.has_contacts:
-                if group.contacts is None:
-                    raise InputError(
-                        f"{where} contacts is missing. Give it for every group, with shares that add up to 1."
-                    )
-                with located(where[:-1]):
-                    for other in sorted(group.contacts.keys() - self.names):
-                        raise unknown("group", other, self.names)
-                meets = [
-                    read(group.contacts.get(other, 0), values, f"{where} contacts {other}", 0)
-                    * (1 / (self.contact_scale * size) if size and share else 0.0)
-                    for other, size in zip(self.names, self.shares.tolist(), strict=True)
-                ]
             transmit, catch = (read(getattr(group, key), values, f"{where} {key}", 0) for key in ("transmit", "catch"))
             own = {key: read(value, values, f"{where} set {key}") for key, value in group.set.items()}
             traits.append(Traits(transmit, catch, read(group.move, values, f"{where} move", 0, 1), own, meets, group))
         return traits
+
+    def _meets(self, values: Values, read: Callable[..., Any], factor: Callable[[str], Any]) -> list[list[Any]]:
+        """Cij / (scale · share of j), and 0 for a group with nobody in it."""
+        size, filled = len(self.names), self.shares > 0
+        if not self.has_contacts:
+            return [[1.0] * size for _ in self.names]
+        per_head = np.outer(filled, filled / (self.contact_scale * np.where(filled, self.shares, 1.0)))
+        if not self.settings:
+            rows = zip(self.names, per_head.tolist(), strict=True)
+            return [list(map(operator.mul, self._row(name, values, read), row)) for name, row in rows]
+        # Settings of constant weight are summed here, so only the entries that can change cost a program anything.
+        constant, changing = np.zeros((size, size)), dict[Any, Floats]()
+        for name, (written, matrix) in self.settings.items():
+            weight = read(written, values, f"[contacts] {name}: weight", 0) * factor(name)
+            if isinstance(weight, float):
+                constant += weight * matrix
+            else:
+                changing[weight] = changing.get(weight, 0.0) + matrix
+        meets: list[list[Any]] = (constant * per_head).tolist()
+        for weight, matrix in changing.items():
+            entries = (matrix * per_head).tolist()
+            for row, column in np.argwhere(entries).tolist():
+                meets[row][column] += weight * entries[row][column]
+        return meets
+
+    def _row(self, name: str, values: Values, read: Callable[..., Any]) -> list[Any]:
+        where, contacts = f"[groups] {name}", self.written[name].contacts
+        with located(where):
+            if not isinstance(contacts, dict):
+                raise InputError("contacts is missing. Give it for every group, with shares that add up to 1.")
+            for other in sorted(contacts.keys() - self.names):
+                raise unknown("group", other, self.names)
+        return [read(contacts.get(other, 0), values, f"{where}: contacts {other}", 0) for other in self.names]
+
+    def _completed(self, shares: list[float]) -> Floats:
+        """Shares that add up to 1: those left out become a group, and rounded shares are scaled where they cannot."""
+        total = sum(shares)
+        if abs(total - 1) <= 1e-9:
+            return np.array(shares)
+        said, rounded = f"[groups]: the shares add up to {total:.9g}", self._may_be_rounding(abs(total - 1))
+        if rounded and (total > 1 or self.has_contacts or OTHERS in self.written):
+            warn(f"{said}, which looks like rounding. They were scaled to add up to 1.")
+            return np.array([share / total for share in shares])
+        if total > 1:
+            raise InputError(f"{said}; they must add up to 1 or less.")
+        if self.settings or OTHERS in self.written:
+            raise InputError(f"{said}; with {'[contacts]' if self.settings else OTHERS} they must add up to 1.")
+        if rounded:
+            warn(
+                f'{said}, so the rest are in a group "{OTHERS}". If that is only rounding, add {1 - total:.3g} to the '
+                f"largest share; if it is meant, write {OTHERS} = {{ share = {1 - total:.3g} }}."
+            )
+        self.written[OTHERS] = Group(share=1 - total)
+        return np.array([*shares, 1 - total])
+
+    def _may_be_rounding(self, gap: float) -> bool:
+        """Whether the shares are plain numbers, and half a unit in the last decimal of each can make up the gap."""
+        shares = [group.share for group in self.written.values()]
+        if any(isinstance(share, str) for share in shares):
+            return False
+        decimals = max(len(f"{share:.9f}".rstrip("0").partition(".")[2]) for share in shares)
+        return gap < min(len(shares) * 0.5 * 10**-decimals - 1e-12, 0.035)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from epigrid.model.initial import Cells, cells_of
 from epigrid.schema import Number, Table
 
 CLOCK_NAMES = frozenset({"day", "minute"})
-LEVERS = ("transmission", "mixing", "travel", "leave", "visits")  # the keys of `scale`
+LEVERS = ("transmission", "mixing", "travel", "leave", "visits")  # the keys of `scale`, beside settings
 
 
 class Move(Table):
@@ -43,7 +43,8 @@ class Move(Table):
 class Policy(Table):
     """An intervention, active while `when` holds or for `lasts` days once it has held, after `delay` days.
 
-    It can `scale` transmission or movement, `set` parameters and `move` people between states. With `where="each"`,
+    It can `scale` transmission, movement or a setting of contacts, `set` parameters and `move` people between states.
+    With `where="each"`,
     each place is judged by its own counts. Of the policies in one `family`, only the strongest factor applies.
 
     >>> Policy(name="lockdown", when="I / N >= 0.25", lasts=14, scale={"transmission": 0.1}).where
@@ -68,9 +69,6 @@ class Policy(Table):
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        for lever in self.scale:
-            if lever not in LEVERS:
-                raise unknown("key of scale", lever, LEVERS)
         if not (self.scale or self.set or self.move):
             raise InputError("it does nothing. Give it scale, set or move.")
         return self
@@ -115,6 +113,9 @@ def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[
 def _check_amounts(policy: Policy, disease: Disease) -> None:
     values = disease.parameters.values
     known = [*values, *disease.columns, "N", *sorted(CLOCK_NAMES)]
+    levers = [*LEVERS, *(disease.groups.settings if disease.groups else ())]
+    for lever in sorted(policy.scale.keys() - levers):
+        raise unknown("key of scale", lever, levers)
     numbers = {"when": (policy.when, -1e300, 1e300)}
     numbers |= {f"scale {lever}": (factor, 0, 1e6) for lever, factor in policy.scale.items()}
     numbers |= {f"set {name}": (value, -1e300, 1e300) for name, value in policy.set.items()}

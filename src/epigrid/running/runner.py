@@ -41,6 +41,7 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
     read_early += [[a.days, a.after, a.delay, a.share] for a in arrows] + [
         [g.share, g.contacts] for g in scenario.groups.values()
     ]
+    read_early += [setting.weight for setting in scenario.contacts.values()]  # they decide the matrix's scale
     read_early += [[p.lasts, p.delay, p.move and p.move.cells] for p in scenario.policy]
     read_early += [[each.low, each.high] for each in disease.parameters.written.values()]
     if any(arrow.r0 is not None for arrow in arrows):  # it is solved for once, and a chance for each of its values

@@ -1,15 +1,23 @@
 """A scenario: a disease, a world and a start, from a file or from Python objects."""
 
-import contextlib
 import datetime
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, StrictInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    StrictInt,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.examples import example_names, example_path
@@ -19,11 +27,14 @@ from epigrid.io.text import decode
 from epigrid.io.toml import from_toml, to_toml
 from epigrid.model.arrows import Arrow, Group, State
 from epigrid.model.colours import Style
+from epigrid.model.contacts import ContactSetting
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate
+from epigrid.model.group_files import GroupsFile, files_named, groups_from
 from epigrid.model.initial import Start, Starts
 from epigrid.model.parameters import Parameter, Parameters
 from epigrid.model.policy import Policy, check_policies, names_of
+from epigrid.running.dotted import assign
 from epigrid.schema import Number, Table
 from epigrid.worlds import KINDS, settings_for
 from epigrid.worlds.base import Settings, Setup
@@ -58,13 +69,20 @@ def _arrows(value: Any) -> Any:
     return [Arrow.read(arrow) for arrow in listed]
 
 
+def _groups(value: Any, as_table: Callable[[Any], Any]) -> Any:
+    if GroupsFile.is_meant(value):
+        return GroupsFile.read(value if isinstance(value, dict | GroupsFile) else {"file": value})
+    return as_table(value)
+
+
 class Scenario(Table):
     """Everything that a run needs. It is immutable; `set` and `replace` give a new one.
 
     The arguments are a scenario file's keys. `disease` maps "FROM -> TO" to an `Arrow` (a transition), `states`
     describes the compartments, `world` is the population and its contacts, `start` the initial state, and `policy` the
     interventions. `days` is the length of a run (None: until the epidemic ends), and `step` the time step in days.
-    Numbers may be expressions of `parameters`. `groups` stratifies the population; `start_date` is the date of day 0.
+    Numbers may be expressions of `parameters`. `groups` stratifies the population, and may be a file's name; `contacts`
+    maps settings such as "school" to contact matrices between the groups. `start_date` is the date of day 0.
 
     >>> import epigrid as eg
     >>> flu = eg.Scenario(
@@ -87,7 +105,8 @@ class Scenario(Table):
     parameters: dict[str, Annotated[Parameter | Number, PlainValidator(Parameter.read)]] = {}  # noqa: RUF012
     disease: dict[str, Annotated[list[Arrow] | Arrow, BeforeValidator(_arrows)]] = {}  # noqa: RUF012
     state_table: dict[str, State] = Field({}, alias="states")
-    groups: dict[str, Group] = {}  # noqa: RUF012
+    group_table: Annotated[dict[str, Group], WrapValidator(_groups)] = Field({}, alias="groups")  # or a GroupsFile
+    contacts: dict[str, ContactSetting] = {}  # noqa: RUF012
     world: Annotated[Settings, PlainValidator(_world)]
     start: dict[str, Annotated[Start | Number, PlainValidator(Start.read)]] = {}  # noqa: RUF012
 
@@ -105,8 +124,10 @@ class Scenario(Table):
         return data
 
     @model_validator(mode="after")
-    def _sound(self) -> Self:
-        self.setup()
+    def _sound(self, info: ValidationInfo) -> Self:
+        # The files of groups decide what the columns of a result mean, so they are read once, here.
+        self._files = (info.context or self._files).holding(files_named(self.group_table, self.contacts))
+        self.world.check(self.setup())
         return self
 
     @cached_property
@@ -119,6 +140,12 @@ class Scenario(Table):
     def states(self) -> tuple[str, ...]:
         """The states' names, in the order of the columns."""
         return self.compiled.columns
+
+    @property
+    def groups(self) -> dict[str, Group]:
+        """The groups by name, as they are written or as their file gives them."""
+        found = self.compiled.groups
+        return dict(found.written) if found and isinstance(self.group_table, GroupsFile) else self.group_table
 
     @property
     def styles(self) -> tuple[Style, ...]:
@@ -181,21 +208,23 @@ class Scenario(Table):
         groups = [group.written() for group in self.groups.values()]
         shares = [group.pop("share") for group in groups]
         live += [groups, [arrow.written() for *_, arrow in self.compiled.links]]
-        live += [policy.expressions for policy in self.policy]
+        live += [policy.expressions for policy in self.policy] + [each.weight for each in self.contacts.values()]
         starts = [start.written() for start in self.start.values()]  # type: ignore[union-attr]
         early = used([self.days, starts, [[policy.lasts, policy.delay] for policy in self.policy]]) - used(live)
         shaping = used([self.step, shares, world])
         return dict.fromkeys(early, "is read at the start only") | dict.fromkeys(shaping, "shapes the world")
 
     def set(self, /, **values: Any) -> "Scenario":
-        """A copy with these parameter values. `days`, `step` or a dotted name such as "world.radius" sets that key."""
+        """A copy with these parameter values. `days`, `step`, `groups` or a dotted name sets that key of the file.
+
+        A policy is reached by its name or number, as in "policy.lockdown.lasts" or "policy.1.scale.transmission".
+        """
         data = self.written()
         for name, value in values.items():
             if name in self.parameters:
                 data["parameters"][name] = data["parameters"][name] | {"value": value}
-            elif "." in name or name in ("days", "step"):
-                *tables, key = name.split(".")
-                _within(data, tables, name)[key] = _structured(value)
+            elif "." in name or name in ("days", "step", "groups"):
+                assign(data, name, value, names_of(self.policy))
             else:
                 with located(self._origin):
                     raise unknown("parameter", name, self.parameters)
@@ -223,18 +252,26 @@ class Scenario(Table):
     def save(self, path: PathLike) -> None:
         """Write a scenario file. The files that it names are still found from its new place."""
         folder = Path(path).resolve().parent
-        moved = {name: self._place_for(name, Path(path).stem, folder) for name in self._file_names()}
+        moved: dict[str, str] = {}
+        for name in self._file_names():
+            twins = sum(_short(other).casefold() == _short(name).casefold() for other in moved)  # in other folders
+            moved[name] = self._place_for(name, Path(path).stem + f"-{twins + 1}" * (twins > 0), folder)
         data = self.written()
+        data |= {key: _renamed(data[key], moved) for key in _WITH_FILES if key in data}
         with write_atomically(path) as draft:
-            draft.write_text(_text(data | {"world": _renamed(data["world"], moved)}), encoding="utf-8")
+            draft.write_text(_text(data), encoding="utf-8")
+
+    def named_files(self) -> list[str]:
+        """The files that the world, the groups and the contacts name."""
+        return list(dict.fromkeys([*self.world.named_files(), *files_named(self.group_table, self.contacts)]))
 
     def _file_names(self) -> list[str]:
-        return [*self.world.named_files(), *filter(self._files.has, self.world.side_files())]
+        return list(dict.fromkeys([*self.named_files(), *filter(self._files.has, self.world.side_files())]))
 
     def _place_for(self, name: str, stem: str, folder: Path) -> str:
         path = self._files.path(name)
         if path is None:
-            path = folder / f"{stem}-{Path(name.replace(chr(92), '/')).name}"
+            path = folder / f"{stem}-{_short(name)}"
             with write_atomically(path) as draft:
                 draft.write_bytes(self._files.read(name))
         path = path.resolve()
@@ -251,12 +288,13 @@ class Scenario(Table):
 
 
 _STAMP = {"format": FORMAT}
+_WITH_FILES = ("world", "groups", "contacts")
 
 
 def build(data: Mapping[str, Any], files: Files, origin: str | None) -> Scenario:
     with located(origin):
-        scenario = Scenario.read(dict(data))
-    scenario._files, scenario._origin = files, origin
+        scenario = Scenario.read(dict(data), files)
+    scenario._origin = origin
     return scenario
 
 
@@ -281,11 +319,17 @@ def load(source: "PathLike | Scenario") -> Scenario:
 def loads(text: str | bytes, files: Mapping[str, bytes] | None = None) -> Scenario:
     """Read a scenario from TOML `text`. It can name only `files`, a mapping of name to content, never files on disk.
 
+    A file may be given without its folder, as a browser gives it, if the scenario names no other of that name.
+
     >>> loads(load("percolation").to_toml()).states
     ('S', 'I', 'R')
     """
-    data = text if isinstance(text, bytes) else text.encode("utf-8", "replace")
-    return build(from_toml(decode(data)[0]), Files(None, dict(files or {})), None)
+    data = from_toml(decode(text if isinstance(text, bytes) else text.encode("utf-8", "replace"))[0])
+    given, named = dict(files or {}), set(_texts([data.get(key) for key in _WITH_FILES]))
+    for short in list(given):
+        if len(paths := [name for name in named if _short(name) == short]) == 1:
+            given.setdefault(paths[0], given[short])
+    return build(data, Files(None, given), None)
 
 
 def _text(data: dict[str, Any]) -> str:
@@ -294,6 +338,8 @@ def _text(data: dict[str, Any]) -> str:
     for section, key in (("parameters", "value"), ("start", "count")):
         for name, item in data.get(section, {}).items():
             data[section][name] = item[key] if list(item) == [key] else item
+    if GroupsFile.is_meant(data.get("groups")) and len(data["groups"]) == 1:
+        data["groups"] = data["groups"]["file"]
     for name, arrows in data.get("disease", {}).items():
         for arrow in arrows:
             if set(arrow.get("by", {}).values()) == {1}:
@@ -302,20 +348,16 @@ def _text(data: dict[str, Any]) -> str:
     return to_toml(_STAMP | data)
 
 
-def _structured(value: Any) -> Any:
-    """A list, table or truth value that came as text, as all do from the command line."""
-    if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("true", "false")):
-        with contextlib.suppress(InputError):
-            return from_toml(f"value = {value}")["value"]
-    return value
+def _short(name: str) -> str:
+    return name.replace("\\", "/").rpartition("/")[2]
 
 
-def _within(data: Any, tables: list[str], name: str) -> dict[str, Any]:
-    for table in tables:
-        data = data.setdefault(table, {}) if isinstance(data, dict) else None
-    if not isinstance(data, dict):
-        raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
-    return data
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+    elif isinstance(value, str):
+        yield value
 
 
 def _renamed(value: Any, names: Mapping[str, str]) -> Any:

@@ -16,6 +16,7 @@ from epigrid.io.archive import Folders, read_archive, write_archive
 from epigrid.io.output import PathLike
 from epigrid.kernels.random import key_of
 from epigrid.model.disease import Disease
+from epigrid.model.group_files import files_named
 from epigrid.model.policy import names_of
 from epigrid.release import RELEASE
 from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
@@ -198,7 +199,13 @@ class Simulation:
         header, folders = self._stored()
         scenario = self.scenario.packed()
         header["baseline"] = None if self._baseline is self.scenario else self._baseline.to_toml()
-        folders["files"] = {name: np.frombuffer(data, np.uint8) for name, data in scenario.files.packed.items()}
+        first = {
+            name: self._baseline.files.read(name)
+            for name in files_named(self._baseline.group_table, self._baseline.contacts)
+            if header["baseline"]
+        }
+        for folder, files in {"files": scenario.files.packed, "baseline": first}.items():
+            folders[folder] = {name: np.frombuffer(data, np.uint8) for name, data in files.items()}
         write_archive(
             path, "simulation", FORMAT, header | {"scenario": scenario.to_toml(), "release": RELEASE}, folders
         )
@@ -209,10 +216,12 @@ class Simulation:
         header, folders = read_archive(path, "simulation", FORMAT)
         header["options"]["threads"] = threads
         with located(str(path)):
-            scenario = loads(header["scenario"], {name: data.tobytes() for name, data in folders["files"].items()})
-            return cls._resumed(
-                scenario, loads(header["baseline"]) if header.get("baseline") else scenario, header, folders, None
+            files, first = (
+                {n: data.tobytes() for n, data in folders.get(key, {}).items()} for key in ("files", "baseline")
             )
+            scenario = loads(header["scenario"], files)
+            baseline = loads(header["baseline"], first) if header.get("baseline") else scenario
+            return cls._resumed(scenario, baseline, header, folders, None)
 
     def _go(self, rows: int, until_over: bool, progress: Progress | None) -> None:
         if not until_over:

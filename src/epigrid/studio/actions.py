@@ -39,10 +39,13 @@ class ActionLog:
         # The scenario's own policies follow the sliders, and so win over them as they do over [parameters].
         policies = [*self._sliders(since), *self._switched(), *(self._painting(since) if painted else ())]
         # A slider must not override a group's own value. `set` spares values that mention the parameter: add 0 * it.
-        groups = {name: group.written() for name, group in self.base.groups.items()}
-        for group in groups.values():
-            for name in self.latest.keys() & group.get("set", {}).keys():
-                group["set"][name] = f"({group['set'][name]}) + 0 * {name}"
+        groups = self.base.written().get("groups", {})
+        for key, group in self.base.groups.items():
+            for name in sorted(self.latest.keys() & group.set.keys()):
+                if isinstance(groups.get("file"), str):
+                    groups["keep"] = sorted({*groups.get("keep", ()), name})
+                else:
+                    groups[key]["set"][name] = f"({group.set[name]}) + 0 * {name}"
         return self.base.replace(policy=policies or None, groups=groups or None)
 
     def _named(self, what: str, time: float, since: float | None) -> str:

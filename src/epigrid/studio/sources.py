@@ -44,11 +44,9 @@ def read(text: str | bytes, known: Mapping[str, bytes], uploads: Mapping[str, by
     """Load a scenario from text. It may name `uploads`, and files `known` from the tab's earlier scenarios."""
     if len(text) > LONGEST_TEXT:
         raise eg.InputError(f"this text is longer than {LONGEST_TEXT:,} characters. Run it on the command line.")
-    files = {**known, **uploads}
-    for name in eg.loads(text, files).world.named_files():  # a browser gives a file's name without its folder
-        if (short := name.replace("\\", "/").rpartition("/")[2]) in uploads:
-            files[name] = uploads[short]
-    return eg.loads(text, files)
+    # A browser gives a file's name without its folder, so an upload replaces any known file of that name.
+    kept = {name: data for name, data in known.items() if name.replace("\\", "/").rpartition("/")[2] not in uploads}
+    return eg.loads(text, {**kept, **uploads})
 
 
 def unpacked(files: Mapping[str, bytes]) -> tuple[bytes | None, dict[str, bytes]]:

@@ -74,6 +74,9 @@ class Settings(Table):
         """Check these settings against the disease and the start, and make the world."""
         return pkgutil.resolve_name(self._builder)(self, setup)  # type: ignore[no-any-return]
 
+    def check(self, setup: Setup) -> None:
+        """Refuse, as soon as a scenario is read, settings that lack what the rest of it does not give either."""
+
     def named_files(self) -> list[str]:
         return []
 

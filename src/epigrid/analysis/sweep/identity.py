@@ -17,7 +17,7 @@ _DATA = (bool, int, float, str, tuple, list, dict, np.ndarray, np.generic)
 
 def digest(scenario: Scenario) -> str:
     written = {key: value for key, value in scenario.written().items() if key not in _IGNORED_KEYS}
-    files = [hashlib.sha256(scenario.files.read(name)).hexdigest() for name in scenario.world.named_files()]
+    files = [hashlib.sha256(scenario.files.read(name)).hexdigest() for name in scenario.named_files()]
     return hashlib.sha256(json.dumps(_plain([written, files], set())).encode()).hexdigest()
 
 

@@ -34,8 +34,10 @@ def read_table(
         return table_in(read_cells(data, sheet), name, keep_totals=keep_totals, expected=expected)
 
 
-def table_in(cells: TextCells, name: str, *, keep_totals: bool = False, expected: Sequence[str] = ()) -> DataTable:
-    """As `read_table`, from a file's cells."""
+def table_in(
+    cells: TextCells, name: str, *, keep_totals: bool = False, expected: Sequence[str] = (), labelled: bool = False
+) -> DataTable:
+    """As `read_table`, from a file's cells. If `labelled`, the first column is text even where it holds numbers."""
     with located(name):
         if not cells.lines.size:
             raise InputError("the file is empty.")
@@ -43,6 +45,8 @@ def table_in(cells: TextCells, name: str, *, keep_totals: bool = False, expected
         rows = np.flatnonzero(~comments)
         top = [cells.row(index) for index in rows[:_TOP]]
         kinds = _column_kinds(top)
+        if labelled and "number" in kinds[1:]:
+            kinds[0] = "text"
         header, first = _header(top, kinds, set(map(fold, expected)))
         body, notes = rows[first:], []
         if header is None and body.size and body[0] and _is_commented_header(cells.row(body[0] - 1), top[first]):

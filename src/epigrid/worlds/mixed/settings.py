@@ -2,12 +2,15 @@
 
 from typing import ClassVar, Literal
 
+from epigrid.errors import InputError, located
 from epigrid.schema import Number
-from epigrid.worlds.base import Settings
+from epigrid.worlds.base import Settings, Setup
 
 
 class Mixed(Settings):
     """A well-mixed `population`, solved by `method`. `contacts` is per person and day, for infections by `chance`.
+
+    If the groups come from a file, `population` is by default the sum of their sizes.
 
     >>> Mixed(population=1000).method
     'ode'
@@ -19,6 +22,18 @@ class Mixed(Settings):
     _builder: ClassVar[str] = "epigrid.worlds.mixed.world:MixedWorld"
 
     kind: Literal["mixed"] = "mixed"
-    population: Number
+    population: Number | None = None
     contacts: Number = 8
     method: Literal["ode", "euler", "daily", "stochastic", "gillespie"] = "ode"
+
+    def check(self, setup: Setup) -> None:
+        with located("[world]"):
+            self.people(setup)
+
+    def people(self, setup: Setup) -> float | str:
+        groups = setup.disease.groups
+        people = groups.people if groups and self.population is None else self.population
+        if people is None:
+            why = " The groups give only shares, so they cannot stand in for it." * bool(groups)
+            raise InputError(f'the key "population" is missing.{why}')
+        return people

@@ -33,7 +33,7 @@ class MixedWorld(World):
         if method not in ("ode", "euler"):
             setup.disease.refuse_delay(f'method = "{method}" (unlike "ode" and "euler")')
         with located("[world]"):
-            people = evaluate(settings.population, setup.values, "population", 0, 1e100, positive=True)
+            people = evaluate(settings.people(setup), setup.values, "population", 0, 1e100, positive=True)
             self.contacts = Contacts(near=evaluate(settings.contacts, setup.values, "contacts", 0, 1e9))
             self._people = self._counted(people, "population")
         setup.start.allow("a mixed world")

@@ -1,0 +1,59 @@
+"""Dotted names, such as world.radius or policy.lockdown.lasts, which reach any key of a scenario."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+from epigrid.errors import InputError, quoted, unknown
+from epigrid.io.toml import from_toml
+
+
+def assign(data: dict[str, Any], name: str, value: Any, policies: Sequence[str]) -> None:
+    """Set one key in a scenario's plain data. `policies` are the names of its policies.
+
+    >>> data = {"policy": [{"scale": {"mixing": 0.1}}]}
+    >>> assign(data, "policy.stay home.scale.mixing", 0.5, ["stay home"])
+    >>> data
+    {'policy': [{'scale': {'mixing': 0.5}}]}
+    """
+    table: Any = data
+    rest = name
+    if name.startswith("policy."):
+        index, rest = _policy(name.removeprefix("policy."), policies)
+        table = data["policy"][index]
+    while "." in rest and isinstance(table, dict) and rest not in table:
+        key = _leading(rest, table) or rest.partition(".")[0]
+        table, rest = table.setdefault(key, {}), rest[len(key) + 1 :]
+        if isinstance(table, list) and len(table) == 1:  # an arrow is kept as a list of one
+            table = table[0]
+    if not isinstance(table, dict):
+        raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
+    table[rest] = _structured(value)
+
+
+def _leading(path: str, keys: Sequence[str] | dict[str, Any]) -> str | None:
+    """The longest of the keys with which a path begins. A key may have dots of its own."""
+    return max((key for key in keys if path.startswith(f"{key}.")), key=len, default=None)
+
+
+def _policy(path: str, names: Sequence[str]) -> tuple[int, str]:
+    """The policy that a path begins with, by name or else by number from 1, and the rest of the path."""
+    if not names:
+        raise InputError(f"policy.{path}: this scenario has no [[policy]].")
+    found = {str(index + 1): index for index in range(len(names))}
+    found |= {spelling: index for index, name in enumerate(names) for spelling in (f'"{name}"', name)}
+    if key := _leading(path, found):
+        return found[key], path[len(key) + 1 :]
+    if "." not in path or path in found:
+        example = path if path in found else names[0]
+        raise InputError(f"policy.{path}: give a policy and then its key, as in policy.{example}.lasts.")
+    error = unknown("policy", path.partition(".")[0], names)
+    raise InputError(f"policy.{path}: {error} A number from 1 to {len(names)} does as well.")
+
+
+def _structured(value: Any) -> Any:
+    """A list, table or truth value that came as text, as all do from the command line."""
+    if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("true", "false")):
+        with contextlib.suppress(InputError):
+            return from_toml(f"value = {value}")["value"]
+    return value
