@@ -135,7 +135,7 @@ class Group(Table):
     """A stratum of the population, such as an age group, that holds a `share` of the people.
 
     `transmit`, `catch` and `move` multiply its infectiousness, susceptibility and mobility. `set` gives it its own
-    parameter values, and `contacts` is its row of the contact matrix, by group name.
+    parameter values, and `contacts` is its row of the contact matrix, by group name, or a file that holds the matrix.
 
     >>> Group(share=0.4, transmit=0.5).catch
     1
@@ -146,7 +146,7 @@ class Group(Table):
     catch: Number = 1
     move: Number = 1
     set: dict[str, Number] = Field(default_factory=dict)
-    contacts: dict[str, Number] | None = None
+    contacts: dict[str, Number] | str | None = None
 
 
 def where_of(source: str, target: str) -> str:

@@ -171,7 +171,9 @@ class Model:
         """The parameters under the policies, for everyone and for each group."""
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
         groups = []
-        for traits in disease.groups.at(self.parameters, program.read) if disease.groups else []:
+        for traits in (
+            disease.groups.at(self.parameters, program.read, self.interventions.factor) if disease.groups else []
+        ):
             changes = dict(overrides)
             for name, value in traits.overrides.items():
                 yields = name in overrides and traits.yields(name, disease.parameters)

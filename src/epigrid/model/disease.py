@@ -40,7 +40,7 @@ class Disease:
         arrows: Mapping[str, Sequence[Arrow]],
         states: Mapping[str, State],
         parameters: Parameters,
-        groups: Mapping[str, Group],
+        groups: Groups | None,
         moves: Sequence[Moved] = (),
     ) -> None:
         self.parameters = parameters
@@ -56,7 +56,7 @@ class Disease:
         self._check_names()
         self.roles = roles_of(self.links, written, moves)
         self.styles = styles_of(written, self.roles, {target for _, target, _ in links})
-        self.groups = Groups(groups, parameters.values) if groups else None
+        self.groups = groups
         self.copies = len(self.groups.names) if self.groups else 1
         self.size = len(self.names) * self.copies
         self.column_of = np.array([self.columns.index(name) for name in self.names] * self.copies)
@@ -68,7 +68,7 @@ class Disease:
         self.calibration: Calibration | None = None
         self.first = self  # the disease with which the run began
         self.plain = self.resolve(grouped=False)  # without groups, and with `r0` as 0
-        self._check_groups(groups)
+        self._check_groups(groups.written if groups else {})
         self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in links)
 
     def index(self, name: str, group: int = 0) -> int:

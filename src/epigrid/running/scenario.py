@@ -134,7 +134,8 @@ class Scenario(Table):
     def compiled(self) -> Disease:
         parameters = Parameters(self.parameters)  # type: ignore[arg-type]
         moves = [(move.from_, move.to) for policy in self.policy if (move := policy.move) and move.from_]
-        return Disease(self.disease, self.state_table, parameters, self.groups, moves)  # type: ignore[arg-type]
+        groups = groups_from(self.group_table, self.contacts, parameters.values, self._files)
+        return Disease(self.disease, self.state_table, parameters, groups, moves)  # type: ignore[arg-type]
 
     @property
     def states(self) -> tuple[str, ...]:
