@@ -52,6 +52,9 @@ def read_sizes(
     )
     name, size, others = _columns(table, wanted, name, size)
     in_shares = bool(_SHARE.fullmatch(fold(size)))
+    for row in np.flatnonzero(cells.lines == table.lines[0] - 1).tolist() if size.startswith("column ") else ():
+        if re.fullmatch(r",(?!0$|(19|20)\d\d$)\d[\d., ]*", ",".join(cells.row(row))):  # 0 or a year is a header
+            raise InputError(f"{file}: line {cells.lines[row]} has a size and no name. Name it, or remove the row.")
     sizes = table.numbers(size, integer=not in_shares)
     rows = _without_totals(table, name, sizes)
     table, sizes = table.take(rows), sizes[rows]
@@ -77,10 +80,9 @@ def read_sizes(
 
 
 def _with_header(table: DataTable) -> DataTable:
-    """A header such as "age, 2020" or that of pandas, ",0", looks like a row of data."""
+    """A header such as "age, 2020" looks like a row of data."""
     first = [table.words[code] for code in table.codes[0]]
-    named = _NAME.fullmatch(fold(first[0])) or re.fullmatch(r",(0|(19|20)\d\d)", ",".join(first[:2]))
-    if "no header" in table.notes and len(table) > 1 and named:
+    if "no header" in table.notes and len(table) > 1 and _NAME.fullmatch(fold(first[0])):
         headers = tuple(cell or header for cell, header in zip(first, table.headers, strict=True))
         return replace(table.take(np.arange(1, len(table))), headers=headers)
     return table
