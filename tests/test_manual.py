@@ -15,7 +15,9 @@ import epigrid as eg
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC_DATA = {path.name: path for path in (ROOT.parent / "shared/data").glob("*/*")}
-DATA_NAMES = re.compile(r"gin_ppp|france_communes|NY_co|spf_covid|ecdc_COVID|time_series_covid|Ebola_outbreak|_1978_")
+DATA_NAMES = re.compile(
+    r"gin_ppp|France_country|france_communes|NY_co|spf_covid|ecdc_COVID|time_series_covid|Ebola_outbreak|_1978_"
+)
 BLOCK = re.compile(r"^ *```(\w+)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("```(toml|python|console)", page.read_text("utf-8"))]
 
@@ -41,7 +43,7 @@ def test_a_page_runs(page, cli):
             if named := re.match(r"# (\S+\.toml)\n", code):
                 Path(named[1]).write_text(code, encoding="utf-8")
             if {"world", "disease"} <= tomllib.loads(code).keys():
-                assert eg.loads(code).states
+                assert eg.load(named[1]).states if named else eg.loads(code).states
         elif kind == "python":
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", eg.EpigridWarning)

@@ -79,7 +79,7 @@ def _beside_numpy() -> Iterator[Row]:
     yield ratio_row(
         "what-if, 10,000 runs", f"{RUNS / ours:,.0f} runs/s", f"NumPy, {RUNS / numpy:,.0f} runs/s", numpy / ours, 1
     )
-    yield _same_level(
+    yield same_level(
         "mean recovered on day 150", eg.run(WHAT_IF, RUNS, 1).summary().R.to_numpy(), "NumPy", by_numpy(RUNS)[-1, 2]
     )
 
@@ -94,10 +94,10 @@ def _beside_epydemix() -> Iterator[Row]:
     peer = json.loads(done.output.splitlines()[-1])
     yield ratio_row(work, f"{ours:,.0f} runs/s", f"epydemix, {peer['rate']:,.0f} runs/s", ours / peer["rate"], 100)
     ill = eg.run(scenario, RUNS, 1).counts.sel(day=30, state="I").values
-    yield _same_level("mean infectious on day 30", ill, "epydemix", np.array(peer["ill"]))
+    yield same_level("mean infectious on day 30", ill, "epydemix", np.array(peer["ill"]))
 
 
-def _same_level(work: str, ours: np.ndarray, peer: str, theirs: np.ndarray) -> Row:
+def same_level(work: str, ours: np.ndarray, peer: str, theirs: np.ndarray) -> Row:
     error = np.hypot(*(each.std() / np.sqrt(each.size) for each in (ours, theirs)))
     shown = f"{ours.mean():,.0f}", f"{peer}, {theirs.mean():,.0f} ± {error:,.0f}"
     return Row(work, *shown, "", "same level", bool(abs(ours.mean() - theirs.mean()) < 4 * error))

@@ -29,6 +29,7 @@ from epigrid.model.table import checked_clocks, clocks_of, states_of, survival_o
 _CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
 _HOOKS = Struct(Hooks(0, 0, 0, 0))._numba_type_
 _HISTORY_BYTES = 2**26
+_CACHE_BYTES = 2**23  # for the registers of a batch, of which a large contact matrix has many
 
 
 class Job(NamedTuple):
@@ -84,6 +85,7 @@ class Engine:
         self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
         runs = min(max(_HISTORY_BYTES // each // 8 * 8, 8), self.most_lanes) if job.batch and self.batchable else 1
+        runs = min(runs, max(_CACHE_BYTES // (64 * program.registers) * 8, 16))
         width = padded(runs * model.places)
         self.batchable &= each * width <= 4 * _HISTORY_BYTES
         require_memory(8 * program.registers * width, "the delays of these policies", "Shorten them, or lengthen step.")
