@@ -94,6 +94,21 @@ def test_day_trips_go_reach_true_kilometres_alike_in_all_directions(landscape, t
     assert abs(np.average(south, weights=infected)) + abs(np.average(east, weights=infected)) < 0.02 * reach
 
 
+@pytest.mark.parametrize("reach", [2, 8])
+def test_day_trips_go_true_kilometres_where_a_projection_shears_the_cells(landscape, tif, reach):
+    """Mollweide in Japan, judged in an azimuthal equidistant projection about the case."""
+    transform = pytest.importorskip("rasterio.warp").transform
+    (x,), (y,) = transform("EPSG:4326", "ESRI:54009", [139], [36])
+    world = {"population": tif(np.full((121, 161), 1e6), x - 80_500, y + 60_500, 1000, "ESRI:54009")}
+    infected = infected_by_one_case(landscape, world | {"visits": 1, "reach": reach}, [60, 80]).ravel()
+    row, column = np.indices((121, 161)).reshape(2, -1)
+    local = "+proj=aeqd +lon_0=139 +lat_0=36 +ellps=WGS84 +units=km"
+    points = np.array(transform("ESRI:54009", local, x + 1000.0 * (column - 80), y - 1000.0 * (row - 60)))
+    assert np.average(np.hypot(*points), weights=infected) == pytest.approx(reach, rel=0.01)
+    short, long = np.linalg.eigvalsh(np.cov(points, aweights=infected))
+    assert short == pytest.approx(long, rel=0.05)
+
+
 def test_visits_is_the_share_of_contacts_made_away(landscape):
     world = {"map": ["." * 41] * 41, "terrain": {".": {"people": 1e6}}, "visits": 0.3, "reach": 20}
     assert infected_by_one_case(landscape, world, [20, 20])[20, 20] == pytest.approx(2 * 0.7, abs=0.005)

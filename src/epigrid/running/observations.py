@@ -70,7 +70,7 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
     how, clock = Reading(**reading), scenario.world.clock(scenario.setup())
     if how.cumulative and all(kind != "new" for kind, _ in outputs.values()):
         raise InputError("--cumulative turns totals into new counts, and no new_STATE is matched. Leave it out.")
-    file = None if data is None or isinstance(data, Cases) else CaseFile(data, how)
+    file = None if data is None or isinstance(data, Cases) else CaseFile(data, how, match.values())
     found = []
     for output, column in match.items():
         kind, states = outputs[output]

@@ -22,6 +22,7 @@ from pydantic import (
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.examples import example_names, example_path
 from epigrid.io.output import PathLike, write_atomically
+from epigrid.io.sidecars import sidecars
 from epigrid.io.source import Files, read_bytes
 from epigrid.io.text import decode
 from epigrid.io.toml import from_toml, to_toml
@@ -327,6 +328,7 @@ def loads(text: str | bytes, files: Mapping[str, bytes] | None = None) -> Scenar
     """
     data = from_toml(decode(text if isinstance(text, bytes) else text.encode("utf-8", "replace"))[0])
     given, named = dict(files or {}), set(_texts([data.get(key) for key in _WITH_FILES]))
+    named |= {side for name in named for side in sidecars(name)}
     for short in list(given):
         if len(paths := [name for name in named if _short(name) == short]) == 1:
             given.setdefault(paths[0], given[short])

@@ -53,11 +53,16 @@ def unpacked(files: Mapping[str, bytes]) -> tuple[bytes | None, dict[str, bytes]
     """The scenario among uploaded files, if there is one, and the others. A .zip stands for its files."""
     found: dict[str, bytes] = {}
     for name, data in files.items():
-        found |= _unzipped(name, data) if name.lower().endswith(".zip") else {name: data}
-    names = [name for name in found if name.lower().endswith((".toml", ".toml.txt"))]
+        inner = _unzipped(name, data) if name.lower().endswith(".zip") else {}
+        found |= inner if any(map(_is_scenario, inner)) else {name: data} | inner  # a scenario may name a zip of zones
+    names = list(filter(_is_scenario, found))
     if len(names) > 1:
         raise eg.InputError(f"{names[0]} and {names[1]} are both scenarios. Upload one, with the files that it names.")
     return found.pop(names[0]) if names else None, found
+
+
+def _is_scenario(name: str) -> bool:
+    return name.lower().endswith((".toml", ".toml.txt"))
 
 
 def _unzipped(name: str, data: bytes) -> dict[str, bytes]:

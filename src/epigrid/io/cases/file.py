@@ -1,8 +1,9 @@
 """Reading series from a case file: filter the rows, parse the dates, sum rows that share a date, and report how."""
 
 import datetime
+import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -65,7 +66,7 @@ def cases(data: Data, column: str | None = None, **reading: Any) -> Cases:
     1 1978-01-23      8
     2 1978-01-24     26
     """
-    series = CaseFile(data, Reading(**reading)).series(column)
+    series = CaseFile(data, Reading(**reading), [column]).series(column)
     for sentence in series.corrections():
         warn(sentence)
     return series
@@ -77,7 +78,7 @@ def bundled_data(name: str) -> Path | None:
     return path if path and path.exists() else None
 
 
-def _table(data: Data, sheet: str | None) -> DataTable:
+def _table(data: Data, sheet: str | None, asked: Sequence[str]) -> DataTable:
     if not isinstance(data, str | os.PathLike):
         indexed = data.ndim == 1 or data.index.name is not None or data.index.dtype.kind != "i"
         text = data.to_csv(index=indexed, index_label=data.index.name or "date" if indexed else None)
@@ -86,19 +87,24 @@ def _table(data: Data, sheet: str | None) -> DataTable:
     if name.startswith(("http://", "https://")):
         raise InputError(f"{name} is an address. Download the file, and give its path.")
     path = (not os.path.isfile(name) and bundled_data(name)) or Path(name)  # noqa: PTH113 (a bad name must not raise)
-    return read_table(read_bytes(path, LARGEST_FILE), name, sheet, keep_totals=True)
+    return read_table(read_bytes(path, LARGEST_FILE), name, sheet, keep_totals=True, asked=asked)
 
 
 class CaseFile:
     """A file read once, from which several series can be taken."""
 
-    def __init__(self, data: Data, reading: Reading) -> None:
-        table = _table(data, reading.sheet)
+    def __init__(self, data: Data, reading: Reading, columns: Iterable[object] = ()) -> None:
+        """The `columns` that will be asked for help to tell the encoding, as do the names in `reading`."""
+        where = {
+            name: list(map(str, values if isinstance(values, list | tuple | set) else [values]))
+            for name, values in (reading.where or {}).items()
+        }
+        asked = [*itertools.chain(*where.values()), *where, *columns, reading.date_column]
+        table = _table(data, reading.sheet, [name for name in asked if isinstance(name, str)])
         self.reading, self._axis = reading, find_axis(table, reading.date_column)
         self._where: dict[str, list[str]] = {}
-        for name, values in (reading.where or {}).items():
-            listed = values if isinstance(values, list | tuple | set) else [values]
-            self._where.setdefault(table.header(name), []).extend(map(str, listed))
+        for name, values in where.items():
+            self._where.setdefault(table.header(name), []).extend(values)
         kept = filtered(table, self._where)
         self._times, days = self._axis.read(table, reading.dayfirst)  # rows left out still tell day from month
         self._table, self._days = table.take(kept), days if self._axis.across else days[kept]

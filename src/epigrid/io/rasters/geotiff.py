@@ -11,7 +11,8 @@ from epigrid.arrays import Floats
 from epigrid.errors import InputError, warn
 from epigrid.io.output import PathLike, write_atomically
 from epigrid.io.rasters.grid import Grid, Units, require_geo
-from epigrid.io.rasters.raster import Raster, placed
+from epigrid.io.rasters.raster import Raster
+from epigrid.io.sidecars import Geotransform
 
 NODATA = -9999.0
 
@@ -29,31 +30,23 @@ def _opened(data: bytes) -> Iterator[Any]:
         raise InputError("this GeoTIFF is damaged or cut short. Download or export it again.") from None
 
 
-def open_geotiff(data: bytes, system: str | None) -> Raster:
+def open_geotiff(data: bytes) -> tuple[Raster, Geotransform | None, tuple[Units, str] | None]:
+    """The values as a drawing, then the place and the reference system that the file itself gives them."""
     require_geo("a GeoTIFF (unlike an ESRI ASCII grid)")
     with _opened(data) as file:
         shape, place, crs, bands = file.shape, file.transform, file.crs, file.count
     if bands > 1:
         warn(f"A raster has {bands} bands, and only the first is read.")
-    if place.b or place.d or place.a < 0:
-        raise InputError("its grid is rotated or mirrored. Warp it to north up first, as gdalwarp does.")
-    south_up = place.e > 0 and not place.is_identity
-    if place.is_identity:
-        grid = Grid.drawn(*shape)
-    else:
-        own: tuple[Units, str] | None = None
-        if crs and (crs.is_geographic or crs.is_projected):
-            own = "degrees" if crs.is_geographic else "metres", crs.to_wkt()
-        grid = placed(shape, place.c, place.f + shape[0] * place.e * south_up, place.a, abs(place.e), system or own)
+    system: tuple[Units, str] | None = None
+    if crs and (crs.is_geographic or crs.is_projected):
+        system = "degrees" if crs.is_geographic else "metres", crs.to_wkt()
 
     def rows(first: int, last: int) -> Floats:
-        window = (shape[0] - last, shape[0] - first) if south_up else (first, last)
         with _opened(data) as file:
-            masked = file.read(1, window=(window, (0, shape[1])), masked=True)
-            values: Floats = masked.astype(np.float64).filled(np.nan) * file.scales[0] + file.offsets[0]
-        return values[::-1] if south_up else values
+            masked = file.read(1, window=((first, last), (0, shape[1])), masked=True)
+            return np.asarray(masked.astype(np.float64).filled(np.nan) * file.scales[0] + file.offsets[0])
 
-    return Raster(grid, rows)
+    return Raster(Grid.drawn(*shape), rows), None if place.is_identity else place[:6], system
 
 
 def write_geotiff(path: PathLike, grid: Grid, bands: Floats, names: Sequence[str], tags: Mapping[str, object]) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints
+from epigrid.arrays import Array, Floats, Ints
 from epigrid.errors import InputError, missing_extra, quoted
 
 Units = Literal["degrees", "metres", "km"]
@@ -56,19 +56,32 @@ class Grid:
         return dataclasses.replace(self, rows=rows, columns=columns, dx=self.dx * factor, dy=self.dy * factor)
 
     def sizes_km(self) -> tuple[Floats, Floats]:
-        """Per row, the width and height of a cell on the ground. A projection is measured down its middle."""
+        """Per row, a cell's width on the ground, and its height at right angles to that."""
+        width, height, _ = self._cell_km()
+        return width, height
+
+    def shear(self) -> Floats:
+        """Per row, how far a column runs to the right on the ground for each km that it runs down."""
+        _, height, slant = self._cell_km()
+        return np.asarray(slant / height)
+
+    def _cell_km(self) -> Floats:
+        """(3, row): the width, height and slant of a parallelogram. A projection is measured down its middle."""
         if self.units == "degrees":
             across, along = _km_per_degree(self.ys.clip(-89.99, 89.99))
-            return across * self.dx, along * self.dy
+            return np.array([across * self.dx, along * self.dy, np.zeros(self.rows)])
         unit = 1.0 if self.units == "km" else 1e-3
-        sizes = np.full((2, self.rows), [[self.dx * unit], [self.dy * unit]])
+        sizes = np.full((3, self.rows), [[self.dx * unit], [self.dy * unit], [0]])
         if self.crs is not None:
             x, y = np.full(self.rows, sum(self.bounds[:2]) / 2), self.ys
-            for size, (right, up) in zip(sizes, ((self.dx / 2, 0), (0, self.dy / 2)), strict=True):
-                ends = (reprojected(x + side * right, y + side * up, self.crs, LON_LAT) for side in (-1, 1))
-                true = _km_between(*ends)
-                np.copyto(size, true, where=true > 0)  # false for NaN, off the edge of the Earth
-        return sizes[0], sizes[1]
+            right, down = (
+                _km_between(*(reprojected(x + side * dx, y + side * dy, self.crs, LON_LAT) for side in (-0.5, 0.5)))
+                for dx, dy in ((self.dx, 0), (0, -self.dy))
+            )
+            with np.errstate(invalid="ignore", divide="ignore"):
+                along = down * right.conj() / abs(right)
+            np.copyto(sizes, [abs(right), abs(along.imag), along.real], where=abs(along.imag) > 0)  # on the Earth
+        return sizes
 
     def position(self, x: Floats, y: Floats, crs: str | None) -> tuple[Floats, Floats]:
         """Points of another system (None for this one) in rows and columns from the north-west corner."""
@@ -84,8 +97,8 @@ class Grid:
         return np.where(on, np.floor(row) * self.columns + np.floor(column), -1).astype(np.int64)
 
 
-def require_geo(purpose: str) -> None:
-    if importlib.util.find_spec("rasterio") is None:
+def require_geo(purpose: str, module: str = "rasterio") -> None:
+    if importlib.util.find_spec(module) is None:
         raise missing_extra(purpose, "geo")
 
 
@@ -135,7 +148,7 @@ def _km_per_degree(latitude: Floats) -> tuple[Floats, Floats]:
     return normal * np.cos(angle), normal * (1 - _ECCENTRICITY_SQUARED) / squeeze
 
 
-def _km_between(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats:
-    """For points (lon, lat) that lie close together."""
+def _km_between(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Array:
+    """East + i·north, for points (lon, lat) that lie close together."""
     across, along = _km_per_degree((one[1] + other[1]) / 2)
-    return np.hypot(((other[0] - one[0] + 180) % 360 - 180) * across, (other[1] - one[1]) * along)
+    return np.asarray(((other[0] - one[0] + 180) % 360 - 180) * across + 1j * (other[1] - one[1]) * along)

@@ -1,22 +1,32 @@
 """A raster that is open but not yet read, so that one too large for memory can be read in strips."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from epigrid.arrays import Flags, Floats
+from epigrid.arrays import Flags, Floats, require_memory
 from epigrid.errors import InputError
 from epigrid.io.rasters.grid import Grid, Units, system_of
+from epigrid.io.sidecars import Geotransform
 
 _STRIP = 2**22  # cells read at a time
-_OFF_CENTRE = ((-0.4, 0.4), (0.4, 0.4), (-0.4, -0.4), (0.4, -0.4))
+OFF_CENTRE = ((-0.4, 0.4), (0.4, 0.4), (-0.4, -0.4), (0.4, -0.4))
+_PARTS = 5  # a side, into which a cell is cut when its grid is turned
+Check = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Raster:
     grid: Grid
     rows: Callable[[int, int], Floats]  # the values from one row up to another; NaN for nodata
+
+    @classmethod
+    def of(cls, values: Floats, grid: Grid | None = None) -> "Raster":
+        """Values in memory; with no grid, they are a drawing."""
+        return cls(grid or Grid.drawn(len(values), values.shape[1]), lambda first, last: values[first:last])
 
     def strips(self, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
         """The first row and the values of each strip. Their heights are a multiple of that many rows."""
@@ -30,7 +40,7 @@ class Raster:
         Each cell takes the value at its centre. A `wanted` cell with none, as on a coast, takes one from within it.
         """
         values = self._at(grid, 0, 0)
-        for right, up in _OFF_CENTRE:
+        for right, up in OFF_CENTRE:
             if np.isnan(values[wanted]).any():
                 values = np.where(np.isnan(values), self._at(grid, right, up), values)
         alike = None in (grid.crs, self.grid.crs) or grid.crs == self.grid.crs
@@ -51,6 +61,40 @@ class Raster:
             here = (within >= 0) & (within < strip.size)
             values[here] = strip.ravel()[within[here]]
         return values
+
+
+def georeferenced(
+    drawing: Raster, place: Geotransform, system: str | tuple[Units, str] | None, counts: Check | None = None
+) -> Raster:
+    """Put a drawing on the Earth. One that is rotated, sheared or mirrored is resampled, to cells of the same area.
+
+    Then each new cell takes the nearest value, or its share of the old cells that it overlaps if they are
+    `counts`: a function that checks the values from some row on, and gives them with NaN for nodata.
+    """
+    (a, b, c, d, e, f), (rows, columns) = place, drawing.grid.shape
+    area = a * e - b * d
+    if not (np.isfinite(place).all() and area):
+        raise InputError("its geotransform or world file gives its cells no area. Export it again.")
+    if not (b or d or a < 0):
+        grid = placed((rows, columns), c, f + rows * max(e, 0), a, abs(e), system)
+        return Raster(grid, drawing.rows if e < 0 else lambda i, j: drawing.rows(rows - j, rows - i)[::-1])
+    dx = math.hypot(a, b)
+    dy = abs(area) / dx
+    shape = (
+        math.ceil((abs(d) * columns + abs(e) * rows) / dy - 1e-6),
+        math.ceil((abs(a) * columns + abs(b) * rows) / dx - 1e-6),
+    )
+    require_memory(80 * shape[0] * shape[1], "turning its grid north up", "Warp it first, as gdalwarp does.")
+    west, north = c + min(a * columns, 0) + min(b * rows, 0), f + max(d * columns, 0) + max(e * rows, 0)
+    grid, old = placed(shape, west, north, dx, dy, system), drawing.rows(0, rows)
+    old = counts(0, old) if counts else old
+    (row, column), new = np.nonzero(~np.isnan(old)), np.full(shape[0] * shape[1], np.nan)
+    parts = itertools.product((np.arange(_PARTS) + 0.5) / _PARTS, repeat=2)
+    for down, across in sorted(parts, key=lambda part: -math.dist(part, (0.5, 0.5))):  # the centre has the last word
+        x, y = a * (column + across) + b * (row + down) + c, d * (column + across) + e * (row + down) + f
+        cells, values = grid.cells_at(x, y, None), old[row, column]
+        new[cells] = np.nan_to_num(new[cells]) + np.bincount(cells, values)[cells] / _PARTS**2 if counts else values
+    return Raster.of(new.reshape(shape), grid)
 
 
 def placed(

@@ -20,18 +20,25 @@ _RULE = re.compile(r"```.*|:?[-=]{3,}:?")
 
 
 def read_table(
-    data: bytes, name: str, sheet: str | None = None, *, keep_totals: bool = False, expected: Sequence[str] = ()
+    data: bytes,
+    name: str,
+    sheet: str | None = None,
+    *,
+    keep_totals: bool = False,
+    expected: Sequence[str] = (),
+    asked: Sequence[str] = (),
 ) -> DataTable:
     """Read a CSV, TSV or Excel file. Cells stay text until numbers are asked for. `name` is for messages.
 
-    A last row labelled "Total" is left out, unless `keep_totals`. `expected` names help to tell the header.
+    A last row labelled "Total" is left out, unless `keep_totals`. `expected` names help to tell the header, and
+    any other names that the user `asked` for, the encoding.
 
     >>> towns = read_table(b"My towns\\n\\nCode;People\\n01004;14 854\\nNA;\\n", "towns.csv")
     >>> towns.text("code"), towns.numbers("people").tolist()
     (['01004', 'NA'], [14854.0, nan])
     """
     with located(name):
-        return table_in(read_cells(data, sheet), name, keep_totals=keep_totals, expected=expected)
+        return table_in(read_cells(data, sheet, [*asked, *expected]), name, keep_totals=keep_totals, expected=expected)
 
 
 def table_in(

@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -54,7 +54,7 @@ def kind_of(cell: str) -> str:
     return "number" if any_number(cell) is not None else "date" if stamp(cell) else "text"
 
 
-def read_cells(data: bytes, sheet: str | None) -> TextCells:
+def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> TextCells:
     data = _unpacked(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, sheet)
@@ -63,7 +63,7 @@ def read_cells(data: bytes, sheet: str | None) -> TextCells:
             raise InputError(f"this is not a table but {what}.")
     if sheet is not None:
         raise InputError(f"this is a text file, so it has no sheet {quoted(sheet)}. Leave the sheet out.")
-    text, encoding = decode(data)
+    text, encoding = decode(data, asked)
     separator = _separator(text)
     form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
     return _encoded(_text_rows(text, separator), form, separator)

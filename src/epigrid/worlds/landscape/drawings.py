@@ -12,6 +12,8 @@ from PIL import ImageColor
 from epigrid.arrays import Array, Ints
 from epigrid.errors import InputError, quoted, warn
 from epigrid.io.images import nearest_colours, read_pixels
+from epigrid.io.rasters.raster import Raster, georeferenced
+from epigrid.io.sidecars import projection_of, world_file_of
 from epigrid.io.source import Files
 from epigrid.io.text import decode
 from epigrid.worlds.landscape.settings import names_file
@@ -29,6 +31,14 @@ def content_of(value: str, files: Files) -> str | bytes:
     data = files.read(value)
     picture = data.startswith(_PICTURES) or value.lower().endswith((".png", ".bmp"))
     return data if picture else decode(data)[0]
+
+
+def on_earth(drawn: Ints, name: object, files: Files, crs: str | None = None) -> Raster | None:
+    """A picture's cells as a raster, if a world file beside it says where they lie."""
+    place = world_file_of(files, str(name)) if names_file(name) else None
+    if place is None:
+        return None
+    return georeferenced(Raster.of(np.where(drawn < 0, np.nan, drawn)), place, crs or projection_of(files, str(name)))
 
 
 def plain(text: str) -> str:

@@ -12,7 +12,7 @@ from epigrid.io.rasters.grid import Grid
 from epigrid.io.rasters.read import open_raster
 from epigrid.model.expression import Values, evaluate, evaluate_integer, names_in, parse
 from epigrid.worlds.base import Setup
-from epigrid.worlds.landscape.drawings import content_of, read_colours, read_symbols
+from epigrid.worlds.landscape.drawings import content_of, on_earth, read_colours, read_symbols
 from epigrid.worlds.landscape.generator import COUNTRY, MOUNTAIN, ROAD, TOWN, generate_map
 from epigrid.worlds.landscape.settings import Generated, Kind, Landscape, names_file
 from epigrid.worlds.landscape.zones import read_zones
@@ -50,7 +50,9 @@ def geography_of(settings: Landscape, setup: Setup, cell_bytes: int) -> Geograph
         shared = _attraction(settings.attraction, land, setup)
         land = dataclasses.replace(land, attraction=np.where(np.isnan(land.attraction), shared, land.attraction))
     if settings.zones is not None:
-        with located(_named("zones", settings.zones)):
+        with located(
+            f"zones {quoted(settings.polygons.file)}" if settings.polygons else _named("zones", settings.zones)
+        ):
             place, places = read_zones(settings, setup.files, fine, land.grid, land.inside)
         land = dataclasses.replace(land, place=place, places=places)
     return dataclasses.replace(land, attraction=np.nan_to_num(land.attraction, nan=1.0))
@@ -73,8 +75,20 @@ def block_sums(values: Array, factor: int) -> Floats:
 def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -> tuple[Grid, Geography]:
     assert settings.population is not None
     nodata = math.nan if settings.nodata is None else evaluate(settings.nodata, setup.values, "nodata")
+
+    def checked(first: int, values: Floats) -> Floats:
+        values = np.where(np.isclose(values, nodata, rtol=1e-7, atol=0), np.nan, values)
+        for row, column in np.argwhere((values < 0) | (values > _MOST_PEOPLE))[:1]:
+            value = values[row, column]
+            raise InputError(
+                f"row {first + row}, column {column} (both from 0) holds {value:.8g} people, which is "
+                f"{'negative' if value < 0 else 'too many'}. If that marks cells outside the world, add "
+                f"nodata = {value:.8g}."
+            )
+        return values
+
     with located(f"population {quoted(settings.population)}"):
-        raster = open_raster(setup.files, settings.population, settings.crs)
+        raster = open_raster(setup.files, settings.population, settings.crs, checked, settings.cell_size is not None)
         fine = raster.grid
         if fine.units == "km":
             fine = _drawn_grid(fine.shape, settings, setup.values)
@@ -84,15 +98,8 @@ def _from_raster(settings: Landscape, setup: Setup, factor: int, cell_bytes: int
         require_memory(40 * factor * fine.columns, f"reading {factor:,} rows at a time", "Crop it, or lower coarsen.")
         people, inside = np.empty(grid.shape), np.empty(grid.shape, dtype=np.bool_)
         for first, values in raster.strips(factor):
-            known = ~np.isnan(values) & ~np.isclose(values, nodata, rtol=1e-7, atol=0)
+            known = ~np.isnan(checked(first, values))
             values = np.where(known, values, 0)
-            for row, column in np.argwhere((values < 0) | (values > _MOST_PEOPLE))[:1]:
-                value = values[row, column]
-                raise InputError(
-                    f"row {first + row}, column {column} (both from 0) holds {value:.8g} people, which is "
-                    f"{'negative' if value < 0 else 'too many'}. If that marks cells outside the world, add "
-                    f"nodata = {value:.8g}."
-                )
             rows = slice(first // factor, -(-(first + len(values)) // factor))
             people[rows], inside[rows] = block_sums(values, factor), block_sums(known, factor) > 0
     total, same = round_keeping_total(people), np.zeros(grid.shape, dtype=np.int32)
@@ -116,6 +123,10 @@ def _from_map(settings: Landscape, setup: Setup, factor: int, cell_bytes: int) -
     with located(_named("map", settings.map)):
         drawn = _drawing(settings, setup, kinds)
         fine = _drawn_grid(drawn.shape, settings, values)
+        if settings.cell_size is None and (raster := on_earth(drawn, settings.map, setup.files, settings.crs)):
+            fine, drawn = raster.grid, np.nan_to_num(raster.rows(0, raster.grid.rows), nan=-1).astype(drawn.dtype)
+        elif settings.crs is not None:
+            raise InputError("crs needs a world file beside the picture, and no cell_size. Leave crs out.")
         grid = _coarser(fine, factor, cell_bytes)
     present = np.array([not kind.outside for kind in kinds.values()] + [False])  # the last is for transparent
     inside = block_sums(present[drawn], factor) > 0

@@ -55,7 +55,8 @@ def _near(line: Placed, land: Geography, cells: Plane, free: Floats, integer_cou
     widths, heights = land.grid.sizes_km()
     south = np.cumsum(heights) - heights / 2
     east = (cells.column + 0.5 - column) * (widths[cells.row] + widths[int(row)]) / 2
-    distance = np.hypot(south[cells.row] - south[int(row)] - (row % 1 - 0.5) * heights[int(row)], east)
+    down = south[cells.row] - south[int(row)] - (row % 1 - 0.5) * heights[int(row)]
+    distance = np.hypot(down, east + down * land.grid.shear()[int(row)])
     distance[free == 0] = np.inf
     enough = min(int(count) + 1, distance.size - 1)  # each holds a person, unless counts are fractional
     nearest = np.flatnonzero(distance <= np.partition(distance, enough)[enough])

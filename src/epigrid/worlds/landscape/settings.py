@@ -5,11 +5,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import PlainValidator, StrictBool, model_validator
 
 from epigrid.errors import InputError, quoted
-from epigrid.io.rasters.read import projection_file
+from epigrid.io.sidecars import sidecars
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings
 
 _SUFFIXES = (".txt", ".text", ".map", ".png", ".gif", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".asc", ".grd")
+_POLYGONS = (".geojson", ".json", ".shp", ".zip", ".gpkg")
 
 
 def names_file(value: object) -> bool:
@@ -36,6 +37,20 @@ class Generated(Table):
     radius: Number = 2
     mountains: Number = 0.1
     seed: Number = 1
+
+
+class ZonesFile(Table):
+    """Zones as polygons, with the column that names them and the layer of a zip or a GeoPackage."""
+
+    file: str
+    name: str | None = None
+    layer: str | None = None
+
+
+def _zones(value: Any) -> str | ZonesFile:
+    if not isinstance(value, str | dict | ZonesFile):
+        raise InputError(f"{quoted(value)} is not a zone map. Write its rows as text, or a file's name.")
+    return value if isinstance(value, str) else ZonesFile.read(value)
 
 
 def _map(value: Any) -> str | Generated:
@@ -72,7 +87,7 @@ class Landscape(Settings):
     terrain: dict[str, Kind] | None = None
     cell_size: Number | None = None
     coarsen: Number = 1
-    zones: str | None = None
+    zones: Annotated[str | ZonesFile | dict[str, Any], PlainValidator(_zones)] | None = None
     regions: dict[str, str] | None = None
     leave: Number | None = None
     attraction: Number | None = None
@@ -84,16 +99,26 @@ class Landscape(Settings):
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         self.require_one("population", "map")
-        for key, needed in {"terrain": "map", "crs": "population", "nodata": "population", "regions": "zones"}.items():
+        for key, needed in {"terrain": "map", "nodata": "population", "regions": "zones"}.items():
             if getattr(self, key) is not None and getattr(self, needed) is None:
                 raise InputError(f"{key} goes with {needed}, which this world does not have. Leave {key} out.")
+        if self.crs is not None and self.population is None and not names_file(self.map):
+            raise InputError("crs goes with population, or with a picture that has a world file. Leave crs out.")
         if self.visits != 0 and self.reach is None:
             raise InputError("visits needs reach, the mean distance of day trips in km. Add reach = 10, say.")
         return self
 
+    @property
+    def polygons(self) -> ZonesFile | None:
+        """The zones, if they are a file of polygons."""
+        if isinstance(self.zones, str) and "\n" not in self.zones and self.zones.lower().endswith(_POLYGONS):
+            return ZonesFile(file=self.zones)
+        return self.zones if isinstance(self.zones, ZonesFile) else None
+
     def named_files(self) -> list[str]:
         others = [str(value) for value in (self.map, self.zones, self.attraction) if names_file(value)]
+        others += [self.polygons.file] if self.polygons else []
         return [self.population, *others] if self.population else others
 
     def side_files(self) -> list[str]:
-        return [projection_file(name) for name in self.named_files()]
+        return [side for name in self.named_files() for side in sidecars(name)]

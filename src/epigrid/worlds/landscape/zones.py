@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from epigrid.arrays import Flags, Floats, Ints
+from epigrid.arrays import Flags, Ints
 from epigrid.errors import InputError, quoted
 from epigrid.io.rasters.grid import Grid
 from epigrid.io.rasters.raster import Raster
 from epigrid.io.rasters.read import is_raster, open_raster
 from epigrid.io.source import Files
-from epigrid.worlds.landscape.drawings import colours_in, content_of, plain, read_colours, read_symbols
+from epigrid.io.tables.words import clean
+from epigrid.worlds.landscape.drawings import colours_in, content_of, on_earth, plain, read_colours, read_symbols
 from epigrid.worlds.landscape.settings import Landscape, names_file
 
 ELSEWHERE = "elsewhere"
@@ -19,14 +20,22 @@ def read_zones(
     settings: Landscape, files: Files, fine: Grid, grid: Grid, inside: Flags
 ) -> tuple[Ints, tuple[str, ...]]:
     """Each cell's place, and their names. `fine` is the grid before `coarsen`."""
-    raster, keys = _source(settings, files, fine, grid)
-    codes = raster.under(grid, inside)
-    found, index = np.unique(codes[inside], return_inverse=True)
+    if settings.polygons:
+        from epigrid.worlds.landscape.districts import zones_under  # Shapely is slow to import
+
+        codes, keys = zones_under(settings.polygons, list(settings.regions or ()), files, grid, inside)
+    else:
+        raster, keys = _source(settings, files, fine, grid)
+        codes = raster.under(grid, inside)[inside]
+    found, index = np.unique(codes, return_inverse=True)
     if np.isnan(found).all():
         raise InputError("it has no zone anywhere on the landscape. Check that it covers the same ground.")
     if found.size > _MOST_ZONES or (found % 1 > 0).any():
         raise InputError(f"it has {found.size:,} different values. Zones are whole numbers, {_MOST_ZONES:,} at most.")
-    regions = {key if keys else _code(key): name for key, name in (settings.regions or {}).items()}
+    regions = {
+        (clean(key) if settings.polygons else key) if keys else _code(key): name
+        for key, name in (settings.regions or {}).items()
+    }
     written = [ELSEWHERE if np.isnan(code) else keys[int(code)] if keys else str(int(code)) for code in found]
     names = [regions.get(key, key) for key in written]
     places = tuple(dict.fromkeys([*regions.values(), *names]))
@@ -62,12 +71,10 @@ def _source(settings: Landscape, files: Files, fine: Grid, grid: Grid) -> tuple[
             if not 0 < len(keys) <= 256:
                 raise InputError(f"it has {len(keys):,} colours. Name those that are zones in [world.regions].")
             drawn = read_colours(content, keys, "[world.regions]")
+        if grid.units != "km" and (placed := on_earth(drawn, name, files)):
+            return placed, keys
         values = np.where(drawn < 0, np.nan, drawn)
-
-    def rows(first: int, last: int) -> Floats:
-        return values[first:last]
-
-    return Raster(_matching(values.shape, fine, grid), rows), keys
+    return Raster.of(values, _matching(values.shape, fine, grid)), keys
 
 
 def _matching(shape: tuple[int, ...], fine: Grid, grid: Grid) -> Grid:

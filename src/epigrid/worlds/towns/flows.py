@@ -87,7 +87,7 @@ def _from_file(data: bytes, settings: FlowsFile, towns: Towns) -> tuple[Flows, s
         return towns.find_end(label, settings.outside == "drop")
 
     with located(settings.file):
-        cells = read_cells(data, settings.sheet)
+        cells = read_cells(data, settings.sheet, [*itertools.chain(*settings.where.values()), *towns.names])
     given = {key: name for key in _USUAL if (name := getattr(settings, key))}
     matrix = None if given or settings.where else matrix_in(cells, settings.file, towns, place_of)
     if matrix:

@@ -123,7 +123,11 @@ def towns_of(written: TownsFile | WrittenTowns, setup: Setup, integer_counts: bo
     """The towns of a file, or of the scenario itself. Only the latter can hold fractions of people."""
     with located("towns"):
         if isinstance(written, TownsFile):
-            towns = _from_file(setup.files.read(written.file), written)
+            asked = (
+                *(line.place for line in setup.start.placed if line.place),
+                *itertools.chain(*written.where.values()),
+            )
+            towns = _from_file(setup.files.read(written.file), written, asked)
         else:
             towns = _written_out(written, setup.values, integer_counts)
         if not towns.people.any():
@@ -172,9 +176,9 @@ def _written_out(written: WrittenTowns, values: Values, integer_counts: bool) ->
 
 
 @functools.lru_cache(maxsize=2)  # each thread, replay and change of a parameter builds the world again
-def _from_file(data: bytes, settings: TownsFile) -> Towns:
+def _from_file(data: bytes, settings: TownsFile, asked: tuple[str, ...]) -> Towns:
     expected = [*filter(None, (getattr(settings, key) for key in _USUAL)), *itertools.chain(*_USUAL.values())]
-    whole = read_table(data, settings.file, settings.sheet, expected=expected)
+    whole = read_table(data, settings.file, settings.sheet, expected=expected, asked=asked)
     kept = filtered(whole, settings.where)
     table = whole.take(kept)
     wanted = {key for key, usual in _USUAL.items() if getattr(settings, key) or table.find(*usual)} | {"population"}
