@@ -185,7 +185,7 @@ def test_the_studio_takes_uploads_and_its_sliders_spare_a_column():
 
 
 def test_a_matrix_that_does_not_fit_its_population_draws_a_warning():
-    with pytest.warns(eg.EpigridWarning, match="of home looks transposed.*transpose = true"):
+    with pytest.warns(eg.EpigridWarning, match="home: the contact matrix looks transposed.*transpose = true"):
         AGES.replace(contacts={"home": HOME.T, "school": SCHOOL})
     with pytest.warns(eg.EpigridWarning, match='far from reciprocal.*"adult" has about 10 times as many.*"young"'):
         AGES.replace(contacts={"home": [[1, 1, 0], [6, 1, 0], [6, 0, 1]]})
@@ -213,6 +213,27 @@ def test_a_matrix_that_does_not_fit_its_population_draws_a_warning():
 def test_bad_contacts_are_named(keys, words):
     with pytest.raises(eg.InputError, match=words):
         AGES.replace(**keys)
+
+
+def test_a_lone_matrix_needs_no_setting():
+    for written in ("home/m.csv", {"file": "home/m.csv"}):
+        assert AGES.replace(contacts=written) == AGES.replace(contacts={"all": "home/m.csv"})
+
+
+def test_r0_among_neighbours_with_many_groups():
+    """Ill for one day, a case infects a neighbour with chance 1 − (1 − p)^m, where m is Cij / (scale · share)."""
+    matrix = np.random.default_rng(1).lognormal(size=(25, 25))
+    matrix += matrix.T
+    matrix[:5, :5] = 0
+    matrix[5:, 5:] += np.diag(np.arange(20.0))
+    matrix *= 1 + 0.01 * np.tri(25)
+    disease = {"S -> I": {"by": "I", "r0": 2}, "I -> R": {"days": 1}}
+    groups = {f"{index:02}": {"share": 0.04} for index in range(25)}
+    scenario = lattice(disease, groups=groups, contacts=matrix)
+    world = scenario.world.build(scenario.setup())
+    chance, meets = world.disease.resolve().infections[0].strength, 25 * matrix / np.linalg.eigvals(matrix).real.max()
+    reached = world.disease.calibration.neighbours * (1 - (1 - chance) ** meets) / 25
+    assert np.linalg.eigvals(reached).real.max() == pytest.approx(2, rel=1e-5)
 
 
 def test_rounded_shares():

@@ -74,7 +74,7 @@ def check_reciprocity(matrices: Mapping[str, Floats], names: Sequence[str], shar
     mended = total + sum(matrices[name].T - matrices[name] for name in suspects)
     if _imbalance(mended, shares) < _imbalance(total, shares):
         warn(
-            f"The contact matrix of {' and of '.join(suspects)} looks transposed: it fits the sizes of the groups much "
+            f"{', '.join(suspects)}: the contact matrix looks transposed, as it fits the sizes of the groups much "
             "better the other way round. Row i must hold a member of i's contacts with each group. To turn it, give "
             "it transpose = true under [contacts]."
         )

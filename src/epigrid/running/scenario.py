@@ -76,6 +76,12 @@ def _groups(value: Any, as_table: Callable[[Any], Any]) -> Any:
     return as_table(value)
 
 
+def _settings(value: Any) -> Any:
+    """A lone matrix is the setting "all"."""
+    lone = not isinstance(value, dict) or (bool(value) and value.keys() <= ContactSetting.model_fields.keys())
+    return {"all": value} if lone else value
+
+
 class Scenario(Table):
     """Everything that a run needs. It is immutable; `set` and `replace` give a new one.
 
@@ -107,7 +113,7 @@ class Scenario(Table):
     disease: dict[str, Annotated[list[Arrow] | Arrow, BeforeValidator(_arrows)]] = {}  # noqa: RUF012
     state_table: dict[str, State] = Field({}, alias="states")
     group_table: Annotated[dict[str, Group], WrapValidator(_groups)] = Field({}, alias="groups")  # or a GroupsFile
-    contacts: dict[str, ContactSetting] = {}  # noqa: RUF012
+    contacts: Annotated[dict[str, ContactSetting], BeforeValidator(_settings)] = {}  # noqa: RUF012
     world: Annotated[Settings, PlainValidator(_world)]
     start: dict[str, Annotated[Start | Number, PlainValidator(Start.read)]] = {}  # noqa: RUF012
 

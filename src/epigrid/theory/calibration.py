@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from epigrid.theory.neighbours import transmissibility
 from epigrid.theory.passage import Passages
 from epigrid.theory.reproduction import dominant, illness
 from epigrid.theory.reshuffling import reshuffled_reach
+
+_MANY = 400  # distinct entries of a contact matrix; more are read off a curve
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class R0Calibration:
         assert self.neighbours is not None
         if not (groups and groups.has_contacts):
             return self.neighbours * reach(1.0)
-        matrix = np.array([list(map(reach, traits.meets)) for traits in groups.at(disease.parameters.values)])
+        matrix = _entrywise(reach, np.array([traits.meets for traits in groups.at(disease.parameters.values)]))
         return self.neighbours * dominant(matrix.clip(max=1e100) * groups.shares[:, None])
 
     def _chance(self, infection: int, r0: float) -> float:
@@ -103,3 +106,15 @@ class R0Calibration:
         if reached(1e-13) > max(r0, 1e-4):  # an r0 that decays with `day` gets as small as it likes
             raise InputError(f"r0 is {r0:g}, but the illness never ends, so no chance gives it. Write chance.")
         return float(brentq(lambda chance: reached(chance) - r0, 0, 1, xtol=1e-15))
+
+
+def _entrywise(reach: Callable[[float], float], meets: Floats) -> Floats:
+    """`reach` of every entry. It is smooth and near linear at 0, so with many entries its ratio is interpolated."""
+    distinct = np.unique(meets[meets > 0])
+    if distinct.size <= _MANY:
+        return np.array([list(map(reach, row)) for row in meets.tolist()])
+    from scipy.interpolate import PchipInterpolator
+
+    points = np.geomspace(max(distinct[0], 1e-6 * distinct[-1]), distinct[-1], _MANY // 2)
+    ratio = PchipInterpolator(np.log(points), [reach(point) / point for point in points.tolist()])
+    return np.asarray(meets * ratio(np.log(meets.clip(points[0]))))
