@@ -7,6 +7,7 @@ where they stand. The cheapest reading wins.
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
@@ -82,7 +83,7 @@ def code_page(data: bytes, asked: Sequence[str] = ()) -> str:
     start = max(re.search(rb"[\x80-\xff]|$", data).start() - 50, 0)  # type: ignore[union-attr]
     runs = dict.fromkeys(re.findall(rb"[@-\xff]{1,60}", data[start : start + 2**21]))  # no second byte is below @
     sample = b"\n".join(islice((run for run in runs if not run.isascii()), _MOST_WORDS))
-    names = list(islice((name for name in asked if not name.isascii()), 10))
+    names = list(islice((unicodedata.normalize("NFC", name) for name in asked if not name.isascii()), 10))
     readings = []
     for script in (*_LATIN, *_OTHERS):
         for page, rarity in script.pages.items():

@@ -209,4 +209,4 @@ def _areas(shape: Geometry | None) -> Geometry:
 def _text(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.15g}"
-    return "" if value is None else str(value)
+    return "" if value is None else re.sub(r"[\0-\x1f]+", " ", str(value))
