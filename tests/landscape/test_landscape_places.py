@@ -160,6 +160,13 @@ def test_a_shapefile_travels_whole(country, layer, tmp_path):
         assert people_of(copy) == expected
 
 
+def test_namesakes_in_two_folders_keep_their_own_projections(country, layer, tmp_path):
+    (tmp_path / "zones").mkdir()
+    (tmp_path / "people.prj").write_text("Projection GEOGRAPHIC")
+    country(layer("zones/people.shp", "EPSG:32632")).packed().save(tmp_path / "a.toml")
+    assert people_of(tmp_path / "a.toml") == HALVES
+
+
 def test_layers_are_chosen(country, layer, tmp_path):
     for name, names in (("provinces", "AB"), ("districts", "CD")):
         layer("all.gpkg", names=list(names), layer=name)

@@ -261,8 +261,10 @@ class Scenario(Table):
         """Write a scenario file. The files that it names are still found from its new place."""
         folder = Path(path).resolve().parent
         moved: dict[str, str] = {}
-        for name in self._file_names():
-            twins = sum(_short(other).casefold() == _short(name).casefold() for other in moved)  # in other folders
+        stems = {name: os.path.splitext(name)[0] for name in self._file_names()}  # noqa: PTH122 (it may be Windows')
+        for name, stem in stems.items():  # namesakes in other folders are numbered, each with its side files
+            alike = [other for other in stems.values() if _short(other).casefold() == _short(stem).casefold()]
+            twins = list(dict.fromkeys(alike)).index(stem)
             moved[name] = self._place_for(name, Path(path).stem + f"-{twins + 1}" * (twins > 0), folder)
         data = self.written()
         data |= {key: _renamed(data[key], moved) for key in _WITH_FILES if key in data}
