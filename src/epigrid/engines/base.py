@@ -14,16 +14,17 @@ from epigrid.engines import records
 from epigrid.engines.loop import Hooks, run_loop
 from epigrid.engines.moves import Opening, move_tables
 from epigrid.engines.records import CURSOR, Batch, Loop, Record
-from epigrid.engines.tables import TableInputs, arrows_of, with_stays
+from epigrid.engines.tables import TableInputs, arrows_of, fields_of, turnover_table, with_stays
 from epigrid.errors import EpigridError, InputError, located
 from epigrid.kernels.random import key_of
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.vectors import padded
+from epigrid.model.arrows import where_of
 from epigrid.model.compiled import Model
-from epigrid.model.evaluator import CASES, COUNTS, FAULT, MOMENT, NEGLIGIBLE, evaluate
+from epigrid.model.evaluator import CASES, COUNTS, FAULT, MOMENT, NEGLIGIBLE, PLACE, evaluate
 from epigrid.model.initial import cells_of
 from epigrid.model.policy import place_of
-from epigrid.model.program import ON_POLICIES, ON_TIME, Value, value_in
+from epigrid.model.program import ON_POLICIES, ON_TIME, Node, Value, value_in
 from epigrid.model.table import checked_clocks, clocks_of, states_of, survival_of
 
 _CALL_SECONDS = 0.25  # kernels cannot be interrupted, so each call is kept about this short
@@ -66,6 +67,7 @@ class Engine:
     batchable = True  # the loop does a whole run by itself
     threaded = False  # one run uses all threads, so runs are not also done side by side
     paintable = False  # it has `paint`, and its cells are those of the world's picture
+    takes_turnover = takes_hosts = False  # births, departures and ageing; states that are not people
     most_lanes = 1  # runs that it can step side by side
     most_steps = 2**20  # in one call, were they to become as dear as they can
     in_batch = False
@@ -78,11 +80,16 @@ class Engine:
         self._laid: tuple[Struct, Struct, Struct] | None = None  # `arrays`, `loop` and `hooks`, as kernels take them
         self._cursors = np.zeros(1, CURSOR)
         self.cursor = cursor = self._cursors[0]
+        self._refuse_what_it_lacks()
+        model.limit_population(job.integer_counts)
         cursor["over"] = program.register(model.ending(job.integer_counts, self.ends_with_infection))
         arrows, (moves, pairs) = arrows_of(model), move_tables(model, job.opening)
-        self._table_inputs = TableInputs(model)
+        turnover, self._table_inputs = turnover_table(model), TableInputs(model)
+        self.random = job.integer_counts or (model.places > 1 and records.RANDOM_PLACE in moves[:, records.SCOPE])
+        infected = np.column_stack([model.disease.infected, model.disease.infected & ~model.disease.is_host]) * 1
+        self._recorded = infected, fields_of(model)
         self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
-        self._fields = 1 + 2 * states + 2 * len(model.interventions.each)
+        self._fields = len(self._recorded[1])
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
         runs = min(max(_HISTORY_BYTES // each // 8 * 8, 8), self.most_lanes) if job.batch and self.batchable else 1
         runs = min(runs, max(_CACHE_BYTES // (64 * program.registers) * 8, 16))
@@ -93,14 +100,16 @@ class Engine:
         cursor["per_row"], cursor["row_length"] = self.clock.steps_per_row, self.clock.row_length
         cursor["integer_counts"], cursor["initial_moves"] = job.integer_counts, len(job.opening.transfers)
         cursor["kept_places"], cursor["step_length"] = model.places if job.by_place else 1, self.clock.step
-        cursor["tables_vary"] = self._table_inputs.vary
+        cursor["tables_vary"], cursor["tallies"] = self._table_inputs.vary, model.tallies
         self.memory = np.repeat(program.initial()[:, None], width, axis=1)
         # Those of the first run, as (state, place); and its cases, per place.
         self.counts, self.entries = self.memory[COUNTS : COUNTS + 2 * states, : model.places].reshape(2, states, -1)
-        self.cases = self.memory[CASES, : model.places]
+        self.cases, self.memory[PLACE] = self.memory[CASES, : model.places], np.arange(width) % model.places
+        self.tallies = self.memory[model.tallies : CASES + self._fields, : model.places]  # births, then departures
         self._budget, self._history = 2, np.empty((0, self._fields, width))
         own = zeros_named(np.int64, keys=(4, width)) | zeros_named(taken=(states + 1, width)) | self._by_slots()
         own |= {"arrows": arrows, "moves": moves, "pairs": pairs, "batch": None, "initial": program.initial()}
+        own |= {"turnover": turnover, "born": model.disease.born}
         own["opening"] = np.ascontiguousarray(job.opening.counts, dtype=np.float64)
         self.loop = Loop(self._cursors, *program.assemble(), program.curves, self.memory, **own)
 
@@ -183,7 +192,8 @@ class Engine:
         if self.step == self._row * self.clock.steps_per_row:
             return {}
         phase = max(self._phase, records.RELOCATE) if self._phase != records.REVIEW else self._phase
-        return {"cursor": np.array([self.step, phase]), "entries": self.entries.copy(), "cases": self.cases.copy()}
+        sums = {name: getattr(self, name).copy() for name in ("entries", "cases", "tallies")}
+        return {"cursor": np.array([self.step, phase]), **sums}
 
     def resume(
         self, key: int, row: int, spells: Mapping[str, Array], negligible: float, unfinished: Mapping[str, Array]
@@ -192,6 +202,7 @@ class Engine:
         places, cursor, self._row = self.model.places, self.cursor, row
         step, self._phase = map(int, unfinished.get("cursor", (row * self.clock.steps_per_row, records.REVIEW)))
         self.entries[:], self.cases[:] = unfinished.get("entries", 0), unfinished.get("cases", 0)
+        self.tallies[:] = unfinished["tallies"] if len(unfinished.get("tallies", ())) == len(self.tallies) > 0 else 0
         self.loop.keys[records.RUN_KEY, :places] = [key, *(key_of(place, within=key) for place in range(1, places))]
         cursor["step"], cursor["tables_stale"], self.memory[NEGLIGIBLE] = step, 1, negligible
         for one in self.model.interventions.each:
@@ -235,11 +246,16 @@ class Engine:
         """The current value of a program node, in the run's first place."""
         return value_in(self.memory[:, 0], value)
 
+    def values(self, value: Value) -> Floats:
+        """The same in each of its places."""
+        places = self.model.places
+        return self.memory[value.register, :places] if isinstance(value, Node) else np.full(places, value)
+
     @property
     def moving(self) -> list[tuple[int, int]]:
         """The (source, target) states of the move under way."""
         first, end = self.loop.moves[self.cursor["move"], [records.FIRST_PAIR, records.END_PAIR]]
-        return [(source, target) for source, target, _ in self.loop.pairs[first:end].tolist()]
+        return [(source, target) for source, target, *_ in self.loop.pairs[first:end].tolist()]
 
     def evaluate(self, first: int, last: int, lanes: int = 0) -> None:
         """Run these stages of the program from Python, and refuse a value that is out of range."""
@@ -257,6 +273,20 @@ class Engine:
             yield
         finally:
             self.memory[:] = kept
+
+    def _refuse_what_it_lacks(self) -> None:
+        disease = self.model.disease
+        if disease.hosts and not self.takes_hosts:
+            raise InputError(
+                f"[states] {min(disease.hosts)}: another host is kept as a count, and this world keeps each person by "
+                "themselves. Use a mixed world, patches or a landscape."
+            )
+        if disease.turns_over and not self.takes_turnover:
+            where = where_of(*disease.vital[0][:2]) if disease.vital else "[groups] becomes"
+            raise InputError(
+                f"{where}: this world decides itself who is in it, so it has no births, departures or ageing. "
+                "Use a mixed world, patches, a landscape, a lattice or cities."
+            )
 
     def _call(self) -> int:
         if self._laid is None or self._laid[0].fields is not self.arrays or self._laid[1].fields is not self.loop:
@@ -289,14 +319,16 @@ class Engine:
         people = np.int64 if self.job.integer_counts else np.float64
         by_state = (disease.copies, names), people
         fields = [by_state, by_state, ((), people), ((policies,), np.bool_), ((policies,), people)]
+        fields += [((disease.copies, names * bool(disease.vital)), people)] * 2
         room = room or Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
         output = Record(*(part[:rows] for part in room))
         flat = Record(*(each.reshape(-1).view(np.bool_ if each is output.active else np.int64) for each in output))
-        columns = np.column_stack([disease.column_of + np.arange(disease.size) // names * names, disease.infected])
         if values is None:
             values = np.array([[disease.parameters.values[name] for name in model.inputs]], float)
         registers, lengths = model.program.registers_of(model.inputs.values()), np.full(keys.size, -1)
-        self.loop = self.loop._replace(batch=Batch(keys, values, registers, lengths, self._history, columns, flat))
+        self.loop = self.loop._replace(
+            batch=Batch(keys, values, registers, lengths, self._history, *self._recorded, flat)
+        )
         cursor["phase"], cursor["last_step"], cursor["runs"] = phase, last_step, keys.size
         for field in ("resumed", "run", "used", "held", "faulted", "until_over"):
             cursor[field] = 0

@@ -29,6 +29,7 @@ from epigrid.engines.records import (
     STEP_KEY,
     STRENGTH,
     TAKE,
+    TARGET,
     Loop,
 )
 from epigrid.kernels.compiling import inline, routine
@@ -36,9 +37,9 @@ from epigrid.kernels.lanes import as_word
 from epigrid.kernels.random import derive, purpose
 from epigrid.kernels.structs import call_kernel
 from epigrid.kernels.vectors import WIDTH, before, derived, get, put
-from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, ROW_START, STEP, TIME, evaluate
+from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, PLACE, ROW_START, STEP, TIME, evaluate
 from epigrid.model.program import AT_START, ON_COUNTS, ON_POLICIES, ON_TIME
-from epigrid.model.table import exit_chances
+from epigrid.model.table import FIRST_DEPARTURE, exit_chances
 
 _STEPS = purpose("steps")
 
@@ -135,7 +136,7 @@ def _reset(loop: Loop) -> None:
         run, place = cursor.run + lane // cursor.places, lane % cursor.places
         # The first place keeps the run's key, so that a lone city runs as a closed lattice does.
         loop.keys[RUN_KEY, lane] = derive(batch.keys[run], place) if place else batch.keys[run]
-        loop.keys[STEP_KEY, lane] = loop.keys[RUN_KEY, lane]
+        loop.keys[STEP_KEY, lane], memory[PLACE, lane] = loop.keys[RUN_KEY, lane], place
         for state in range(loop.opening.shape[0]):
             memory[COUNTS + state, lane] = loop.opening[state, place]
         for index in range(batch.registers.size):
@@ -189,8 +190,13 @@ def _judge(loop: Loop) -> int:
         for arrow in range(tables.exits.shape[1]):
             tables.exits[0, arrow] = memory[loop.arrows[arrow, STRENGTH], lane]
             tables.exits[1, arrow] = memory[loop.arrows[arrow, OPENS], lane]
+            tables.exits[2, arrow] = loop.arrows[arrow, TARGET]
+        for state in range(tables.departing.size):
+            tables.departing[state] = 0.0
+            for row in range(loop.states[state, FIRST_DEPARTURE], loop.states[state + 1, FIRST_DEPARTURE]):
+                tables.departing[state] += memory[loop.turnover[row, STRENGTH], lane]
         survival, chances = tables.survival[stays], tables.chances[lane]
-        exit_chances(loop.states, tables.exits, survival, cursor.step_length, chances)
+        exit_chances(loop.states, tables.exits, tables.departing, survival, cursor.step_length, chances)
         for index in range(tables.inputs.size):
             tables.built_for[lane, index] = memory[tables.inputs[index], lane]
         cursor.tables_version += 1

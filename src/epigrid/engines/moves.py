@@ -1,16 +1,24 @@
 """Moves of people between states, as the loop reads them: those that make the initial state, and those of policies."""
 
+import contextlib
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
-from epigrid.engines.records import BY_CELLS, BY_COUNT, BY_SHARE, EACH_PLACE, EVERYWHERE
+from epigrid.engines.records import BY_CELLS, BY_COUNT, BY_SHARE, EACH_PLACE, EVERYWHERE, RANDOM_PLACE
+from epigrid.errors import InputError, located
 from epigrid.kernels.random import purpose
 from epigrid.model.compiled import Model
+from epigrid.model.disease import Disease
 from epigrid.model.evaluator import COUNTS, ROW_START
+from epigrid.model.initial import RANDOM
+from epigrid.model.policy import Move, place_of
 from epigrid.model.program import ON_POLICIES, Node, Value
+
+Pair = tuple[int, int, int]  # a source state, a target state, and the tier in which it is served
 
 
 class Transfer(NamedTuple):
@@ -18,8 +26,9 @@ class Transfer(NamedTuple):
 
     name: str  # it keys the draws
     pairs: list[tuple[int, int]]  # (source, target) states
-    people: float
+    people: float  # on average, if it has a `share`
     place: int = EVERYWHERE
+    share: float | None = None  # of those who could be taken, where their number is not known beforehand
 
 
 class Opening(NamedTuple):
@@ -28,58 +37,78 @@ class Opening(NamedTuple):
     counts: Floats  # (state, place)
     seeding: list[Transfer]  # those of [start]
     grouping: list[Transfer]  # those that deal the groups
+    groups_first: bool = False  # as [start] names a group
+    find: Callable[[str], int] | None = None  # the number of the place with a name, if places have names
 
     @property
     def transfers(self) -> list[Transfer]:
-        return self.seeding + self.grouping
+        return self.grouping + self.seeding if self.groups_first else self.seeding + self.grouping
 
-    @property
-    def totals(self) -> Floats:
-        """Per state, the counts once [start] is placed, and before groups are assigned."""
+    def totals(self, names: int) -> Floats:
+        """Per state, the counts once [start] is placed, with everyone in the first group, which has so many states."""
         totals = self.counts.sum(axis=1, dtype=np.float64)
         for transfer in self.seeding:
-            totals[list(transfer.pairs[0])] += -transfer.people, transfer.people
+            totals[np.mod(transfer.pairs[0], names)] += -transfer.people, transfer.people
         return np.asarray(totals.clip(0))
+
+
+def scope_of(place: str, find: Callable[[str], int] | None) -> int:
+    """The number of a place, or RANDOM_PLACE for "random" unless a place has that name."""
+    with contextlib.suppress(*[InputError] * (place == RANDOM)):
+        if find:
+            return find(place)
+    return RANDOM_PLACE
 
 
 def move_tables(model: Model, opening: Opening) -> tuple[Ints, Ints]:
     """The `moves` and the `pairs` of the loop."""
     program, disease = model.program, model.disease
-    moves, pairs, unread = list[tuple[int, ...]](), list[tuple[int, int, bool]](), program.reserve()
+    moves, pairs, unread = list[tuple[int, ...]](), list[tuple[int, ...]](), program.reserve()
 
     def add(
-        name: str, own: list[tuple[int, int]], amount: Value, rank: Value, moved: int, scope: int, manner: int
+        name: str, own: list[Pair], values: tuple[Value, Value, Value], moved: int, scope: int, manner: int
     ) -> None:
-        registers = program.register(amount), program.register(rank), moved
-        moves.append((len(pairs), len(pairs) + len(own), *registers, purpose(name) >> 1, scope, manner))
-        pairs.extend((source, target, disease.makes_case(source, target)) for source, target in own)
+        (amount, rank, treats), salt = map(program.register, values), purpose(name) >> 1
+        moves.append((len(pairs), len(pairs) + len(own), amount, rank, moved, salt, scope, manner, treats))
+        pairs.extend((source, target, disease.makes_case(source, target), tier) for source, target, tier in own)
 
-    for transfer in opening.transfers:
-        add(transfer.name, transfer.pairs, float(transfer.people), 0.0, unread, transfer.place, BY_COUNT)
+    for name, own, people, place, share in opening.transfers:
+        amount, manner = (people, BY_COUNT) if share is None else (share, BY_SHARE)
+        add(name, [(*pair, 0) for pair in own], (float(amount), 0.0, 1.0), unread, place, manner)
     # Draws are keyed by what a move does, so that a policy which moves nobody changes those of no other.
     earlier: dict[str, list[Value]] = defaultdict(list)
     for index, one in enumerate(model.interventions.each):
         if move := one.policy.move:
-            amount, sources = one.amount, sorted(set(move.from_ or disease.names) - {move.to})
+            ordered, treats, scope = one.amount, one.treats, EACH_PLACE if one.local else EVERYWHERE
             if model.clock.steps_per_row > 1:  # it is ordered at the start of a row, and carried out at the end
-                amount = Node(program, program.reserve(), ON_POLICIES)
-                program.emit(
-                    ON_POLICIES, "select", amount.register, ROW_START, program.register(one.amount), amount.register
-                )
-            own = [
-                (disease.index(name, g), disease.index(move.to, g)) for g in range(disease.copies) for name in sources
+                ordered = Node(program, program.reserve(), ON_POLICIES)
+                operands = ROW_START, program.register(one.amount), ordered.register
+                program.emit(ON_POLICIES, "select", ordered.register, *operands)
+            with located(f"{place_of(one.name)}: move"):
+                if move.place is not None and (move.place != RANDOM or scope_of(RANDOM, opening.find) >= 0):
+                    treats *= model.census.within([model.census.place(move.place)])
+                elif move.place is not None:
+                    scope = RANDOM_PLACE
+            alike = [
+                name for name in move.from_ or disease.names if disease.hosts.get(name) == disease.hosts.get(move.to)
             ]
+            sources = sorted(set(alike) - {move.to})
             what = f"move {sources} to {move.to}"
             manner = BY_CELLS if move.cells is not None else BY_COUNT if move.count is not None else BY_SHARE
             rank = sum((program("<", 0.0, other) for other in earlier[what]), 0.0)
-            add(
-                what,
-                own,
-                amount,
-                rank,
-                COUNTS + 2 * disease.size + index,
-                EACH_PLACE if one.local else EVERYWHERE,
-                manner,
-            )
-            earlier[what] += [amount] * (manner != BY_CELLS)
-    return np.array(moves, dtype=np.int64).reshape(-1, 8), np.array(pairs, dtype=np.int64).reshape(-1, 3)
+            moved = COUNTS + 2 * disease.size + index
+            add(what, _pairs_of(disease, move, sources), (ordered, rank, treats), moved, scope, manner)
+            earlier[what] += [ordered] * (manner != BY_CELLS)
+    return np.array(moves, dtype=np.int64).reshape(-1, 9), np.array(pairs, dtype=np.int64).reshape(-1, 4)
+
+
+def _pairs_of(disease: Disease, move: Move, sources: list[str]) -> list[Pair]:
+    """Each group in `first` has a tier of its own, and all others share the last."""
+    first = disease.groups_named(move.first, move.to) if move.first else []
+    tiers = [*([group] for group in first), sorted(set(disease.groups_named(move.group, move.to)).difference(first))]
+    return [
+        (disease.index(name, group), disease.index(move.to, group), tier)
+        for tier, groups in enumerate(tiers)
+        for group in groups
+        for name in sources
+    ]

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from epigrid.engines.records import (
-    REVIEW,
-    START,
-    Loop,
-)
+from epigrid.engines.records import REVIEW, START, Loop
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.vectors import WIDTH, get, put
 from epigrid.model.evaluator import CASES, COUNTS
@@ -21,12 +17,8 @@ def record_row(loop: Loop) -> None:
     for at in range(0, 0 if cursor.step else cursor.lanes, WIDTH):
         put(memory, CASES, at, 0.0)
         for state in range(states):
-            put(
-                memory,
-                CASES,
-                at,
-                get(memory, CASES, at) + get(memory, COUNTS + state, at) * loop.batch.columns[state, 1],
-            )
+            cases = get(memory, COUNTS + state, at) * loop.batch.infected[state, 1]
+            put(memory, CASES, at, get(memory, CASES, at) + cases)
             put(memory, COUNTS + states + state, at, 0.0)
     row = loop.batch.history[cursor.held]
     for field in range(row.shape[0]):
@@ -64,27 +56,18 @@ def finish_runs(loop: Loop) -> int:
 def _write(loop: Loop, rows: int, lane: int, line: int) -> None:
     """The rows of one lane, whose first row goes to that line of the output."""
     history, output = loop.batch.history, loop.batch.output
-    states, integers = loop.opening.shape[0], loop.cursor[0].integer_counts != 0
-    policies, kept = (history.shape[1] - 1) // 2 - states, loop.cursor[0].kept_places
+    integers, kept = loop.cursor[0].integer_counts != 0, loop.cursor[0].kept_places
     for field in range(history.shape[1]):
-        target, width, column = output.cases, 1, 0
-        if field > 2 * states:
-            target, width, column = (
-                output.moved,
-                policies,
-                field - 1 - 2 * states - policies * (field > 2 * states + policies),
-            )
-        elif field:
-            target, width, column = (
-                output.entries if field > states else output.counts,
-                states,
-                loop.batch.columns[field - 1 - states * (field > states), 0],
-            )
+        part, width, column = loop.batch.fields[field, 0], loop.batch.fields[field, 1], loop.batch.fields[field, 2]
+        target = output.counts if part == 0 else output.entries if part == 1 else output.cases
+        target = (
+            output.moved if part == 4 else output.births if part == 5 else output.departures if part == 6 else target
+        )
         values, stride = history[0, field, lane:], history.shape[1] * history.shape[2]
         read, cell = np.uint64(0), np.uint64(line * width + column)
-        for _ in range(rows if field > 2 * states + policies else 0):
+        for _ in range(rows if part == 3 else 0):
             output.active[cell] = values[read] > 0
             read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)
-        for _ in range(rows if field <= 2 * states + policies else 0):
+        for _ in range(rows if part != 3 else 0):
             target[cell] = np.int64(values[read]) if integers else np.float64(values[read]).view(np.int64)
             read, cell = read + np.uint64(stride), cell + np.uint64(kept * width)

@@ -35,7 +35,7 @@ _CHILD = """import pickle, pkgutil, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
 name, kinds = pickle.load(sys.stdin.buffer)
 pkgutil.resolve_name(name).address(*kinds)"""
-_IMPORT = re.compile(r"^from epigrid\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from epigrid\.([\w.]+) import (\w*)", re.MULTILINE)
 
 
 def kernel(function: F, forceinline: bool = False) -> F:
@@ -181,7 +181,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 def _digest(path: Path) -> str:
     source = path.read_text(encoding="utf-8")
     root = Path(__file__).parents[1]
-    imported = [root.joinpath(*name.split(".")).with_suffix(".py") for name in _IMPORT.findall(source)]
+    names = [name for module, first in _IMPORT.findall(source) for name in (module, f"{module}.{first}")]
+    imported = [root.joinpath(*name.split(".")).with_suffix(".py") for name in names]
     below = "".join(_digest(module) for module in imported if module.is_file())
     return hashlib.sha256((source + below).encode()).hexdigest()
 

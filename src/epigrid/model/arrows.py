@@ -9,6 +9,8 @@ from epigrid.errors import InputError, quoted, unknown
 from epigrid.model.parameters import check_name
 from epigrid.schema import Number, Table
 
+OUT, ANYONE = "", "*"  # the ends of an arrow that are no state: outside the population, and every living state
+_KINDS = ("chance", "rate", "days", "r0", "count")
 _LAW_KEYS = {
     "gamma": ("mean", "sd"),
     "lognormal": ("mean", "sd"),
@@ -70,6 +72,8 @@ class Arrow(Table):
     of people) and `r0`. `after` is the first day in the state on which it applies. `contact` says whether a chance
     applies to "each" infectious contact or once for "any". `delay` lags the force of infection, in days.
 
+    "-> S" is a birth, at a `rate` per living person or a `count` a day; "I ->" is a departure, at a `rate`.
+
     >>> Arrow(by="I", chance=0.2).by
     {'I': 1}
     """
@@ -83,10 +87,11 @@ class Arrow(Table):
     after: Number | None = None
     contact: Literal["each", "any"] | None = None
     delay: Duration | None = None
+    count: Number | None = None
 
     @property
     def kind(self) -> str:
-        return next(key for key in ("chance", "rate", "days", "r0") if getattr(self, key) is not None)
+        return next(key for key in _KINDS if getattr(self, key) is not None)
 
     @property
     def weights(self) -> dict[str, float | str]:
@@ -95,7 +100,7 @@ class Arrow(Table):
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
         given = self.written()
-        kinds = [key for key in ("chance", "rate", "days", "r0") if key in given]
+        kinds = [key for key in _KINDS if key in given]
         if len(kinds) != 1:
             options = "chance, rate and r0" if "by" in given else "chance, rate and days"
             raise InputError(f"an arrow takes one of {options}, but has {' and '.join(kinds) or 'none'}.")
@@ -121,6 +126,8 @@ class Arrow(Table):
 class State(Table):
     """A compartment's `label` and `colour` in figures. People in a `still` or `dead` state do not change place.
 
+    A state with a `host`, such as "mosquito" or "water", does not hold people, and lies outside N and the groups.
+
     >>> State(label="Dead", dead=True).dead
     True
     """
@@ -129,6 +136,7 @@ class State(Table):
     colour: str | None = None
     still: StrictBool = False
     dead: StrictBool = False
+    host: Annotated[str, Field(min_length=1)] | None = None
 
 
 class Group(Table):
@@ -136,6 +144,7 @@ class Group(Table):
 
     `transmit`, `catch` and `move` multiply its infectiousness, susceptibility and mobility. `set` gives it its own
     parameter values, and `contacts` is its row of the contact matrix, by group name, or a file that holds the matrix.
+    It gets the share `born` of the births, and its members age into other groups at the daily rates of `becomes`.
 
     >>> Group(share=0.4, transmit=0.5).catch
     1
@@ -147,24 +156,48 @@ class Group(Table):
     move: Number = 1
     set: dict[str, Number] = Field(default_factory=dict)
     contacts: dict[str, Number] | str | None = None
+    born: Number | None = None
+    becomes: dict[str, Number] = Field(default_factory=dict)
 
 
 def where_of(source: str, target: str) -> str:
-    return f'[disease] "{source} -> {target}"'
+    return "[disease] " + quoted(f"{source} -> {target}".strip())
 
 
 def strength_of(arrow: Arrow) -> float | str | None:
-    """The one number of an arrow that may depend on `day`."""
+    """The one number of an arrow that may depend on `day` and on the counts."""
     return arrow.share if arrow.kind == "days" else getattr(arrow, arrow.kind)
 
 
 def ends(key: str) -> tuple[str, str]:
-    """The two states of a key such as "S -> I"."""
+    """The two states of a key such as "S -> I". Either may be OUT, and the first ANYONE."""
     names = [name.strip() for name in re.split("->|→", key)]
-    if len(names) != 2 or not all(names):
-        raise InputError('an arrow is written "FROM -> TO", with one state on each side.')
+    if len(names) != 2 or not any(names) or names[1] == ANYONE:
+        raise InputError(
+            'an arrow is written "FROM -> TO", with one state on each side, or "-> TO", "FROM ->" or "* ->".'
+        )
     for name in names:
-        check_name(name, "state")
+        if name not in (OUT, ANYONE):
+            check_name(name, "state")
     if names[0] == names[1]:
         raise InputError(f"{quoted(names[0])} cannot lead to itself. People stay unless an arrow takes them.")
     return names[0], names[1]
+
+
+def check_ends(source: str, target: str, arrow: Arrow) -> None:
+    """Refuse keys that do not suit a birth, a departure or a transition."""
+    given = list(arrow.written())
+    if source == OUT and given not in (["rate"], ["count"]):
+        raise InputError(
+            f"a birth takes rate (per living person) or count (a day) alone, but has {' and '.join(given)}."
+        )
+    if (source == ANYONE or target == OUT) and given != ["rate"]:
+        raise InputError(
+            f"a departure takes rate alone, but has {' and '.join(given)}. For anything else, write both ends, "
+            'as in "I -> D", with one state on each side.'
+        )
+    if source != OUT and "count" in given:
+        raise InputError(
+            f'count belongs to births, as in "-> {target}". For so many a day, write rate = "min(1, n / {source})", '
+            "or a policy's move."
+        )

@@ -13,6 +13,8 @@ import numpy as np
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located
 from epigrid.model import evaluator
+from epigrid.model.arrows import ANYONE, OUT
+from epigrid.model.census import Census, Places
 from epigrid.model.clock import MINUTES_A_DAY, Clock
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate, tree_of
@@ -24,14 +26,14 @@ from epigrid.model.program import (
     ON_COUNTS,
     ON_POLICIES,
     ON_TIME,
-    Names,
     Node,
     Program,
     Value,
     possible_values,
     value_in,
 )
-from epigrid.model.resolved import ResolvedDisease, Transition
+from epigrid.model.resolved import BIRTH, ResolvedDisease, Transition
+from epigrid.model.roles import carriers
 from epigrid.model.stays import stay_of
 from epigrid.model.table import checked_clocks, clocks_of
 from epigrid.model.transitions import Conditions, Transitions
@@ -40,25 +42,33 @@ from epigrid.model.transitions import Conditions, Transitions
 class Model:
     """The program of a scenario. The parameters named in `inputs` may differ between the runs of a batch.
 
-    Registers: those of `evaluator`; counts and entries per state; people moved and an active flag per policy.
+    Registers: those of `evaluator`; counts and entries per state; people moved and an active flag per policy;
+    and from `tallies` on, where there are any, the births and the departures per state.
     """
 
     def __init__(
-        self, disease: Disease, policies: Sequence[Policy], clock: Clock, places: int, inputs: Sequence[str] = ()
+        self, disease: Disease, policies: Sequence[Policy], clock: Clock, places: Places, inputs: Sequence[str] = ()
     ) -> None:
-        self.disease, self.clock, self.places = disease, clock, places
+        self.disease, self.clock, self.places = disease, clock, places.number
         self.program = program = Program(evaluator.COUNTS + 2 * disease.size + 2 * len(policies))
+        self.tallies = program.reserve(2 * disease.size * bool(disease.vital))
         self.inputs = {name: Node(program, program.reserve(), AT_START) for name in inputs}
         self.time, self.moment = Node(program, evaluator.TIME, ON_COUNTS), Node(program, evaluator.MOMENT, ON_TIME)
-        self.counts = [Node(program, evaluator.COUNTS + state, ON_COUNTS) for state in range(disease.size)]
-        self._names = self._names_of_counts() if policies else [{}, {}]
-        self.interventions = Interventions(program, policies, disease, clock, self.inputs, self._names)
+        self.census, self.census_now = (  # policies read the counts once a step; arrows, whenever they read the time
+            Census(program, disease, [Node(program, evaluator.COUNTS + k, stage) for k in range(disease.size)], places)
+            for stage in (ON_COUNTS, ON_TIME)
+        )
+        times = self._times(self.time) if policies else {}
+        self.interventions = Interventions(program, policies, disease, clock, self.inputs, self.census, times)
+        self.by_place = self.places > 1 and (  # whether the arrows can differ between places
+            disease.reads_counts or disease.turns_over or any(one.by_place for one in self.interventions.each)
+        )
         self.parameters = self.interventions.parameters(self.interventions.overrides)
         for name, value in self.interventions.parameters({}).items() if inputs else ():
             program.read(name, {name: value}, f"[parameters]: {name}", *disease.parameters.range(name))
         for index, one in enumerate(self.interventions.each):
             recorded = evaluator.COUNTS + 2 * disease.size + len(policies) + index
-            program.emit(ON_POLICIES, "max", recorded, recorded, one.active.register)
+            program.emit(ON_POLICIES, "max", recorded, recorded, program.register(one.holds))
         if clock.step > 1:
             Calendar(disease, clock, self.interventions.each).warn_of_brief_spells()
         elif clock.steps_per_row > 1 and any(policy.move for policy in policies):
@@ -67,6 +77,7 @@ class Model:
         conditions = self._conditions()
         self._transitions = Transitions(program, disease, conditions)
         self.exits, self.infections = self._transitions.exits, self._transitions.infections
+        self.turnover = self._transitions.turnover
         moves = [traits.move for traits, _ in conditions.groups] or [1.0]
         self.mobility: list[Value] = [  # per state, its factor on any chance of changing place
             0.0 if still else moves[state // len(disease.names)] for state, still in enumerate(disease.still)
@@ -79,9 +90,21 @@ class Model:
             evaluate(number, self.disease.parameters.values, key, low, high, fix=fix)
         return self.program.read(number, self.parameters, f"[world]: {key}", low, high, fix=fix)
 
-    def total(self, value: Value) -> Value:
-        """The sum over the places of a run."""
-        return self.program("total", value) if self.places > 1 and isinstance(value, Node) else value
+    def limit_population(self, integer_counts: bool) -> None:
+        """Stop a run whose births take it past the numbers that can be counted."""
+        births = sum((flow.value for flow in self.turnover if flow.kind == BIRTH), 0.0) * self.clock.step
+        most, why = (1e15, "whole people can be counted") if integer_counts else (1e100, "a world can hold")
+
+        def message(_: float, when: str) -> str:
+            return (
+                f"[disease]{when}: the population grows past {most:g}, more than {why}. Balance the births with "
+                'departures, as in "* ->", or run fewer days.'
+            )
+
+        if births != 0:
+            self.program.bounded(
+                self.census.people(self.disease.names) + (births if integer_counts else 0.0), -most, most, message
+            )
 
     def resolved(self, memory: Floats) -> ResolvedDisease:
         """The arrows as they stand in one lane's registers."""
@@ -122,16 +145,24 @@ class Model:
         calendar = Calendar(disease, self.clock, interventions) if self.clock.open_ended else None
         moves = [(move.from_, move.to) for one in interventions if (move := one.policy.move) and move.from_]
         awaited = roles.passing_after(moves) | (roles.infected if by_infection else set())
-        people = self._people(awaited if by_infection else awaited - roles.passing)
+        people = self.census.people(awaited if by_infection else awaited - roles.passing)
         for source, target in sorted(roles.plain) if by_infection else ():
             if target in roles.infected and source not in roles.infected:
                 last = calendar.last_open(source, target) if calendar else math.inf
-                people += program("<", self.time, last) * self._people(roles.leading_to(source))
-        people = program("abs", self.total(people))  # Euler's counts can fall below 0
+                people += program("<", self.time, last) * self.census.people(roles.leading_to(source))
+        for source, target, arrow in disease.vital if by_infection else ():
+            if source in (OUT, ANYONE) and target in roles.infected:  # those who come in infected
+                last = calendar.last_open(source, target) if calendar else math.inf
+                people += (
+                    0.0
+                    if carriers(source, arrow, disease.names, disease.parameters.values)
+                    else program("<", self.time, last) * 1e200
+                )
+        people = program("abs", self.census.total(people))  # Euler's counts can fall below 0
         negligible = Node(program, evaluator.NEGLIGIBLE, ON_COUNTS)
         if not integer_counts:  # equations never reach 0; a start that is itself tiny must still get to run
             first = program("select", people, people * 0.5, math.inf)
-            first = program("min", first, self.total(self._people(set(disease.names))) * 1e-9)
+            first = program("min", first, self.census.total(self.census.people(disease.people)) * 1e-9)
             operands = self.time.register, negligible.register, program.register(first)
             program.emit(ON_COUNTS, "select", negligible.register, *operands)
         over = program("<=", program("max", people, Node(program, evaluator.HELD, ON_COUNTS)), negligible)
@@ -142,7 +173,7 @@ class Model:
                 if last == math.inf and not one.sees:  # the counts must allow it, or the run would never end
                     then = {
                         **self.interventions.parameters({}),
-                        **self._names[one.local],
+                        **one.counts,
                         **self._times(calendar.last_time(one)),
                     }
                     calendar.warn_of_late_import(one)
@@ -150,34 +181,23 @@ class Model:
                 ends = program("select", one.until, one.until + float(one.delay), 0.0)
                 coming = program("or", triggered, program("<", Node(program, evaluator.STEP, ON_COUNTS), ends))
                 coming = program("and", coming, program("<", self.time, calendar.last_move(one)))
-                over = program("and", over, program("==", self.total(coming), 0.0))
+                over = program("and", over, program("==", self.census.total(coming), 0.0))
         return over
-
-    def _people(self, names: set[str] | frozenset[str]) -> Value:
-        return sum((self.counts[state] for state in np.flatnonzero(self.disease.flags(names))), 0.0)
 
     def _times(self, time: Value) -> dict[str, Value]:
         units = float(self.clock.units_a_day)
         return {"day": self.program("/", time, units), "minute": time * (MINUTES_A_DAY / units)}
 
-    def _names_of_counts(self) -> list[Names]:
-        """The counts, N and the time, as a policy's expressions see them: for the whole world, and for one place."""
-        local = {name: self._people({name}) for name in self.disease.names}
-        local["N"] = sum(local.values(), 0.0)
-        overall = {name: self.total(count) for name, count in local.items()} | self._times(self.time)
-        return [overall, overall if self.places == 1 else overall | local]
-
     def _conditions(self) -> Conditions:
         """The parameters under the policies, for everyone and for each group."""
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
-        groups = []
-        for traits in (
-            disease.groups.at(self.parameters, program.read, self.interventions.factor) if disease.groups else []
-        ):
+        groups, factor, today = [], self.interventions.factor, self.census_now.group_shares()
+        for traits in disease.groups.at(self.parameters, program.read, factor, today) if disease.groups else []:
             changes = dict(overrides)
             for name, value in traits.overrides.items():
                 yields = name in overrides and traits.yields(name, disease.parameters)
                 changes[name] = Override(1.0, program("select", *overrides[name], value) if yields else value)
             groups.append((traits, self.interventions.parameters(changes)))
-        transmission = self.interventions.factor("transmission")
-        return Conditions(self.parameters, groups, self._times(self.moment), transmission, self.possible)
+        return Conditions(
+            self.parameters, groups, self._times(self.moment), self.census_now, factor("transmission"), self.possible
+        )

@@ -1,26 +1,32 @@
 """A checked disease: its states, their roles, and its arrows as numbers."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol, Self
 
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
-from epigrid.model.arrows import Arrow, Group, State, ends, strength_of, where_of
+from epigrid.model.arrows import ANYONE, OUT, Arrow, Group, State, check_ends, ends, strength_of, where_of
+from epigrid.model.census import Census
 from epigrid.model.colours import styles_of
-from epigrid.model.expression import names_in
+from epigrid.model.expression import bare_names, names_in, split_name
 from epigrid.model.groups import Groups
 from epigrid.model.parameters import Parameters, check_name
 from epigrid.model.program import Program
 from epigrid.model.resolved import InfectionKind, ResolvedDisease
-from epigrid.model.roles import Moved, roles_of
+from epigrid.model.roles import Moved, roles_by_counts
 from epigrid.model.transitions import Conditions, Transitions
+from epigrid.model.turnover import birth_shares
 
 
 class Calibration(Protocol):
     """Converts `r0` to a transmission rate or probability in one world. Infections are indexed in `links` order."""
+
+    @property
+    def counts(self) -> Sequence[float] | None:
+        """Per state, the people of an average place before any infection."""
 
     def strength(self, infection: int, r0: float) -> tuple[InfectionKind, float]:
         """The rate or chance that gives this R0."""
@@ -44,46 +50,98 @@ class Disease:
         moves: Sequence[Moved] = (),
     ) -> None:
         self.parameters = parameters
-        links = []
-        for key, listed in arrows.items():
+        listed = []
+        for key, own in arrows.items():
             with located(f"[disease] {quoted(key)}"):
                 source, target = ends(key)
-            links += [(source, target, arrow) for arrow in listed]
-        written = {name: State() for source, target, _ in links for name in (source, target)} | dict(states)
+                for arrow in own:
+                    check_ends(source, target, arrow)
+                    listed.append((source, target, arrow))
+        written = {name: State() for *pair, _ in listed for name in pair if name not in (OUT, ANYONE)} | dict(states)
         self.columns = tuple(written)
         self.names = tuple(sorted(written))
-        self.links = sorted(links, key=lambda link: (link[0], link[1], repr(sorted(link[2].written().items()))))
+        self.arrows = sorted(listed, key=lambda link: (link[0], link[1], repr(sorted(link[2].written().items()))))
+        self.links = [link for link in self.arrows if link[0] in written and link[1] in written]  # from state to state
+        self.vital = [link for link in self.arrows if link not in self.links]  # births and departures
+        self.hosts = {name: state.host for name, state in written.items() if state.host}  # states that are not people
+        self.people = tuple(name for name in self.names if name not in self.hosts)
+        self.living = tuple(name for name in self.people if not written[name].dead)
         self._check_names()
-        self.roles = roles_of(self.links, written, moves)
-        self.styles = styles_of(written, self.roles, {target for _, target, _ in links})
+        self._check_hosts(written)
+        self.roles, self.by_counts = roles_by_counts(self.links, self.vital, written, moves, parameters.values)
+        self.styles = styles_of(written, self.roles, {target for _, target, _ in self.links})
         self.groups = groups
         self.copies = len(self.groups.names) if self.groups else 1
         self.size = len(self.names) * self.copies
         self.column_of = np.array([self.columns.index(name) for name in self.names] * self.copies)
         self.infectious = self.flags(self.roles.infectious)
         self.infected = self.flags(self.roles.infected)
-        self.in_contact = self.flags({name for *_, arrow in links for name in arrow.weights})  # named in any `by`
+        self.in_contact = self.flags({name for *_, arrow in self.links for name in arrow.weights})  # named in any `by`
         self.dead = self.flags({name for name, state in written.items() if state.dead})
-        self.still = self.dead | self.flags({name for name, state in written.items() if state.still})
+        self.is_host = self.flags(self.hosts)
+        self.still = self.dead | self.is_host | self.flags({name for name, state in written.items() if state.still})
+        self.born = birth_shares(self.groups, parameters.values)
+        self.ages = any(group.becomes for group in groups.written.values()) if groups else False
+        self.turns_over = bool(self.vital) or self.ages
+        self.is_open = any(self.hosts.keys().isdisjoint(pair) for *pair, _ in self.vital)  # people come or go
+        self.reads_counts = any(self.counts_in(strength_of(arrow)) for *_, arrow in self.arrows)
         self.calibration: Calibration | None = None
         self.first = self  # the disease with which the run began
-        self.plain = self.resolve(grouped=False)  # without groups, and with `r0` as 0
+        self.resolve(grouped=False)
         self._check_groups(groups.written if groups else {})
-        self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in links)
+        self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in self.arrows)
 
     def index(self, name: str, group: int = 0) -> int:
         if name not in self.names:
             raise unknown("state", name, self.columns)
         return group * len(self.names) + self.names.index(name)
 
+    def groups_named(self, names: Sequence[str] | None, state: str) -> list[int]:
+        """The numbers of these groups, each once, for the people of a state; those of all groups for None."""
+        known = self.groups.names if self.groups else ()
+        for name in names or ():
+            if state in self.hosts:
+                raise InputError(f"{state} is of another host, which has no groups.")
+            if name not in known:
+                raise unknown("group", name, known)
+        return [known.index(name) for name in dict.fromkeys(names)] if names else list(range(self.copies))
+
     def makes_case(self, source: int, target: int) -> bool:
-        """Whether a transition without contact, or a move, is a new case: it goes from uninfected to infected."""
-        return bool(self.infected[target] and not self.infected[source])
+        """Whether a transition without contact, or a move, is a new case: a person goes from uninfected to infected."""
+        return bool(self.infected[target] and not self.is_host[target] and (source < 0 or not self.infected[source]))
+
+    def counts_in(self, number: float | str | None) -> frozenset[str]:
+        """The states that an expression counts, and N."""
+        return bare_names(number) & {*self.names, "N"}
+
+    def check_names_in(self, number: float | str | None, others: Sequence[str]) -> None:
+        """Refuse a name that is not a parameter, one of `others`, or a count. Only a count takes brackets."""
+        countable = [*self.columns, "N"]
+        known = [*self.parameters.values, *countable, *others]
+        for name in sorted(names_in(number).difference(known)):
+            if split_name(name)[0] not in countable:
+                raise unknown(f"name in {quoted(number)}:", name, known)
 
     def mobility(self) -> Floats:
         """Per state, in 0..1: the factor on any chance of changing place."""
         moves = [traits.move for traits in self.groups.at(self.parameters.values)] if self.groups else 1.0
         return np.where(self.still, 0.0, np.repeat(moves, len(self.names)))
+
+    def uninfected(self, counts: Floats, rest: int) -> Floats:
+        """These counts of the first group, shared between the groups, with all but a trace of the infected taken back.
+
+        Infected people go to the state `rest`, and infected hosts to their own susceptible state, if they have one.
+        """
+        names, free = len(self.names), counts.astype(np.float64)
+        for name in sorted(self.roles.infected):
+            healthy_kinds = sorted(self.roles.susceptible - self.roles.infected)
+            kin = [self.index(each) for each in healthy_kinds if self.hosts.get(each) == self.hosts.get(name)]
+            for healthy in [rest] if name not in self.hosts and not self.infected[rest] else kin[:1]:
+                free[healthy] += counts[self.index(name)]
+            free[self.index(name)] = 1e-12 * counts[~self.is_host].sum()
+        shares = np.outer(self.groups.shares if self.groups else [1.0], np.ones(names))
+        shares[:, self.is_host[:names]] = np.eye(self.copies)[0, :, None]
+        return np.asarray((shares * free[:names]).ravel())
 
     def calibrated(self, calibration: Calibration, earlier: "Disease | None" = None) -> Self:
         """This disease with `r0` resolved as a world says; until then, `r0` arrows have strength 0.
@@ -108,12 +166,19 @@ class Disease:
         ]
         return (self.first.calibration, alike[0]) if alike else (self.calibration, infection)
 
-    def resolve(self, day: float = 0.0, grouped: bool = True) -> ResolvedDisease:
-        """The arrows as numbers on a day, without policies. Unless `grouped`, as if there were no groups."""
-        values = self.parameters.values
-        traits = self.groups.at(values) if self.groups and grouped else []
+    def resolve(self, day: float = 0.0, grouped: bool = True, counts: Sequence[float] | None = None) -> ResolvedDisease:
+        """The arrows as numbers on a day, without policies. Unless `grouped`, as if there were no groups.
+
+        `counts` are those of a place, per state; by default, those for which `r0` was resolved.
+        """
+        values, program = self.parameters.values, Program(0)
+        counts = self.calibration.counts if counts is None and self.calibration else counts
+        census = None if counts is None else Census(program, self, list(map(float, counts)))
+        traits = (
+            self.groups.at(values, today=census.group_shares() if census else None) if self.groups and grouped else []
+        )
         groups = [(one, self.parameters.changed(one.overrides)) for one in traits]
-        return Transitions(Program(0), self, Conditions(values, groups, {"day": day})).resolved(float)  # type: ignore[arg-type]
+        return Transitions(program, self, Conditions(values, groups, {"day": day}, census)).resolved(float)  # type: ignore[arg-type]
 
     def require_step(self, step: float) -> None:
         """Refuse any `chance` unless step is 1: a daily probability has no meaning over another length of time."""
@@ -133,7 +198,7 @@ class Disease:
                     f'"{source} -> E" = {{ by = ... }} and "E -> {target}" = {{ days = ... }}.'
                 )
 
-    def flags(self, names: frozenset[str] | set[str]) -> Flags:
+    def flags(self, names: Collection[str]) -> Flags:
         """Per numbered state, whether it is one of these."""
         return np.array([name in names for name in self.names] * self.copies)
 
@@ -146,23 +211,47 @@ class Disease:
             if name in self.parameters.values:
                 raise InputError(f"[parameters] {name}: a state has this name too. Rename one of them.")
         kinds: dict[str, str] = {}
-        for source, target, arrow in self.links:
+        for source, target, arrow in self.arrows:
             with located(where_of(source, target)):
                 with located("by"):
                     for name in arrow.weights:
                         self.index(name)
                 with located(arrow.kind):
-                    known = [*self.parameters.values, "day"]
-                    for name in sorted(names_in(strength_of(arrow)).difference(known)):
-                        raise unknown(f"name in {quoted(strength_of(arrow))}:", name, known)
-                if not arrow.by and kinds.setdefault(source, arrow.kind) != arrow.kind:
+                    if arrow.r0 is not None and self.counts_in(arrow.r0):
+                        raise InputError(
+                            "it is that of a population with no cases, so it cannot use counts. Write rate."
+                        )
+                    self.check_names_in(strength_of(arrow), ["day"])
+                plain = not arrow.by and source in self.names and target in self.names
+                if plain and kinds.setdefault(source, arrow.kind) != arrow.kind:
                     raise InputError(
                         f"it has {arrow.kind}, and another arrow out of {source} has {kinds[source]}. "
                         "Infections aside, the arrows out of one state are all of one kind."
                     )
 
+    def _check_hosts(self, states: Mapping[str, State]) -> None:
+        if not self.people:
+            raise InputError("[states]: every state has a host. Leave it out for those of the main population.")
+        for source, target, arrow in self.arrows:
+            with located(where_of(source, target)):
+                if OUT not in (source, target):
+                    self.require_one_host(source, target)
+                if source in (OUT, ANYONE) and target != OUT and states[target].dead:
+                    raise InputError(f'nobody is born into {target}, which is dead. For deaths, write "* ->".')
+                if arrow.r0 is not None and not self.hosts.keys().isdisjoint([source, *arrow.weights]):
+                    raise InputError("R0 through another host depends on several arrows. Write rate; explain gives R0.")
+
+    def require_one_host(self, source: str, target: str) -> None:
+        """Refuse a change from one kind of host into another."""
+        one, other = (self.hosts.get(name, "people") for name in (source, target))
+        if one != other:
+            raise InputError(
+                f"{source} holds {one} and {target} holds {other}, and neither turns into the other. Give both "
+                f'one host in [states], or write a birth, such as "-> {target}" = {{ count = "0.5 * {source}" }}.'
+            )
+
     def _check_groups(self, groups: Mapping[str, Group]) -> None:
-        used = self.parameters.used_in([arrow.written() for *_, arrow in self.links]) if groups else set()
+        used = self.parameters.used_in([arrow.written() for *_, arrow in self.arrows]) if groups else set()
         for name, group in groups.items():
             for parameter in sorted(group.set.keys() - used):
                 warn(

@@ -20,7 +20,7 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, MIN, MA
 SELECT, BOUND, SPELL, TOTAL, EXP, LOG, SIN, COS, QUOTIENT, REMAINDER, POWER, LOOKUP = range(15, 27)
 
 # Registers that every program has. The counts of each state follow CASES.
-FAULT, STEP, TIME, MOMENT, ROW_START, HELD, NEGLIGIBLE, CASES, COUNTS = range(9)
+FAULT, STEP, TIME, MOMENT, ROW_START, HELD, NEGLIGIBLE, PLACE, CASES, COUNTS = range(10)
 SLACK = 1e-12  # 1 − 0.9 − 0.1 is not quite 0 in floats, and should not be refused for it
 
 

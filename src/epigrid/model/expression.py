@@ -23,6 +23,7 @@ Values = Mapping[str, Any]
 Tree: TypeAlias = float | str | tuple[Any, ...]
 """A number, a name, or an operation followed by its one or two operands."""
 _LONGEST = 2000
+_QUOTES = "'", '"'
 
 
 def _truth(test: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -61,7 +62,10 @@ _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: 
 WORDS = frozenset({*_FUNCTIONS, "pi", "and", "or", "not"})
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "≥": ">=", "≤": "<=", "≠": "!="})
-_TOKEN = re.compile(r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>(?:\w|[^\x00-\x7f\s])+)")
+_SUBSCRIPT = r"""\[\s*(?P<label>'[^']*'|"[^"]*"|[^\]]*?)\s*\]"""  # of a count: I[old], N['65+']
+_TOKEN = re.compile(
+    rf"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>(?:\w|[^\x00-\x7f\s−×≥≤≠])+)(?:\s*{_SUBSCRIPT})?"
+)
 _ALLOWED = f"Use numbers, names, + - * / ** %, comparisons, and, or, not, pi and {', '.join(_FUNCTIONS)}."
 
 
@@ -113,10 +117,12 @@ def parse(text: str, whole_days: bool = False) -> Expression:
         word = match["name"]
         if word is None or word in WORDS or not word.isidentifier():
             return match[0]
+        if (label := match["label"]) is not None:
+            word = f"{word}[{label[1:-1] if label.startswith(_QUOTES) else label}]"
         return f" {names.setdefault(word, f'_{len(names)}')} "  # spaced, or "2a" would become 2_0
 
     try:
-        syntax = ast.parse(" ".join(_TOKEN.sub(mask, text.translate(_TYPOGRAPHY)).split()), mode="eval").body
+        syntax = ast.parse(" ".join(_TOKEN.sub(mask, text).translate(_TYPOGRAPHY).split()), mode="eval").body
         tree = _tree(syntax, {placeholder: name for name, placeholder in names.items()}, whole_days)
         parts = _constant_parts(tree) if names else []
     except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
@@ -229,6 +235,35 @@ def _at_dawn(tree: Tree) -> Tree:
 
 def names_in(number: float | str | None) -> frozenset[str]:
     return parse(number).names if isinstance(number, str) else frozenset()
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """A name of an expression, and the group or place in its brackets.
+
+    >>> [split_name(name) for name in sorted(names_in("I[old] / N['65+'] + day"))]
+    [('I', 'old'), ('N', '65+'), ('day', None)]
+    """
+    base, bracket, label = name.partition("[")
+    return base, label[:-1] if bracket else None
+
+
+def bare_names(number: float | str | None) -> frozenset[str]:
+    """`names_in`, with I for I[old]."""
+    return frozenset(split_name(name)[0] for name in names_in(number))
+
+
+def partly(tree: Tree, values: Values) -> Any:
+    """The value as far as it is known, by Kleene's logic: NaN is unknown, and 0 times anything is 0."""
+    if not isinstance(tree, tuple):
+        return np.asarray(values[split_name(tree)[0]] if isinstance(tree, str) else tree)
+    operation, operands = tree[0], [partly(operand, values) for operand in tree[1:]]
+    first, last = operands[0], operands[-1]
+    with np.errstate(all="ignore"):
+        value = np.where(np.isnan(first) | np.isnan(last), np.nan, OPERATIONS[operation][1](*operands))
+    if operation == "or":
+        return np.where((abs(first) > 0) | (abs(last) > 0), 1.0, value)
+    zero = {"and": (first == 0) | (last == 0), "*": (first == 0) | (last == 0), "/": first == 0}
+    return np.where(zero.get(operation, False), 0.0, value)
 
 
 def evaluate(

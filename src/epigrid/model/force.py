@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints
+from epigrid.arrays import Flags, Floats, Ints
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import where
 from epigrid.kernels.vectors import WIDTH, exp_and_expm1, get, log1m, maximum, minimum, put, splat
@@ -35,6 +35,7 @@ class Force(NamedTuple):
     channels: Ints  # per channel, and one more: its first weight, and whether its level is a past one
     weights: Ints  # a state, its weight, and that times its mobility
     contacts: int
+    hosts: Flags  # per state, if there are any: it does not hold people
 
 
 def force_of(
@@ -42,6 +43,7 @@ def force_of(
     infections: Sequence[tuple[str, Value, Sequence[Value], Hashable]],
     contacts: Value,
     mobility: Sequence[Value] | None = None,
+    hosts: Flags | None = None,
 ) -> Force:
     """Each infection is its kind, its strength, its weight per state, and what tells its delay from others."""
     channels: dict[tuple[tuple[Value, ...], Hashable], int] = {}
@@ -60,7 +62,9 @@ def force_of(
                     (state, *map(program.register, (weight, weight * (mobility[state] if mobility else 1.0))))
                 )
     tables = ([*firsts, (len(terms), 0)], 2), (terms, 3), ([*starts, (len(listed), 0)], 2), (listed, 3)
-    return Force(*(np.array(rows, np.int64).reshape(-1, width) for rows, width in tables), program.register(contacts))  # type: ignore[call-arg, arg-type]
+    arrays = (np.array(rows, np.int64).reshape(-1, width) for rows, width in tables)
+    hosts = hosts if hosts is not None and hosts.any() else np.zeros(0, np.bool_)
+    return Force(*arrays, program.register(contacts), hosts)  # type: ignore[call-arg, arg-type]
 
 
 def _layers(program: Program, chance: Value, weights: Sequence[Value]) -> list[tuple[Value, tuple[Value, ...]]]:
@@ -87,11 +91,12 @@ def weighted_sum(force: Force, values: Floats, counts: Floats, channel: int, col
 
 
 @inline
-def per_head(counts: Floats, at: int) -> Any:
-    """1 over the people of eight lanes."""
+def per_head(force: Force, counts: Floats, at: int) -> Any:
+    """1 over the people of eight lanes. Other hosts are counted per person too, as Ross and Macdonald do."""
     people = splat(0.0)
     for state in range(counts.shape[0]):
-        people += get(counts, state, at)
+        if state >= force.hosts.size or not force.hosts[state]:
+            people += get(counts, state, at)
     return 1.0 / maximum(people, 1e-300)
 
 
@@ -132,6 +137,6 @@ def patch_hazards(
 ) -> None:
     """Fill hazards[infection, lane], where each lane is a well-mixed patch."""
     for at in range(0, lanes, WIDTH):
-        mix_as_one(force, values, counts, per_head(counts, at), levels, at)
+        mix_as_one(force, values, counts, per_head(force, counts, at), levels, at)
         for infection in range(force.infections.shape[0] - 1):
             put(hazards, infection, at, hazard_of(force, values, levels, infection, step, at))

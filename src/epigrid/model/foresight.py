@@ -14,7 +14,7 @@ from epigrid.errors import warn
 from epigrid.model.arrows import strength_of, where_of
 from epigrid.model.clock import LONGEST_RUN, Clock
 from epigrid.model.disease import Disease
-from epigrid.model.expression import OPERATIONS, Tree, Values, names_in, tree_of
+from epigrid.model.expression import Values, bare_names, names_in, partly, tree_of
 from epigrid.model.interventions import Intervention
 from epigrid.model.policy import CLOCK_NAMES, place_of
 
@@ -51,7 +51,7 @@ class Calendar:
         days, step = np.arange(min(self._clock.end, LONGEST_RUN)), self._clock.step
         anyone = {**self._values(days, self._interventions), **dict.fromkeys(self._disease.columns, np.nan)}
         numbers = {place_of(one.name): one.policy.when for one in self._interventions}
-        numbers |= {where_of(*ends): strength_of(arrow) or 0 for *ends, arrow in self._disease.links}
+        numbers |= {where_of(*ends): strength_of(arrow) or 0 for *ends, arrow in self._disease.arrows}
         # Painting happens once however long the step, and `lasts` has its own length.
         unstretched = {
             place_of(o.name) for o in self._interventions if o.lasts > 1 or (o.policy.move and o.policy.move.cells)
@@ -85,15 +85,16 @@ class Calendar:
         disease, moves = self._disease, [each.policy.move for each in self._interventions]
         changes = [*disease.roles.plain, *((name, move.to) for move in moves if move for name in move.from_ or ())]
         changing = {name for pair in changes if disease.roles.infected.isdisjoint(pair) for name in pair}
-        if changing & names_in(one.policy.when):
+        changing |= {*disease.names, "N"} - disease.roles.infected if disease.turns_over else set()
+        if changing & bare_names(one.policy.when):
             warn(f"{place_of(one.name)}: it may import cases later than a run without days goes on. Set days.")
 
     def last_open(self, source: str, target: str) -> float:
-        """The last time at which a spontaneous transition from `source` to `target` can have a strength above 0."""
+        """The last time at which an arrow without `by` from `source` to `target` can have a strength above 0."""
         times = np.arange(self._rows.size * _LOOKS_A_ROW) * (self._clock.row_length / _LOOKS_A_ROW)
         values, groups = self._values(times, self._interventions, of_groups=True), len(times) // _LOOKS_A_ROW
-        arrows = [arrow for *ends, arrow in self._disease.links if ends == [source, target] and not arrow.by]
-        strengths = sum(abs(_partly(tree_of(strength_of(a) or float(a.kind == "days")), values)) for a in arrows)
+        arrows = [arrow for *ends, arrow in self._disease.arrows if ends == [source, target] and not arrow.by]
+        strengths = sum(abs(partly(tree_of(strength_of(a) or float(a.kind == "days")), values)) for a in arrows)
         return self._last((np.broadcast_to(strengths, times.shape) != 0).reshape(groups, _LOOKS_A_ROW).any(axis=1))
 
     def _amount(self, one: Intervention, values: Values) -> Any:
@@ -113,7 +114,7 @@ class Calendar:
         return float(self._rows[np.broadcast_to(possible, self._rows.shape) != 0][-1])
 
     def _read(self, number: float | str, values: Values) -> Any:
-        return _partly(tree_of(number, self._clock.unit == "day"), values)
+        return partly(tree_of(number, self._clock.unit == "day"), values)
 
     def _values(self, times: Floats, setters: Sequence[Intervention], of_groups: bool = False) -> Values:
         disease, clock = self._disease, self._clock
@@ -131,7 +132,7 @@ class Calendar:
                 end = held[-1] + clock.row_length + clock.time(one.lasts + one.delay)
                 unknown[name] = unknown.get(name, False) | ((held[0] <= times) & (times < end))
         for name in disease.parameters.order:
-            value = _partly(tree_of(disease.parameters.written[name].value), values)
+            value = partly(tree_of(disease.parameters.written[name].value), values)
             values[name] = np.where(unknown.get(name, False), np.nan, value)
         return values
 
@@ -139,17 +140,3 @@ class Calendar:
 def _spells(holds: Flags) -> Ints:
     """(2, spell): where each run of true values begins, and where it ends."""
     return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).T
-
-
-def _partly(tree: Tree, values: Values) -> Any:
-    """The value of an expression as far as it is known, by Kleene's logic: 0 times anything is 0."""
-    if not isinstance(tree, tuple):
-        return np.asarray(values[tree] if isinstance(tree, str) else tree)
-    operation, operands = tree[0], [_partly(operand, values) for operand in tree[1:]]
-    first, last = operands[0], operands[-1]
-    with np.errstate(all="ignore"):
-        value = np.where(np.isnan(first) | np.isnan(last), np.nan, OPERATIONS[operation][1](*operands))
-    if operation == "or":
-        return np.where((abs(first) > 0) | (abs(last) > 0), 1.0, value)
-    zero = {"and": (first == 0) | (last == 0), "*": (first == 0) | (last == 0), "/": first == 0}
-    return np.where(zero.get(operation, False), 0.0, value)

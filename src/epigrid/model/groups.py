@@ -1,7 +1,7 @@
 """Groups as numbers. Each group gets its own copy of every state, so no world needs to know about them."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +41,9 @@ class Groups:
         self.shares = self._completed(shares)
         self.names = tuple(self.written)
         self.contact_scale = 1.0
-        matrix = np.array([traits.meets for traits in self.at(values)]) * self.shares
+        fills = any(group.becomes or group.born for group in written.values())  # an empty group need not stay so
+        today = [1.0] * len(self.names) if fills else None
+        matrix = np.array([traits.meets for traits in self.at(values, today=today)]) * (today or self.shares)
         # Scaled once to a dominant eigenvalue of 1, the matrix says who meets whom and leaves R0 to the arrow.
         if self.has_contacts:
             self.contact_scale = float(np.abs(np.linalg.eigvals(matrix)).max())
@@ -50,26 +52,40 @@ class Groups:
                 raise InputError(f"{where} lets no chain of infection go on. Give some above 0.")
 
     def at(
-        self, values: Values, read: Callable[..., Any] = evaluate, factor: Callable[[str], Any] = lambda _: 1.0
+        self,
+        values: Values,
+        read: Callable[..., Any] = evaluate,
+        factor: Callable[[str], Any] = lambda _: 1.0,
+        today: Sequence[Any] | None = None,
     ) -> list["Traits"]:
         """Each group's numbers under these parameters. `read` may compile them instead of evaluating them.
 
-        `factor` gives the policies' factor on a setting.
+        `factor` gives the policies' factor on a setting. `today` is each group's share, where that changes.
         """
         traits = []
-        for (name, group), meets in zip(self.written.items(), self._meets(values, read, factor), strict=True):
+        rows = self._meets(values, read, factor, self.shares if today is None else np.ones(len(today)))
+        if today is not None and self.has_contacts:
+            per_head = [1.0 / share for share in today]
+            rows = [[met and met * each for met, each in zip(row, per_head, strict=True)] for row in rows]
+        for (name, group), meets in zip(self.written.items(), rows, strict=True):
             where = f"[groups] {name}:"
             transmit, catch = (read(getattr(group, key), values, f"{where} {key}", 0) for key in ("transmit", "catch"))
             own = {key: read(value, values, f"{where} set {key}") for key, value in group.set.items()}
-            traits.append(Traits(transmit, catch, read(group.move, values, f"{where} move", 0, 1), own, meets, group))
+            becomes = {
+                other: read(rate, values, f"{where} becomes {other}", 0) for other, rate in group.becomes.items()
+            }
+            move = read(group.move, values, f"{where} move", 0, 1)
+            traits.append(Traits(transmit, catch, move, own, meets, becomes, group))
         return traits
 
-    def _meets(self, values: Values, read: Callable[..., Any], factor: Callable[[str], Any]) -> list[list[Any]]:
+    def _meets(
+        self, values: Values, read: Callable[..., Any], factor: Callable[[str], Any], shares: Floats
+    ) -> list[list[Any]]:
         """Cij / (scale · share of j), and 0 for a group with nobody in it."""
-        size, filled = len(self.names), self.shares > 0
+        size, filled = len(self.names), shares > 0
         if not self.has_contacts:
             return [[1.0] * size for _ in self.names]
-        per_head = np.outer(filled, filled / (self.contact_scale * np.where(filled, self.shares, 1.0)))
+        per_head = np.outer(filled, filled / (self.contact_scale * np.where(filled, shares, 1.0)))
         if not self.settings:
             rows = zip(self.names, per_head.tolist(), strict=True)
             return [list(map(operator.mul, self._row(name, values, read), row)) for name, row in rows]
@@ -136,6 +152,7 @@ class Traits:
     move: Any
     overrides: dict[str, Any]  # the members' own values of parameters
     meets: list[Any]  # per group: the contact rate with one of its members, relative to random mixing
+    becomes: dict[str, Any]  # the daily rate of ageing into other groups
     written: Group
 
     def yields(self, name: str, parameters: Parameters) -> bool:

@@ -1,11 +1,11 @@
 """Who is in which state on day 0: the [start] table, as written and as numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located, quoted, warn
@@ -14,11 +14,28 @@ from epigrid.model.expression import Values, evaluate, evaluate_integer
 from epigrid.schema import Number, Table
 
 REST = "rest"
+RANDOM = "random"  # as a place, unless one has that name
 Cells = tuple[tuple[Number, Number], ...]
+
+
+def _label(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _labels(value: Any) -> Any:
+    if isinstance(value, list | tuple) and not value:
+        raise InputError("the list is empty. Name one at least, or leave the key out.")
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Label = Annotated[str, BeforeValidator(_label)]  # of a group or a place, which may be written as a number
+Labels = Annotated[Sequence[Label], BeforeValidator(_labels)]
 
 
 class Start(Table):
     """A state's initial `count`, `share` of the population or `cells`; optionally in a `place` or `near` a point.
+
+    `place` may be "random". With `group`, a name or a list, they are members of those groups, and a share is theirs.
 
     >>> Start(cells=[(12, 31), (25, 15)]).cells[0]
     (12, 31)
@@ -29,6 +46,7 @@ class Start(Table):
     cells: Cells | None = None
     place: str | int | None = None
     near: tuple[Number, Number] | None = None
+    group: Labels | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -42,6 +60,8 @@ class Start(Table):
         self.require_one("count", "share", "cells")
         if self.near is not None and (self.place is not None or self.count is None):
             raise InputError("near goes with count alone.")
+        if self.group is not None and (self.cells is not None or self.near is not None or self.count == REST):
+            raise InputError('group goes with count or share, and not with cells, near or "rest".')
         return self
 
 
@@ -56,6 +76,7 @@ class Placed:
     cells: Ints | None  # (person, 2): row and column
     place: str | None
     near: tuple[float, float] | None
+    groups: tuple[int, ...] = ()  # if it is limited to some
 
     @property
     def where(self) -> str:
@@ -89,12 +110,19 @@ class Starts:
             raise InputError(
                 f'[start]: the arrows do not tell where everyone else starts. Add {disease.columns[0]} = "rest".'
             )
+        if rest in disease.hosts:
+            raise InputError(
+                f'[start] {rest}: "rest" is the rest of the people, and it is of another host. Give a count.'
+            )
         self.rest = disease.index(rest)
-        self._guessed = None if rests or len(disease.roles.susceptible) < 2 else rest
+        self._guessed = None if rests or len(disease.roles.susceptible - disease.hosts.keys()) < 2 else rest
         self.placed: list[Placed] = []
+        self.hosts: list[Placed] = []  # they are added to the world, not taken from its people
         for name in sorted(written.keys() - rests):
             with located(f"[start] {name}"):
-                self.placed.append(_placed(name, states[name], written[name], disease.parameters.values))
+                line, group = _placed(name, states[name], written[name], disease.parameters.values), written[name].group
+                line = replace(line, groups=tuple(disease.groups_named(group, name)) if group else ())
+                (self.hosts if name in disease.hosts else self.placed).append(line)
 
     def check_rest(self, moved_into: set[str]) -> None:
         """Warn if a policy moves people into the state guessed as "rest": it is probably the vaccinated, not S."""
@@ -106,7 +134,7 @@ class Starts:
 
     def allow(self, world: str, *keys: str) -> None:
         """Refuse `cells`, `place` and `near` in [start], except those in `keys`, which this world supports."""
-        for placed in self.placed:
+        for placed in self.placed + self.hosts:
             for key in {"cells", "place", "near"}.difference(keys):
                 if getattr(placed, key) is not None:
                     options = ", ".join(["count", "share", *keys])

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Flags
-from epigrid.errors import quoted
+from epigrid.errors import located, quoted
+from epigrid.model.census import Census
 from epigrid.model.clock import Clock
 from epigrid.model.disease import Disease
-from epigrid.model.expression import evaluate, names_in, tree_of
+from epigrid.model.expression import evaluate, names_in, split_name, tree_of
 from epigrid.model.parameters import Parameters
 from epigrid.model.policy import Policy, names_of, place_of
 from epigrid.model.program import AT_START, ON_COUNTS, ON_POLICIES, Names, Node, Program, Value, stage_of
@@ -35,10 +36,22 @@ class Intervention:
     lasts: int  # steps
     delay: int
     active: Node
+    treats: Value = 1.0  # 1 in its `places`
     sees: list["Intervention"] = field(default_factory=list)  # those whose `set` reaches its expressions
     sets: dict[str, Override] = field(default_factory=dict)
     factors: dict[str, Value] = field(default_factory=dict)  # per key of `scale`; 1 where it is not active
+    counts: Names = field(default_factory=dict)  # those that its expressions name
     amount: Value = 0.0  # of its move in a row: people, or a share of those eligible
+
+    @property
+    def holds(self) -> Value:
+        """Whether it is in force in a place."""
+        return self.active * self.treats
+
+    @property
+    def by_place(self) -> bool:
+        """Whether it can be in force in some places and not in others."""
+        return self.local or isinstance(self.treats, Node)
 
     @property
     def until(self) -> Node:
@@ -52,7 +65,7 @@ class Intervention:
 
 
 class Interventions:
-    """All compiled policies. `counts` holds the counts and times that they may name: world-wide, then per place."""
+    """All compiled policies. Their expressions may name the counts of `census`, and the `times`."""
 
     def __init__(
         self,
@@ -61,7 +74,8 @@ class Interventions:
         disease: Disease,
         clock: Clock,
         inputs: Names,
-        counts: Sequence[Names],
+        census: Census,
+        times: Names,
     ) -> None:
         self._program, self._parameters, self._clock, self._inputs = program, disease.parameters, clock, inputs
         self.each: list[Intervention] = []
@@ -71,12 +85,18 @@ class Interventions:
             )
             lasts, delay = (math.ceil(length / clock.step - 1e-9) for length in lengths)
             active = Node(program, program.reserve(delay + 3), ON_POLICIES, "spell")
-            local = policy.where == "each" and counts[0] is not counts[1]
-            self.each.append(Intervention(name, policy, local, min(max(lasts, 1), 2**52), delay, active))
+            local = policy.where == "each" and census.places > 1
+            with located(f"{place_of(name)}: places"):
+                treats = census.within(map(census.place, policy.places)) if policy.places else 1.0
+            self.each.append(Intervention(name, policy, local, min(max(lasts, 1), 2**52), delay, active, treats))
         for one, seen in zip(self.each, _setters_seen(policies, disease.parameters), strict=True):
-            one.sees = [other for other, sees in zip(self.each, seen, strict=True) if sees and one.local >= other.local]
+            one.sees = [
+                other for other, sees in zip(self.each, seen, strict=True) if sees and one.local >= other.by_place
+            ]
         for one in graphlib.TopologicalSorter({one: one.sees for one in self.each}).static_order():
-            self._compile(one, {**self.parameters(self._overrides(one.sees)), **counts[one.local]})
+            with located(place_of(one.name)):
+                one.counts = census.names({"N"}.union(*map(names_in, one.policy.expressions)), one.local)
+            self._compile(one, {**self.parameters(self._overrides(one.sees)), **one.counts, **times})
         self.overrides = self._overrides(self.each)
 
     def parameters(self, overrides: Mapping[str, Override]) -> dict[str, Value]:
@@ -130,16 +150,14 @@ class Interventions:
                 )
 
             if stage_of(value) <= AT_START:
-                return Override(one.active, value)
+                return Override(one.holds, value)
             # Where nobody lives, a share such as I / N counts as 0. What still has no value does nothing.
-            if "N" in names_in(number):
-                shares = program.compile(
-                    tree_of(number, self._clock.unit == "day"),
-                    {**names, "N": program("select", names["N"], names["N"], 1.0)},
-                )
+            if wholes := sorted(name for name in names_in(number) if split_name(name)[0] == "N"):
+                filled = {name: program("select", names[name], names[name], 1.0) for name in wholes}
+                shares = program.compile(tree_of(number, self._clock.unit == "day"), {**names, **filled})
                 value = program("select", program("<", program("abs", value), math.inf), value, shares)
             known = program("or", program("<", 0.0, names["N"]), program("<", program("abs", value), math.inf))
-            holds = program("and", one.active, known)
+            holds = program("and", one.holds, known)
             return Override(holds, program.bounded(program("select", holds, value, 1.0), low, math.inf, message))
 
         operands = program.register(value_of(policy.when)), program.register(float(one.lasts)), one.delay + 1

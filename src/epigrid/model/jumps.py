@@ -21,10 +21,14 @@ def switches_of(model: Model) -> tuple[int, float]:
     It is a weighted sum of every comparison and rounding of the time. If their operands are all linear in time, none
     can change and change back within a step, so testing the step's ends is enough.
     """
-    program, left, seen = model.program, [arrow.strength for arrow in model.arrows], set[Value]()
+    program, left, seen = (
+        model.program,
+        [*(a.strength for a in model.arrows), *(f.value for f in model.turnover)],
+        set[Value](),
+    )
     switches: list[Value] = []
     while left:
-        if isinstance(node := left.pop(), Node) and node.stage == ON_TIME and node not in seen:
+        if isinstance(node := left.pop(), Node) and _timed(node) and node not in seen:
             seen.add(node)
             left += node.operands
             if node.operation in (*TRUTHS, "floor", "//", "%"):
@@ -34,11 +38,18 @@ def switches_of(model: Model) -> tuple[int, float]:
     return program.register(total), _SCANS_A_DAY if curved else 1e-9 * bool(switches)
 
 
+def _timed(value: Value) -> bool:
+    """Whether it depends on the time within a step, and not just on the counts."""
+    if not isinstance(value, Node) or value.stage != ON_TIME:
+        return False
+    return value.register == MOMENT or value.operation == "lookup" or any(map(_timed, value.operands))
+
+
 def _straight(value: Value) -> bool:
     """Whether it is linear in the time, between jumps."""
-    if not isinstance(value, Node) or value.stage != ON_TIME or value.operation in (*TRUTHS, "floor", "//", "input"):
+    if not isinstance(value, Node) or not _timed(value) or value.operation in (*TRUTHS, "floor", "//", "input"):
         return True
-    first, last = (isinstance(each, Node) and each.stage == ON_TIME for each in (value.operands[0], value.operands[-1]))
+    first, last = _timed(value.operands[0]), _timed(value.operands[-1])
     linear = value.operation in ("+", "-") or (value.operation in ("*", "/", "%") and not last)
     return (linear or (value.operation == "*" and not first)) and all(map(_straight, value.operands))
 

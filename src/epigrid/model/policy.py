@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from epigrid.errors import InputError, located, quoted, unknown
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate, names_in
-from epigrid.model.initial import Cells, cells_of
+from epigrid.model.initial import Cells, Label, Labels, cells_of
 from epigrid.schema import Number, Table
 
 CLOCK_NAMES = frozenset({"day", "minute"})
@@ -17,6 +17,9 @@ LEVERS = ("transmission", "mixing", "travel", "leave", "visits")  # the keys of 
 
 class Move(Table):
     """A daily transfer from the states `from_` to the state `to`: a `count`, a `share`, or the people in `cells`.
+
+    It takes only the members of `group` and the people of `place`, which may be "random". The groups in `first` are
+    served in that order, before everyone else.
 
     >>> Move(from_="S", to="V", count="day - 100").from_
     ('S',)
@@ -29,12 +32,18 @@ class Move(Table):
     count: Number | None = None
     share: Number | None = None
     cells: Cells | None = None
+    group: Labels | None = None
+    first: Labels | None = None
+    place: Label | None = None
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
         self.require_one("count", "share", "cells")
         if not self.from_ and self.cells is None:
             raise InputError('from is missing. Name the states that people are taken from, as in from = "S".')
+        for key in ("first", "place"):
+            if self.cells is not None and getattr(self, key) is not None:
+                raise InputError(f"{key} goes with count or share, not cells.")
         if self.from_ and set(self.from_) == {self.to}:
             raise InputError(f"from and to are both {quoted(self.to)}, so nobody would move. Change one of them.")
         return self
@@ -44,8 +53,8 @@ class Policy(Table):
     """An intervention, active while `when` holds or for `lasts` days once it has held, after `delay` days.
 
     It can `scale` transmission, movement or a setting of contacts, `set` parameters and `move` people between states.
-    With `where="each"`,
-    each place is judged by its own counts. Of the policies in one `family`, only the strongest factor applies.
+    With `where="each"`, each place is judged by its own counts; with `places`, it treats only those. Of the policies in
+    one `family`, only the strongest factor applies.
 
     >>> Policy(name="lockdown", when="I / N >= 0.25", lasts=14, scale={"transmission": 0.1}).where
     'all'
@@ -60,6 +69,7 @@ class Policy(Table):
     scale: dict[str, Number] = Field(default_factory=dict)
     set: dict[str, Number] = Field(default_factory=dict)
     move: Move | None = None
+    places: Labels | None = None
 
     @property
     def expressions(self) -> list[float | str | None]:
@@ -69,6 +79,8 @@ class Policy(Table):
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
+        if self.places and self.move and self.move.cells is not None:
+            raise InputError("a move by cells says itself where it acts, so it takes no places.")
         if not (self.scale or self.set or self.move):
             raise InputError("it does nothing. Give it scale, set or move.")
         return self
@@ -112,7 +124,6 @@ def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[
 
 def _check_amounts(policy: Policy, disease: Disease) -> None:
     values = disease.parameters.values
-    known = [*values, *disease.columns, "N", *sorted(CLOCK_NAMES)]
     levers = [*LEVERS, *(disease.groups.settings if disease.groups else ())]
     for lever in sorted(policy.scale.keys() - levers):
         raise unknown("key of scale", lever, levers)
@@ -123,12 +134,17 @@ def _check_amounts(policy: Policy, disease: Disease) -> None:
         with located("move"):
             for state in (*(move.from_ or ()), move.to):
                 disease.index(state)
+            for state in move.from_ or ():
+                disease.require_one_host(state, move.to)
+            among = disease.groups_named(move.group, move.to)
+            for name, group in zip(move.first or (), disease.groups_named(move.first, move.to), strict=False):
+                if group not in among:
+                    raise InputError(f"first names {quoted(name)}, whom group leaves out. Add it there.")
             cells_of(move.cells or (), values)
         numbers |= {"move count": (move.count or 0, 0, 1e15), "move share": (move.share or 0, 0, 1)}
     for key, (number, low, high) in numbers.items():
         with located(key):
-            for name in sorted(names_in(number).difference(known)):
-                raise unknown(f"name in {quoted(number)}:", name, known)
+            disease.check_names_in(number, sorted(CLOCK_NAMES))
         if names_in(number) <= values.keys():
             evaluate(number, values, key, low, high)
     evaluate(policy.delay, values, "delay", 0, 10_000)

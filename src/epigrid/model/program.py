@@ -47,6 +47,9 @@ class Node:
     def __rsub__(self, other: "Value") -> "Value":
         return self.program("-", other, self)
 
+    def __rtruediv__(self, other: "Value") -> "Value":
+        return self.program("/", other, self)
+
     __radd__, __rmul__ = __add__, __mul__
 
 
@@ -107,9 +110,19 @@ class Program:
         return names[tree] if isinstance(tree, str) else tree
 
     def read(
-        self, number: float | str, names: Names, key: str, low: float = -math.inf, high: float = math.inf, fix: str = ""
+        self,
+        number: float | str,
+        names: Names,
+        key: str,
+        low: float = -math.inf,
+        high: float = math.inf,
+        fix: str = "",
+        slack: float = 0.0,
     ) -> Value:
-        """The compiled form of `expression.evaluate`: a run stops where the value is out of range."""
+        """The compiled form of `expression.evaluate`: a run stops where the value is out of range.
+
+        One that is within `slack` below `low` is taken for `low`.
+        """
 
         def message(value: float, when: str) -> str:
             where, _, name = key.rpartition(": ")
@@ -120,7 +133,10 @@ class Program:
         for name in sorted(names_in(number) - names.keys()):
             with located(key):
                 raise unknown(f"name in {quoted(number)}:", name, names)
-        return self.bounded(self.compile(tree_of(number), names), low, high, message)
+        value = self.compile(tree_of(number), names)
+        if slack:
+            value = self("select", self("max", (low - slack) - value, 0.0), value, self("max", value, float(low)))
+        return self.bounded(value, low, high, message)
 
     def bounded(self, value: Value, low: float, high: float, message: Callable[[float, str], str]) -> Value:
         """The value, which must be finite and in range. `message` is given one that is not, and " on day …"."""

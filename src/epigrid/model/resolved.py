@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ CERTAIN = 1e200  # the hazard of a chance of 1: finite, so that it can be weight
 InfectionKind = Literal["rate", "each", "any"]
 KINDS = ("rate", "each", "any")
 RATE, EACH, ANY = range(3)
+BIRTH, DEPARTURE, AGEING = range(3)  # kinds of turnover
+OUTSIDE = -1  # in place of a state
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,21 @@ class Infection:
         return np.array([contact_hazard(kind, self.strength, weight, contacts, step) for weight in self.weights])
 
 
+@dataclass(frozen=True)
+class Turnover:
+    """A birth, a departure or a change of group. Each is a hazard of its own, beside a state's other arrows.
+
+    A birth comes from OUTSIDE. A departure goes there, or is replaced by a newborn in its `target`. Newborn are named
+    by their state in the first group, and shared between groups by `Disease.born`.
+    """
+
+    where: str
+    kind: int
+    source: int
+    target: int
+    value: Any  # a rate per person and day, or for a birth the people a day in one place; in a `Model`, a node
+
+
 def contact_hazard(kind: int, strength: float, weight: float, contacts: int, step: float) -> float:
     """The force of infection from one fixed contact, as a hazard in one step. The cell kernels compile it."""
     if kind == RATE:
@@ -72,11 +89,18 @@ class ResolvedDisease:
     states: int
     exits: tuple[Transition, ...]
     infections: tuple[Infection, ...]
+    turnover: tuple[Turnover, ...] = ()  # in order of kind, and then of source
 
     @property
     def arrows(self) -> tuple[Transition | Infection, ...]:
         """Arrows are numbered in this order everywhere."""
         return *self.exits, *self.infections
+
+    @property
+    def departing(self) -> Floats:
+        """Per state, the hazard a day of leaving the population."""
+        leaving = [flow for flow in self.turnover if flow.kind == DEPARTURE]
+        return 1.0 * np.bincount([f.source for f in leaving], [f.value for f in leaving], self.states)
 
     def exits_of(self, state: int) -> list[Transition]:
         return [arrow for arrow in self.exits if arrow.source == state]

@@ -1,10 +1,12 @@
 """The epidemiological role of each compartment (susceptible, infected, infectious, ...), inferred from the arrows."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import TypeVar
 
-from epigrid.model.arrows import Arrow, State
+from epigrid.model.arrows import OUT, Arrow, State, strength_of
+from epigrid.model.expression import Values, bare_names, partly, tree_of
 
 T = TypeVar("T")
 Link = tuple[str, str, Arrow]
@@ -37,7 +39,41 @@ class Roles:
         return reached([state], {(target, source) for source, target in self.plain})
 
 
-def roles_of(links: list[Link], states: Mapping[str, State], moves: Sequence[Moved] = ()) -> Roles:
+def roles_by_counts(
+    links: list[Link], vital: list[Link], states: Mapping[str, State], moves: Sequence[Moved], values: Values
+) -> tuple[Roles, list[Link]]:
+    """The roles, and the arrows without `by` that are infections, as "S -> I" is at a rate of "beta * I"."""
+
+    def needs(link: Link) -> list[str]:
+        return carriers(link[0], link[2], states, values)
+
+    shed = [(needs(link), link[1]) for link in vital if link[0] == OUT and needs(link)]
+    roles, by_counts = roles_of(links, states, moves, shed), [link for link in links if not link[2].by and needs(link)]
+    if roles.infectious:
+        by_counts = [link for link in by_counts if link[1] in roles.infected or states[link[1]].host]
+    for _ in range(2 * bool(by_counts)):  # the second round is without those that turn out to make no case
+        as_contacts = [(*link[:2], Arrow(by=needs(link), rate=1)) if link in by_counts else link for link in links]
+        roles = roles_of(as_contacts, states, moves, shed)
+        by_counts = [link for link in by_counts if link[0] not in roles.infected and link[1] in roles.infected]
+    return roles, by_counts
+
+
+def carriers(source: str, arrow: Arrow, states: Collection[str], values: Values) -> list[str]:
+    """The states of which an arrow's strength needs one at least to be above 0. `values` are the parameters."""
+    named = sorted(bare_names(strength_of(arrow)).intersection(states) - {source})
+
+    def acts(*present: str) -> bool:
+        known = {name: value or math.nan for name, value in values.items()}  # one that is 0 may be set later
+        known |= dict.fromkeys([*states, "N", "day"], math.nan) | dict.fromkeys(set(named).difference(present), 0.0)
+        return bool(partly(tree_of(strength_of(arrow) or 0), known) != 0)
+
+    return [name for name in named if not acts() and acts(name)]
+
+
+def roles_of(
+    links: list[Link], states: Mapping[str, State], moves: Sequence[Moved] = (), shed: Sequence[Moved] = ()
+) -> Roles:
+    """`shed` lists the births that need people in some states, such as "-> W" at a count of "0.5 * I"."""
     plain = {(source, target) for source, target, arrow in links if not arrow.by}
     infections = [link for link in links if link[2].by]
     while True:
@@ -46,7 +82,11 @@ def roles_of(links: list[Link], states: Mapping[str, State], moves: Sequence[Mov
         infectious = {name for *_, arrow in infections for name, weight in arrow.weights.items() if weight != 0}
         # An arrow for imported cases leads from S to I, and that must not make all of S infected.
         healthy = susceptible - infectious - caught
-        infected = _infected(infectious, caught, {link for link in plain if link[0] not in healthy}, healthy, moves)
+        onward = {link for link in plain if link[0] not in healthy}
+        ill = reached(infectious | caught, onward) - healthy
+        for _ in range(len(shed) + 1):
+            infected = _infected(infectious, caught, onward, healthy, moves)
+            infectious |= {s for sources, to in shed if to in infected and ill.issuperset(sources) for s in sources}
         kept = _making_cases(infections, infected, plain)
         if not 0 < len(kept) < len(infections):
             break
@@ -62,7 +102,8 @@ def roles_of(links: list[Link], states: Mapping[str, State], moves: Sequence[Mov
 
     unentered = set(states) - {target for _, target, _ in links}
     in_arrows = {source for source, _, _ in links}
-    choices = (susceptible, susceptible & unentered, unentered, unentered & in_arrows)
+    people = {name for name, state in states.items() if not state.host}
+    choices = [people & each for each in (susceptible, susceptible & unentered, unentered, unentered & in_arrows)]
     rest = next((min(choice) for choice in choices if len(choice) == 1), None)
     cases = {(source, target) for source, target, _ in infections}
     return Roles(*map(frozenset, (susceptible, infectious, infected, passing, cases, outcomes, plain)), rest)  # type: ignore[call-arg, arg-type]

@@ -8,11 +8,12 @@ import numpy as np
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located
 from epigrid.kernels.compiling import routine
-from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.model.resolved import AGEING, DEPARTURE, Infection, ResolvedDisease, Transition
 from epigrid.model.stays import MOST_STEPS, stepped, steps_needed
 
-FIRST_SLOT, FIRST_EXIT, FIRST_INFECTION, KIND = range(4)  # columns of `states_of`
+FIRST_SLOT, FIRST_EXIT, FIRST_INFECTION, KIND, FIRST_DEPARTURE, FIRST_AGEING = range(6)  # columns of `states_of`
 BY_CHANCE, BY_RATE, BY_DAYS, BY_EULER = range(4)  # how the exits of a state are read
+CHANCES, SPLITS, DEPARTS = range(3)  # layers of the table that `exit_chances` fills
 OVERDUE = 1e-13  # below this survival probability, a stay is treated as ended
 
 
@@ -25,9 +26,10 @@ class StepTable:
     first: Ints  # per state: the slot that people enter
     state: Ints  # per slot
     onward: Ints  # per slot: the slot one step later, for those who take no arrow
-    chances: Floats  # (slot, state): the chance of going there, for those who escape infection
+    chances: Floats  # (slot, state): the chance of going there, for those who neither depart nor are infected
     infections: tuple[Infection, ...]
     exposed: Floats  # (infection, slot): the part of the step during which it is open; 0 in other states
+    departs: Floats  # per slot: the chance of leaving the population, which is decided first
 
     @property
     def slots(self) -> int:
@@ -43,10 +45,10 @@ class StepTable:
 def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
     clocks = clocks_of(resolved, step)
     states, stays = states_of(resolved, clocks), survival_of(resolved, step, clocks)
-    exits = np.array([(a.value, round(a.opens / step, 9)) for a in resolved.exits]).reshape(-1, 2).T.copy()
-    by_exit = np.zeros(stays.shape)
+    exits = np.array([(a.value, round(a.opens / step, 9), a.target) for a in resolved.exits]).reshape(-1, 3).T.copy()
+    by_exit = np.zeros((3, *stays.shape[1:]))
     with np.errstate(all="ignore"):  # uncompiled, so that an `r0` or `explain` waits for no compiler
-        exit_chances.py_func(states, exits, stays, float(step), by_exit)  # type: ignore[attr-defined]
+        exit_chances.py_func(states, exits, resolved.departing, stays, float(step), by_exit)  # type: ignore[attr-defined]
     first, state = states[:-1, FIRST_SLOT], np.repeat(np.arange(resolved.states), clocks)
     clock, chances = np.arange(state.size) - first[state], np.zeros((state.size, resolved.states))
     for index, arrow in enumerate(resolved.exits):
@@ -54,9 +56,8 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
         chances[own, arrow.target] += by_exit[0, own, index - states[arrow.source, FIRST_EXIT]]
     exposed = [(state == a.source) * exposure_of(a, clock, step) for a in resolved.infections]
     onward = first[state] + np.minimum(clock + 1, clocks[state] - 1)
-    return StepTable(
-        step, clocks, first, state, onward, chances, resolved.infections, np.reshape(exposed, (-1, state.size))
-    )
+    exposure, departs = np.reshape(exposed, (-1, state.size)), by_exit[DEPARTS, :, 0]
+    return StepTable(step, clocks, first, state, onward, chances, resolved.infections, exposure, departs)
 
 
 def clocks_of(resolved: ResolvedDisease, step: float) -> Ints:
@@ -99,13 +100,16 @@ def slots_from(old: Ints, new: Ints) -> Ints:
 
 
 def states_of(resolved: ResolvedDisease, clocks: Ints, euler: bool = False) -> Ints:
-    """(state and one more, 4): where its slots, exits and infections begin, and the kind of its exits."""
+    """(state and one more, 6): where its slots, exits, infections and turnover begin, and the kind of its exits."""
     every = np.arange(resolved.states + 1)
     kinds = {"chance": BY_EULER if euler else BY_CHANCE, "rate": BY_EULER if euler else BY_RATE, "days": BY_DAYS}
-    states = np.zeros((every.size, 4), dtype=np.int64)
+    states = np.zeros((every.size, 6), dtype=np.int64)
     states[1:, FIRST_SLOT] = np.cumsum(clocks)
     states[:, FIRST_EXIT] = np.searchsorted([arrow.source for arrow in resolved.exits], every)
     states[:, FIRST_INFECTION] = np.searchsorted([a.source for a in resolved.infections], every) + len(resolved.exits)
+    flows = [flow.kind * every.size + max(flow.source, 0) for flow in resolved.turnover]
+    states[:, FIRST_DEPARTURE] = np.searchsorted(flows, DEPARTURE * every.size + every)
+    states[:, FIRST_AGEING] = np.searchsorted(flows, AGEING * every.size + every)
     for arrow in resolved.exits:
         states[arrow.source, KIND] = kinds[arrow.kind]
     return states
@@ -124,20 +128,28 @@ def survival_of(resolved: ResolvedDisease, step: float, clocks: Ints) -> Floats:
 
 
 @routine
-def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table: Floats) -> None:
+def exit_chances(states: Ints, exits: Floats, departing: Floats, stays: Floats, step: float, table: Floats) -> None:
     """Fill table[0, slot, way]: the probability of leaving by each exit (*way*) in a step, given no infection.
 
-    table[1] is the same, given also that no earlier way was taken. `exits` is (2, exit): the chance, rate or share, and
-    the steps before it applies. `stays` is from `survival_of`. Residence times are not drawn on entry: each slot has
-    the discrete hazard of those still there, and the last slot has a geometric tail.
+    table[1] is the same, given also that no earlier way was taken. `exits` is (3, exit): the chance, rate or share,
+    the steps before it applies, and its target. `stays` is from `survival_of`. Residence times are not drawn on entry:
+    each slot has the discrete hazard of those still there, and the last slot has a geometric tail.
+
+    table[2, slot, 0] is the chance of a departure, from the hazards `departing`; the others are given that there is
+    none. The part of that hazard which no exit escapes, such as background mortality, acts for the whole step. The
+    excess competes with rates, as an arrow into a dead state would.
     """
     values, opens, survival, remaining, chances, splits = exits[0], exits[1], stays[0], stays[1], table[0], table[1]
     for state in range(states.shape[0] - 1):
         first, end, kind = states[state, FIRST_SLOT], states[state + 1, FIRST_SLOT], states[state, KIND]
         own, ended = states[state, FIRST_EXIT], False
         ways = states[state + 1, FIRST_EXIT] - own
-        for slot in range(first, end if ways else first):
-            now = later = ahead = total = 0.0
+        background = departing[state]
+        for way in range(ways if kind == BY_RATE else 0):
+            background = min(background, departing[int(exits[2, own + way])])
+        excess = departing[state] - background
+        for slot in range(first, end):
+            now = later = ahead = total = lost = 0.0
             for way in range(ways):
                 now += values[own + way] * survival[slot, way]
                 later += values[own + way] * survival[slot + 1, way] if slot + 1 < end else 0.0
@@ -158,7 +170,7 @@ def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table:
             ended = kind == BY_DAYS and not later > OVERDUE
             start, left = 0.0, 1.0
             while kind == BY_RATE and start < 1:  # rates compete, between the moments at which an arrow opens
-                stop, rate = 1.0, 0.0
+                stop, rate = 1.0, excess
                 for way in range(ways):
                     wait = opens[own + way] - (slot - first)
                     stop, rate = (min(stop, wait), rate) if wait > start else (stop, rate + values[own + way])
@@ -167,8 +179,10 @@ def exit_chances(states: Ints, exits: Floats, stays: Floats, step: float, table:
                     chances[slot, way] += (
                         leaving * values[own + way] / rate * (opens[own + way] - (slot - first) <= start)
                     )
-                start, left = stop, left - leaving
+                start, left, lost = stop, left - leaving, lost + (leaving * excess / rate if excess > 0 else 0.0)
+            table[DEPARTS, slot, 0] = lost - (1 - lost) * math.expm1(-background * step) if departing[state] else 0.0
             for way in range(ways):
+                chances[slot, way] /= max(1 - lost, 1e-300)
                 total += chances[slot, way]
             among = 1 - total if total < 1 - 1e-14 else 0.0
             for way in range(ways - 1, -1, -1):

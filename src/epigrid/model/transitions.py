@@ -12,15 +12,20 @@ import numpy as np
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, located
 from epigrid.model.arrows import Arrow, strength_of, where_of
+from epigrid.model.census import Census
+from epigrid.model.expression import names_in, split_name
 from epigrid.model.groups import Traits
 from epigrid.model.program import Names, Node, Program, Value
 from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Transition
 from epigrid.model.stays import stay_of
+from epigrid.model.turnover import turnover_of
 
 if TYPE_CHECKING:
     from epigrid.model.disease import Disease
 
 _FEW_VALUES = 8  # of an `r0`, that are each solved for; more are read off a curve
+_NOBODY = 1e-100  # people; in place of 0, so that "min(I, beds) / I" has its limit
+_SLACK = {"count": 1e-6}  # by which "1 - N / K" may fall below 0 through rounding; 1e-9 for other keys
 
 
 class CompiledArrow(NamedTuple):
@@ -40,12 +45,16 @@ class Conditions(NamedTuple):
     parameters: Names  # everyone's
     groups: Sequence[tuple[Traits, Names]]  # each group's traits and own parameters; none for a disease without groups
     now: Names  # the time
+    census: Census | None = None  # until a world has given the counts, strengths that use them are 0
     transmission: Value = 1.0  # the policies' factor
     possible: Callable[[Value], Floats | None] = lambda _: None  # as `Model.possible`
 
 
 class Transitions:
-    """The spontaneous transitions (`exits`) and the `infections`, each in order of group and then of source."""
+    """The spontaneous transitions (`exits`) and the `infections`, each in order of group and then of source.
+
+    `turnover` holds the births, departures and ageing.
+    """
 
     def __init__(self, program: Program, disease: "Disease", conditions: Conditions) -> None:
         self._program, self._disease, self._conditions = program, disease, conditions
@@ -61,6 +70,9 @@ class Transitions:
             for group in range(len(self._own))
             for index, link in enumerate(infections)
         ]
+        self.turnover = turnover_of(
+            program, disease, [t for t, _ in conditions.groups], conditions.census, self._strength
+        )
 
     def resolved(self, now: Callable[[Value], float]) -> ResolvedDisease:
         """The arrows as numbers; `now` gives the number that a value has."""
@@ -77,10 +89,31 @@ class Transitions:
                 base, strength=now(arrow.strength), opens=now(arrow.opens), weights=weights, delay=stay
             )
 
-        return ResolvedDisease(self.size, tuple(map(current, self.exits)), tuple(map(current, self.infections)))  # type: ignore[arg-type]
+        turnover = tuple(dataclasses.replace(flow, value=now(flow.value)) for flow in self.turnover)
+        arrows = (tuple(map(current, each)) for each in (self.exits, self.infections))
+        return ResolvedDisease(self.size, *arrows, turnover)  # type: ignore[arg-type, call-arg]
+
+    def _parameters(self, group: int | None, state: str) -> Names:
+        return self._conditions.parameters if group is None or state in self._disease.hosts else self._own[group]
+
+    def _strength(self, group: int | None, source: str, target: str, arrow: Arrow) -> Value:
+        """An arrow's chance, rate, share, r0 or count, for the members of a group or for everyone."""
+        key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
+        written, census, where = strength_of(arrow), self._conditions.census, where_of(source, target)
+        names, slack = {**self._parameters(group, source), **self._conditions.now}, 0.0
+        if self._disease.counts_in(written):
+            if census is None:
+                return 0.0
+            with located(where):
+                counts, slack = census.names(names_in(written), True), _SLACK.get(key, 1e-9)
+            for name, count in counts.items():  # a solver may try counts below 0
+                names[name] = self._program("max", count, _NOBODY * (split_name(name)[0] in (source, "N")))
+        fix = "For a hazard, write rate instead." * (key == "chance") or "Bound it with max(0, …)." * bool(slack)
+        return self._program.read(1 if written is None else written, names, f"{where}: {key}", 0, most, fix, slack)
 
     def _arrow(self, group: int, source: str, target: str, arrow: Arrow) -> CompiledArrow:
-        program, disease, names, where = self._program, self._disease, self._own[group], where_of(source, target)
+        program, disease, where = self._program, self._disease, where_of(source, target)
+        names, strength = self._parameters(group, source), self._strength(group, source, target, arrow)
         ends = where, disease.index(source, group), disease.index(target, group)
         if arrow.by:
             kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"
@@ -89,36 +122,45 @@ class Transitions:
             )
         else:
             base = Transition(*ends, arrow.kind, 0.0)  # type: ignore[arg-type]
-        key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
-        written, fix = strength_of(arrow), "For a hazard, write rate instead." * (key == "chance")
-        timed = {**names, **self._conditions.now}
-        strength = program.read(1 if written is None else written, timed, f"{where}: {key}", 0, most, fix=fix)
+            if (source, target, arrow) in disease.by_counts:
+                strength *= self._conditions.transmission
+                strength = program("min", strength, 1.0) if arrow.kind == "chance" else strength
         opens = program("max", program.read(arrow.after or 0, names, f"{where}: after", 0) - 1.0, 0.0)
         used = disease.parameters.used_in([arrow.days, arrow.delay])
         return CompiledArrow(base, arrow, strength, opens, (), {name: names[name] for name in sorted(used)})
 
     def _emitted(self, source: str, target: str, arrow: Arrow) -> list[list[Value]]:
         """Per group and state, the infectiousness of one member along this arrow."""
-        where, emitted = where_of(source, target), []
-        for group, names in enumerate(self._own):
-            transmit = self._conditions.groups[group][0].transmit if self._conditions.groups else 1.0
-            weights = [
-                self._program.read(arrow.weights.get(name, 0), names, f"{where}: by {name}", 0)
-                for name in self._disease.names
-            ]
-            emitted.append([weight and weight * transmit for weight in weights])
+        where, emitted, groups = where_of(source, target), [], self._conditions.groups
+        for group in range(len(self._own)):
+            own = list[Value]()
+            for name in self._disease.names:
+                written, names = arrow.weights.get(name, 0), self._parameters(group, name)
+                weight = self._program.read(written, names, f"{where}: by {name}", 0) if written else 0.0
+                if name in self._disease.hosts:
+                    own.append(0.0 if group else weight)
+                else:
+                    own.append(weight * groups[group][0].transmit if weight and groups else weight)
+            emitted.append(own)
         return emitted
 
     def _infection(self, group: int, index: int, arrow: CompiledArrow, emitted: list[list[Value]]) -> CompiledArrow:
-        base, strength, catch, meets = arrow.base, arrow.strength, 1.0, [1.0]
-        if self._conditions.groups:
-            catch, meets = self._conditions.groups[group][0].catch, self._conditions.groups[group][0].meets
+        """Other hosts meet all groups alike, and are met by them alike."""
+        disease, base, strength, catch = self._disease, arrow.base, arrow.strength, 1.0
+        meets: list[Value] = [1.0] * len(emitted)
+        if self._conditions.groups and not disease.is_host[base.source]:
+            traits = self._conditions.groups[group][0]
+            catch, meets = traits.catch, traits.meets
         if arrow.written.r0 is not None:
             kind, strength = self._calibrated(index, arrow)
             base = dataclasses.replace(base, kind=kind)  # type: ignore[arg-type]
         strength *= self._conditions.transmission * catch
         strength = strength if base.kind == "rate" else self._program("min", strength, 1.0)
-        weights = (weight and weight * met for own, met in zip(emitted, meets, strict=True) for weight in own)
+        weights = (
+            weight if not weight or name in disease.hosts else weight * met
+            for own, met in zip(emitted, meets, strict=True)
+            for name, weight in zip(disease.names, own, strict=True)
+        )
         return arrow._replace(base=base, strength=strength, weights=tuple(weights))
 
     def _check_sum(self, exits: list[CompiledArrow]) -> None:
@@ -134,7 +176,10 @@ class Transitions:
             return f"[disease]{when}: the {what} out of {state} sum to {total:.10g}{parts}. {rule}."
 
         timed = kind == "days"
-        if kind != "rate":
+        unknown = self._conditions.census is None and any(
+            self._disease.counts_in(strength_of(a.written)) for a in exits
+        )
+        if kind != "rate" and not unknown:
             self._program.bounded(sum((arrow.strength for arrow in exits), 0.0), timed - 1e-9, 1 + 1e-9, message)
 
     def _calibrated(self, index: int, arrow: CompiledArrow) -> tuple[str, Value]:

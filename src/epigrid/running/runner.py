@@ -33,13 +33,13 @@ def at(values: Values) -> AbstractContextManager[None]:
 def batch_parameters(scenario: Scenario) -> frozenset[str]:
     """The parameters that may differ between the runs of a batch: those that only the compiled program reads."""
     disease, used = scenario.compiled, scenario.compiled.parameters.used_in
-    arrows, infected = [arrow for *_, arrow in disease.links], disease.roles.infected
-    imports = any(b in infected and a not in infected for a, b in disease.roles.plain)
+    arrows, infected = [arrow for *_, arrow in disease.arrows], disease.roles.infected
+    imports = any(b in infected and a not in infected for a, b, arrow in disease.arrows if not arrow.by)
     if scenario.days is None and (imports or any(p.move and p.move.to in infected for p in scenario.policy)):
         return frozenset()  # they may decide how long a run waits for imported cases
     read_early: list[Any] = [scenario.days, scenario.step, scenario.world, scenario.start]
     read_early += [[a.days, a.after, a.delay, a.share] for a in arrows] + [
-        [g.share, g.contacts] for g in scenario.groups.values()
+        [g.share, g.contacts, g.born] for g in scenario.groups.values()
     ]
     read_early += [setting.weight for setting in scenario.contacts.values()]  # they decide the matrix's scale
     read_early += [[p.lasts, p.delay, p.move and p.move.cells] for p in scenario.policy]
@@ -74,7 +74,7 @@ class Batcher(Simulation):
         values = np.array([[values[name] for name in inputs] for values, _ in pieces], dtype=np.float64)
         values = values.repeat([len(runs) for _, runs in pieces], axis=0)
         record, lengths = world.engine.run_batch(run_keys(self.seed, runs), values, check_cancelled, room)
-        about = world.clock, world.places, self._history.policies, world.integer_counts, world.engine.negligible
+        about = world.clock, world.places, self._history.policies, world.engine.random, world.engine.negligible
         return Result(self.scenario, self.seed, runs[: lengths.size], lengths, record, *about)
 
     def run_one(self, run: int) -> Result:
@@ -110,7 +110,7 @@ class Runner:
         self._threads = threads_for(threads) if cluster is None else 1
         self._idle.clear()
         with self._lent(values or {}, self._inputs) as batcher:
-            alone, self.random = batcher.world.engine.threaded, batcher.world.integer_counts
+            alone, self.random = batcher.world.engine.threaded, batcher.world.engine.random
         if not alone:
             self._threads = 1
         return workers(cluster, 1 if alone else threads)

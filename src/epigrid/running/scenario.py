@@ -214,8 +214,8 @@ class Scenario(Table):
         world = self.world.written()
         live = [world.pop(key, None) for key in self.world.live]
         groups = [group.written() for group in self.groups.values()]
-        shares = [group.pop("share") for group in groups]
-        live += [groups, [arrow.written() for *_, arrow in self.compiled.links]]
+        shares = [[group.pop("share"), group.pop("born", None)] for group in groups]
+        live += [groups, [arrow.written() for *_, arrow in self.compiled.arrows]]
         live += [policy.expressions for policy in self.policy] + [each.weight for each in self.contacts.values()]
         starts = [start.written() for start in self.start.values()]  # type: ignore[union-attr]
         early = used([self.days, starts, [[policy.lasts, policy.delay] for policy in self.policy]]) - used(live)

@@ -28,7 +28,7 @@ from epigrid.worlds.base import Watched, World
 from epigrid.worlds.picture import GridPicture, Picture
 
 FORMAT = 2  # of a saved simulation
-_CALIBRATION = ("step", "neighbours", "stay")
+_CALIBRATION = ("step", "neighbours", "stay", "counts")
 
 
 def build_world(
@@ -128,7 +128,8 @@ class Simulation:
         """The policies in force during the last step, each with the places where it was."""
         places, engine = np.array(self._world.places, dtype=object), self._world.engine
         flags = {
-            one.name: engine.memory[one.active.register, : places.size] > 0 for one in engine.model.interventions.each
+            one.name: engine.values(one.active) * engine.values(one.treats) > 0
+            for one in engine.model.interventions.each
         }
         return {name: places[where].tolist() for name, where in flags.items() if where.any()}
 
@@ -159,7 +160,7 @@ class Simulation:
             extras = world.extras()
         return Result(
             *(self.scenario, self.seed, np.array([self.run]), np.array([history.rows]), history.record()),
-            *(world.clock, world.places, history.policies, world.integer_counts, world.engine.negligible),
+            *(world.clock, world.places, history.policies, world.engine.random, world.engine.negligible),
             measures={name: np.array([value]) for name, value in extras.measures.items()},
             tables={name: table.assign(run=self.run)[["run", *table]] for name, table in extras.tables.items()},
             fields=extras.fields,
@@ -273,7 +274,7 @@ class Simulation:
         if baseline is not scenario:
             earlier = baseline.compiled.calibrated(R0Calibration(baseline.compiled, *header["calibration"]))
         other._world = other._built(scenario, earlier)
-        other._history = RowHistory(Record(**folders["history"]), tuple(header["policies"]))
+        other._history = RowHistory(Record.of(folders["history"]), tuple(header["policies"]))
         other._history.follow(names_of(scenario.policy))
         other._resume(other._world, header, folders)
         return other
@@ -288,6 +289,7 @@ def _outline(world: World, under_way: bool) -> dict[str, object]:
         "the states": world.disease.columns,
         "the groups": groups.names if groups else (),
         "step": world.clock.step,
+        "the other hosts": world.disease.hosts,
         "the places": world.places,
         "whether people are whole": world.integer_counts,
     } | {f"the share of the group {name}": share for name, share in shares}

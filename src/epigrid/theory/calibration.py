@@ -2,14 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import InputError
 from epigrid.model.disease import Disease
-from epigrid.model.resolved import InfectionKind
+from epigrid.model.resolved import InfectionKind, ResolvedDisease
 from epigrid.model.table import StepTable, step_table
 from epigrid.theory.neighbours import transmissibility
 from epigrid.theory.passage import Passages
@@ -31,6 +31,7 @@ class R0Calibration:
     step: float | None
     neighbours: float | None = None
     stay: float = 1.0
+    counts: Sequence[float] | None = None  # for arrows that use them
     _solved: dict[tuple[int, float], float] = dataclasses.field(default_factory=dict)
 
     def strength(self, infection: int, r0: float) -> tuple[InfectionKind, float]:
@@ -38,7 +39,7 @@ class R0Calibration:
             return "rate", r0 and r0 * (1 / self._infectious_days(infection))
         if (infection, r0) not in self._solved:
             self._solved[infection, r0] = self._chance(infection, r0)
-        return self.disease.plain.infections[infection].kind, self._solved[infection, r0]
+        return self._plain.infections[infection].kind, self._solved[infection, r0]
 
     def curve(self, infection: int) -> tuple[Floats, Floats]:
         """R0 values from 0 to the maximum, and the chances that give them, dense enough for linear interpolation."""
@@ -51,17 +52,20 @@ class R0Calibration:
         return r0[rising], many[rising]
 
     @functools.cached_property
+    def _plain(self) -> ResolvedDisease:
+        """Without groups, and with `r0` as 0."""
+        return self.disease.resolve(grouped=False, counts=self.counts)
+
+    @functools.cached_property
     def _illness(self) -> Floats:
-        return illness(
-            Passages(self.disease.plain, self.step).under(), self.disease.infected[: self.disease.plain.states]
-        )
+        return illness(Passages(self._plain, self.step).under(), self.disease.infected[: self._plain.states])
 
     @functools.cached_property
     def _table(self) -> StepTable:
-        return step_table(self.disease.plain, self.step or 1.0)
+        return step_table(self._plain, self.step or 1.0)
 
     def _infectious_days(self, infection: int) -> float:
-        arrow = self.disease.plain.infections[infection]
+        arrow = self._plain.infections[infection]
         exposure = self._illness @ arrow.weights
         days = exposure[arrow.target] or exposure[np.argmax(arrow.weights)]
         if days > 1e30:
@@ -72,9 +76,9 @@ class R0Calibration:
 
     def _reached(self, infection: int, chance: float) -> float:
         """R0 at this chance. A neighbour can be infected once only, so a contact matrix changes it."""
-        disease, states, groups = self.disease, self.disease.plain.states, self.disease.groups
+        disease, states, groups = self.disease, self._plain.states, self.disease.groups
         arrow, infected = (
-            dataclasses.replace(disease.plain.infections[infection], strength=chance),
+            dataclasses.replace(self._plain.infections[infection], strength=chance),
             disease.infected[:states],
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epigrid.arrays import Floats
+from epigrid.arrays import Flags, Floats
 from epigrid.kernels.vectors import WIDTH
 from epigrid.model.force import force_of, patch_hazards
 from epigrid.model.program import Program
@@ -19,9 +19,11 @@ class Contagion:
     array([0.04])
     """
 
-    def __init__(self, infections: Sequence[Infection], contacts: float) -> None:
+    def __init__(self, infections: Sequence[Infection], contacts: float, hosts: Flags | None = None) -> None:
         program = Program(0)
-        self._force = force_of(program, [(a.kind, a.strength, a.weights, None) for a in infections], contacts)
+        self._force = force_of(
+            program, [(a.kind, a.strength, a.weights, None) for a in infections], contacts, hosts=hosts
+        )
         self._values = np.repeat(program.initial()[:, None], WIDTH, axis=1)
 
     def hazards(self, shares: Floats, step: float | None = None) -> Floats:
@@ -29,7 +31,8 @@ class Contagion:
 
         `shares` is the share of contacts in each state. If they sum to under 1, the remainder are empty cells.
         """
-        counts = np.repeat(np.r_[shares, max(1 - shares.sum(), 0)][:, None], WIDTH, axis=1)
+        people = shares[~self._force.hosts] if self._force.hosts.size else shares
+        counts = np.repeat(np.r_[shares, max(1 - people.sum(), 0)][:, None], WIDTH, axis=1)
         levels, hazards = (np.zeros((len(each) - 1, WIDTH)) for each in (self._force.channels, self._force.infections))
         patch_hazards(self._force, self._values, counts, levels, float(step or 0), hazards, 1)
         return hazards[:, 0] / (step or 1)

@@ -114,7 +114,7 @@ class World(ABC):
 
     def initial_counts(self) -> Floats:
         """Per state, the initial counts, before people are assigned to groups."""
-        return self.opening.totals
+        return self.opening.totals(len(self.disease.names))
 
     def under(self, policies: Sequence[Policy]) -> Self:
         """The same world under other policies, which spares reading its files again. It has an engine of its own."""
@@ -143,17 +143,22 @@ class World(ABC):
 
     def _job(self) -> "Job":
         from epigrid.engines.base import Job
+        from epigrid.model.census import Places
         from epigrid.model.compiled import Model
 
         setup = self.setup
-        model = Model(self.disease, setup.policies, self.clock, len(self.places), setup.inputs or ())
+        places = Places(len(self.places), self.opening.find)
+        model = Model(self.disease, setup.policies, self.clock, places, setup.inputs or ())
         return Job(model, self.opening, self.integer_counts, setup.by_place, setup.inputs is not None, setup.threads)
 
     def _calibrate(self, step: float | None, neighbours: float | None = None, stay: float = 1.0) -> None:
         """Resolve `r0`; the arguments are those of `R0Calibration`."""
         from epigrid.theory.calibration import R0Calibration
 
-        self.disease = self.disease.calibrated(R0Calibration(self.disease, step, neighbours, stay), self.setup.earlier)
+        disease, counts = self.disease, None
+        if disease.reads_counts or disease.turns_over:
+            counts = disease.uninfected(self.initial_counts() / len(self.places), self.setup.start.rest).tolist()
+        self.disease = disease.calibrated(R0Calibration(disease, step, neighbours, stay, counts), self.setup.earlier)
 
 
 @runtime_checkable

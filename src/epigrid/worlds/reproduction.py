@@ -47,7 +47,7 @@ class Reproduction:
 
     def _now(self) -> float:
         engine, model, counts = self._engine, self._engine.model, self._engine.counts.clip(0)
-        if not any(one.local for one in model.interventions.each):
+        if not model.by_place:
             counts = counts.sum(axis=1, keepdims=True)
         lanes = [model.resolved(engine.memory[:, lane]) for lane in range(counts.shape[1])]
         hazards, incidence, at_risk = self._exposure(lanes[0])
@@ -71,10 +71,14 @@ class Reproduction:
         loop, clock, (states, places) = self._engine.loop, self._engine.clock, counts.shape
         shares = np.zeros((places, states, states))
         for move in loop.moves[self._engine.cursor["initial_moves"] :]:
-            sources, targets, _ = loop.pairs[move[records.FIRST_PAIR] : move[records.END_PAIR]].T
+            sources, targets, *_ = loop.pairs[move[records.FIRST_PAIR] : move[records.END_PAIR]].T
             share = loop.memory[move[records.AMOUNT], :places] * (move[records.MANNER] != records.BY_CELLS)
+            treated = loop.memory[move[records.TREATS], :places]
+            share = share * treated
             if move[records.MANNER] == records.BY_COUNT:
-                eligible = counts[sources].sum(axis=None if move[records.SCOPE] == records.EVERYWHERE else 0)
+                eligible = (counts[sources] * treated).sum(
+                    axis=None if move[records.SCOPE] == records.EVERYWHERE else 0
+                )
                 share = share / np.maximum(eligible, 1e-200)
             shares[:, sources, targets] += share.clip(0, 1)[:, None] * (1 - shares[:, sources].sum(axis=2))
         moved, steps = shares.sum(axis=2, keepdims=True), clock.steps_per_row

@@ -27,7 +27,8 @@ class Euler(SteppedPatch):
     def __init__(self, job: Job, contacts: Value, exact: Engine) -> None:
         """`exact` solves the same scenario by `ode`."""
         super().__init__(job, contacts)
-        self._exact, self._people = exact, float(job.opening.counts.sum())
+        self._exact, self._are_people = exact, ~job.model.disease.is_host
+        self._people = float(job.opening.counts[self._are_people].sum())
         self._delays = Delays(self, self.arrays.force)
         self._lags: dict[Stay, tuple[int, Floats]] = {}  # steps allowed for, and the weights of those that count
         self._past = np.zeros((0, job.model.disease.size))  # counts at the start of each step, for a delay
@@ -44,15 +45,18 @@ class Euler(SteppedPatch):
         ours, theirs, row = list[Record](), list[Record](), self._row
         super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
         counts = ours[0].counts[:, 0]
-        for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < _DIVERGED * self._people))[:1]:
+        most = 1e99 if self.model.disease.vital else _DIVERGED * self._people
+        for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < most))[:1]:
             why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
             raise failure((row + lost + 1) * self.clock.row_length, why)
         while self._exact._row < self._row:  # it lags further after an interruption
             self._exact.advance(self._row - self._exact._row, False, theirs.append)
-        gaps = (
-            abs((counts - Record.joined(theirs or ours).counts[::-1, 0][: len(counts)][::-1]).sum(axis=1))
-            / self._people
+        exact, hosts = (
+            Record.joined(theirs or ours).counts[::-1, 0][: len(counts)][::-1].sum(axis=1),
+            self.model.disease.hosts,
         )
+        people = np.array([name not in hosts for name in self.model.disease.columns])
+        gaps = abs(counts.sum(axis=1) - exact) * people / np.maximum(exact @ people, self._people)[:, None]
         if gaps.max(initial=0) > self._worst[0]:
             at, column = np.unravel_index(gaps.argmax(), gaps.shape)
             state = self.model.disease.index(self.model.disease.columns[column])
@@ -101,10 +105,10 @@ class Euler(SteppedPatch):
         self._past[steps - 1] = self.counts[:, 0]
         weights = self._delays.weights()
         for channel, delay in self._delays.laws().items():
-            self.arrays.levels[channel, 0] = weights[channel] @ self._delayed(delay, steps) / self._people
+            self.arrays.levels[channel, 0] = weights[channel] @ self._delayed(delay, steps)
 
     def _delayed(self, delay: Stay, steps: int) -> Floats:
-        """The past counts convolved with the delay's distribution. Before day 0 they are those of day 0."""
+        """The past prevalence convolved with the delay's distribution. Before day 0 it is that of day 0."""
         if delay not in self._lags or self._lags[delay][0] < steps:
             lags = np.arange(2 * steps + 1) * self.clock.step
             if delay.law == "table":  # a delay between two steps is shared between them
@@ -114,4 +118,5 @@ class Euler(SteppedPatch):
             self._lags[delay] = 2 * steps, -np.diff(later)[: np.count_nonzero(later > 0)]
         weights = self._lags[delay][1][:steps]
         recent = self._past[steps - weights.size : steps]
-        return np.asarray(weights[::-1].copy() @ recent + (1 - weights.sum()) * self._past[0])
+        by_head = weights[::-1] / np.maximum(recent @ self._are_people, 1e-300)
+        return np.asarray(by_head @ recent + (1 - weights.sum()) * self._past[0] / self._people)

@@ -20,16 +20,17 @@ from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.base import Engine, Job, OneByOneError
 from epigrid.engines.counts.patch import force_in
 from epigrid.engines.loop import Hooks, run_stages
-from epigrid.engines.records import FAULTED, GO_ON, MAKES_CASE, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
+from epigrid.engines.records import FAULTED, GO_ON, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
+from epigrid.engines.tables import postings_of, turnover_flows
 from epigrid.errors import EpigridError, InputError
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
 from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
-from epigrid.model.evaluator import CASES, COUNTS, MOMENT, TIME
+from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, TIME
 from epigrid.model.force import FACTOR, WEIGHT, Force, mix_as_one, per_head, rate_of
 from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
 from epigrid.model.program import ON_TIME, Value
-from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 
 TOLERANCE = 1e-10
 _STAGES = DOP853.n_stages
@@ -43,6 +44,8 @@ _ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in
 
 class Solver(NamedTuple):
     force: Force
+    turnover: Ints  # as `turnover_flows`; its flows come after those of the arrows
+    postings: Ints  # as `postings_of`
     levels: Floats  # (channel, lane)
     slopes: Floats  # (stage, state, lane)
     flows: Floats  # (2, arrow, lane): in the step that is being tried, and so far in the clock's
@@ -51,16 +54,25 @@ class Solver(NamedTuple):
     stiff: Ints  # one number: LSODA has taken over for the rest of the run
     switch: int
     scans: float
+    by_counts: bool  # strengths use the counts, so one may be out of range in a trial step that is no part of the run
 
 
 @routine
 def find_slopes(
-    force: Force, arrows: Ints, memory: Floats, levels: Floats, slopes: Floats, flows: Floats, weight: float, lanes: int
+    force: Force,
+    arrows: Ints,
+    turnover: Ints,
+    memory: Floats,
+    levels: Floats,
+    slopes: Floats,
+    flows: Floats,
+    weight: float,
+    lanes: int,
 ) -> None:
     """The equations: slopes[state] from the counts in `memory`. Each arrow adds `weight` times its flow to `flows`."""
     counts = memory[COUNTS : COUNTS + slopes.shape[0]]
     for at in range(0, lanes, WIDTH):
-        mix_as_one(force, memory, counts, per_head(counts, at), levels, at)
+        mix_as_one(force, memory, counts, per_head(force, counts, at), levels, at)
         for state in range(slopes.shape[0]):
             put(slopes, state, at, 0.0)
         for arrow in range(arrows.shape[0]):
@@ -70,6 +82,18 @@ def find_slopes(
             put(slopes, source, at, get(slopes, source, at) - flow)
             put(slopes, target, at, get(slopes, target, at) + flow)
             put(flows, arrow, at, get(flows, arrow, at) + weight * flow)
+        for row in range(turnover.shape[0]):
+            source, target, flow = (
+                turnover[row, SOURCE],
+                turnover[row, TARGET],
+                get(memory, turnover[row, STRENGTH], at),
+            )
+            if source != OUTSIDE:
+                flow *= get(counts, source, at)
+                put(slopes, source, at, get(slopes, source, at) - flow)
+            if target != OUTSIDE:
+                put(slopes, target, at, get(slopes, target, at) + flow)
+            put(flows, len(arrows) + row, at, get(flows, len(arrows) + row, at) + weight * flow)
 
 
 @routine
@@ -109,17 +133,17 @@ def _change(solver: Solver, loop: Loop) -> int:
                 moment = start + (stop - start) * _TABLEAU[_NODES, stage]
                 put(memory, MOMENT, at, minimum(maximum(moment, start + HAIR), stop - HAIR))
             if varies and run_stages(loop, ON_TIME, ON_TIME):
-                _reset_counts(solver, loop)
-                return FAULTED
+                if not (solver.by_counts and stage):
+                    _reset_counts(solver, loop)
+                    return FAULTED
+                memory[FAULT] = 0.0
             slopes, weight = solver.slopes[stage], _TABLEAU[_SUM, stage]
-            find_slopes(solver.force, loop.arrows, memory, solver.levels, slopes, tried, weight, lanes)
+            find_slopes(solver.force, loop.arrows, solver.turnover, memory, solver.levels, slopes, tried, weight, lanes)
         if not _conclude(solver, loop, end):
-            for arrow in range(passed.shape[0]):
-                entries = COUNTS + states + loop.arrows[arrow, TARGET]
+            for posting in range(len(solver.postings)):
+                flow, register = solver.postings[posting, 0], solver.postings[posting, 1]
                 for at in range(0, lanes, WIDTH):
-                    flow = maximum(get(passed, arrow, at), 0.0)
-                    put(memory, entries, at, get(memory, entries, at) + flow)
-                    put(memory, CASES, at, get(memory, CASES, at) + flow * loop.arrows[arrow, MAKES_CASE])
+                    put(memory, register, at, get(memory, register, at) + maximum(get(passed, flow, at), 0.0))
             return GO_ON
     _reset_counts(solver, loop)
     return NEEDS_HELP
@@ -139,7 +163,7 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
 
     Infected states have a relative tolerance however small they get, since the epidemic may grow again.
     """
-    memory, spans, begun, infected = loop.memory, solver.spans, solver.counts[0], loop.batch.columns[:, 1]
+    memory, spans, begun, infected = loop.memory, solver.spans, solver.counts[0], loop.batch.infected[:, 0]
     states, unfinished = begun.shape[0], 0
     for at in range(0, loop.cursor[0].lanes, WIDTH):
         start, stop = get(spans, START, at), get(spans, STOP, at)
@@ -196,6 +220,8 @@ class Continuous(Engine, ABC):
 
     def __init__(self, job: Job, contacts: Value) -> None:
         self.force, (self._switch, self._scans) = force_in(job.model, contacts), switches_of(job.model)
+        self.turnover = turnover_flows(job.model)
+        self.postings = postings_of(job.model, self.turnover)
         super().__init__(job)
         self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
 
@@ -225,26 +251,35 @@ class Continuous(Engine, ABC):
 
 class Ode(Continuous):
     hooks = Hooks(change=_change)
+    takes_turnover = takes_hosts = True
     most_lanes = 72
 
     def __init__(self, job: Job, contacts: Value) -> None:
         super().__init__(job, contacts)
-        states, arrows, width = job.model.disease.size, len(self.loop.arrows), self.memory.shape[1]
+        states, arrows, width = job.model.disease.size, len(self.loop.arrows) + len(self.turnover), self.memory.shape[1]
         scratch = zeros_named(levels=(len(self.force.channels), width), slopes=(_STAGES, states, width))
         scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_LENGTH + 1, width))
         self.arrays = Solver(
-            self.force, stiff=np.zeros(1, np.int64), switch=self._switch, scans=float(self._scans), **scratch
+            self.force,
+            self.turnover,
+            self.postings,
+            by_counts=job.model.disease.reads_counts,
+            stiff=np.zeros(1, np.int64),
+            switch=self._switch,
+            scans=float(self._scans),
+            **scratch,
         )
         timed = self.loop.code[self.loop.stages[ON_TIME] :]
         read = np.r_[
             self.loop.arrows[:, STRENGTH],
+            self.turnover[:, STRENGTH],
             self.force.terms[:, FACTOR],
             self.force.weights[:, WEIGHT],
             timed[:, 2:].ravel(),
         ]
         self._inputs = np.setdiff1d(
-            np.r_[read, self.force.contacts], [MOMENT, *timed[:, 1]]
-        )  # of the equations, but for the time
+            np.r_[read, self.force.contacts], [MOMENT, *range(COUNTS, COUNTS + states), *timed[:, 1]]
+        )  # of the equations, but for the time and the counts
         self._ahead: dict[str, Array] = {"ahead": np.zeros((0, 0)), "ahead_for": np.zeros(2)}
 
     def start(self, key: int) -> Record:
@@ -255,7 +290,7 @@ class Ode(Continuous):
         """Take a step by LSODA. It is slow to start, so it solves ahead, ever further while nothing intervenes."""
         if self.in_batch:
             raise OneByOneError
-        states, arrows, inputs = self.model.disease.size, self.loop.arrows, self.memory[self._inputs, 0]
+        states, inputs = self.model.disease.size, self.memory[self._inputs, 0]
         ahead, (first, *solved_for) = self._ahead["ahead"], self._ahead["ahead_for"]
         done, self.arrays.stiff[0] = self.step - int(first), 1
         valid = (
@@ -272,8 +307,7 @@ class Ode(Continuous):
             ahead, done = self._solved_ahead(steps), 0
             self._ahead = {"ahead": ahead, "ahead_for": np.r_[self.step, inputs]}
         self.counts[:, 0], flows = ahead[done + 1, :states], (ahead[done + 1] - ahead[done])[states:].clip(0)
-        self.entries[:, 0] += np.bincount(arrows[:, TARGET], flows, states)
-        self.cases += flows @ arrows[:, MAKES_CASE]
+        np.add.at(self.memory[:, 0], self.postings[:, 1], flows[self.postings[:, 0]])
         self.cursor["helped"] = 1
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
@@ -303,7 +337,8 @@ class Ode(Continuous):
         """It tells whether what was solved ahead holds for this model."""
         return zlib.crc32(
             b"".join(
-                each.tobytes() for each in (self.loop.code, self.loop.arrows, self.force.weights, self.force.infections)
+                each.tobytes()
+                for each in (self.loop.code, self.loop.arrows, self.turnover, self.force.weights, self.force.infections)
             )
         )
 
@@ -328,7 +363,7 @@ class Ode(Continuous):
         def slope(time: float, y: Floats, start: float, end: float) -> Floats:
             counts[:], flows[:] = y[:states], 0
             self.at(min(max(time, start + HAIR), end - HAIR))
-            find_slopes(self.force, self.loop.arrows, self.memory, solver.levels, slopes, flows, 1.0, 1)
+            find_slopes(self.force, self.loop.arrows, self.turnover, self.memory, solver.levels, slopes, flows, 1.0, 1)
             return np.concatenate([slopes[:, 0], flows[:, 0]])
 
         solved, state = [], np.pad(counts, (0, len(flows)))

@@ -8,6 +8,7 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.step import DRAWS, EULER, MEANS, Block, scratch_for, step_block
+from epigrid.engines.counts.turnover import Vital, admit, turn_over, vital_of
 from epigrid.engines.loop import Hooks
 from epigrid.engines.records import (
     END_PAIR,
@@ -20,7 +21,7 @@ from epigrid.engines.records import (
     TARGET,
     Loop,
 )
-from epigrid.kernels.compiling import routine
+from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.draws import sample
 from epigrid.kernels.vectors import WIDTH, derived, get, maximum, put
 from epigrid.model.compiled import Model
@@ -35,6 +36,7 @@ class Patch(NamedTuple):
     block: Block
     force: Force
     levels: Floats  # (channel, lane)
+    vital: Vital
 
 
 def force_in(model: Model, contacts: Value, by_mobility: bool = False) -> Force:
@@ -43,7 +45,7 @@ def force_in(model: Model, contacts: Value, by_mobility: bool = False) -> Force:
         (a.base.kind, a.strength, a.weights, index if a.written.delay is not None else None)
         for index, a in enumerate(model.infections)
     ]
-    return force_of(model.program, infections, contacts, model.mobility if by_mobility else None)
+    return force_of(model.program, infections, contacts, model.mobility if by_mobility else None, model.disease.is_host)
 
 
 @routine
@@ -59,6 +61,23 @@ def _start(patch: Patch, loop: Loop) -> int:
 
 @routine
 def _change(patch: Patch, loop: Loop) -> int:
+    _find_hazards(patch, loop)
+    step_block(patch.block, loop.states, loop.arrows, loop.tables.chances, loop.cursor[0].lanes)
+    return GO_ON
+
+
+@routine
+def _change_with_turnover(patch: Patch, loop: Loop) -> int:
+    """It is a hook of its own, so that a closed population does not wait for it to be compiled."""
+    _find_hazards(patch, loop)
+    turn_over(patch.vital, patch.block, loop, loop.cursor[0].lanes)
+    step_block(patch.block, loop.states, loop.arrows, loop.tables.chances, loop.cursor[0].lanes)
+    admit(patch.vital, patch.block, loop.states, loop.cursor[0].lanes)
+    return GO_ON
+
+
+@inline
+def _find_hazards(patch: Patch, loop: Loop) -> None:
     block, lanes, step = patch.block, loop.cursor[0].lanes, loop.cursor[0].step_length
     patch_hazards(
         patch.force, loop.memory, block.counts, patch.levels, step * (block.method != EULER), block.hazards, lanes
@@ -66,8 +85,6 @@ def _change(patch: Patch, loop: Loop) -> int:
     for infection in range(block.hazards.shape[0] if block.method == EULER else 0):
         for at in range(0, lanes, WIDTH):
             put(block.hazards, infection, at, get(block.hazards, infection, at) * step)
-    step_block(block, loop.states, loop.arrows, loop.tables.chances, lanes)
-    return GO_ON
 
 
 @routine
@@ -100,7 +117,7 @@ class SteppedPatch(Engine):
     """A chain-multinomial model with integer counts; with fractional counts, its expected step."""
 
     hooks = Hooks(_start, _change, _take)
-    by_table = True
+    by_table = takes_turnover = takes_hosts = True
     most_lanes = 136  # with a power of two, all rows would fall on the same few sets of the cache
 
     def __init__(self, job: Job, contacts: Value) -> None:
@@ -112,7 +129,10 @@ class SteppedPatch(Engine):
         shared = memory, self.loop.keys[STEP_KEY], self.loop.tables.of_lane, scratch_for(states, width)
         method = EULER if self.euler else DRAWS if job.integer_counts else MEANS
         block = Block(people, counts, entries, memory[CASES], hazards, *shared, method)
-        self.arrays = Patch(block, force, np.zeros((len(force.channels), width)))
+        vital = vital_of(memory[job.model.tallies :][: len(self.tallies)], states)
+        self.arrays = Patch(block, force, np.zeros((len(force.channels), width)), vital)
+        if job.model.turnover:
+            self.hooks = self.hooks._replace(change=_change_with_turnover)
 
     def relaid(self, old: Ints, keep: bool) -> None:
         people = np.zeros((self.clocks.sum(), self.memory.shape[1]))

@@ -158,7 +158,7 @@ class WalkerEngine(Engine):
     def _add_stays(self) -> None:
         """Stays run in real time: each ends with the minute in which it falls, and may be shorter than one."""
         lane, tables = self.memory[:, 0], self.loop.tables
-        resolved, survival = self.model.resolved(lane), np.zeros(tables.chances.shape[1:])
+        resolved, survival = self.model.resolved(lane), np.zeros(tables.survival.shape[1:])
         for state, (first, slots) in enumerate(zip(first_slots(self.clocks), self.clocks, strict=True)):
             days = (np.arange(1, slots) + _EARLY) / MINUTES_A_DAY
             for way, arrow in enumerate(resolved.exits_of(state)):

@@ -35,7 +35,7 @@ class OwnWorld(World):
     engine: "OwnEngine"
 
     def __init__(self, settings: Own, setup: Setup) -> None:
-        if setup.step != 1 or setup.disease.links or setup.disease.groups or setup.start.placed:
+        if setup.step != 1 or setup.disease.arrows or setup.disease.groups or setup.start.placed:
             raise InputError(
                 f"{settings.rules.__name__} has its own rules, and takes no step, arrows, groups or start."
             )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epigrid.arrays import Array, Floats, Ints, require_memory
+from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
 from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, unknown
 from epigrid.model.clock import Clock
@@ -94,7 +94,8 @@ class Result:
     def array(self, name: str = "counts", *, by_place: bool = False, by_group: bool = False) -> "xr.DataArray":
         """The time series `name`, as (run, day, ...), summed over places and groups unless `by_place` or `by_group`.
 
-        It is "counts" or "new" (by state), "infections" (new cases), or "active" or "moved" (by policy).
+        It is "counts", "new", "births" or "departures" (by state), "infections" (new cases),
+        or "active" or "moved" (by policy).
         """
         import xarray as xr
 
@@ -122,7 +123,7 @@ class Result:
         import pandas as pd
 
         counts, entries = (self._rows(name, by_place, by_group)[0] for name in ("counts", "new"))
-        states = self.scenario.states
+        states, turnover = self.scenario.states, self._turnover(by_place, by_group)
         splits = {"place": self.places} if by_place else {}
         if by_group:
             splits["group_" if "group" in states else "group"] = self.groups
@@ -140,6 +141,8 @@ class Result:
             for prefix, values in (("", counts), ("new_", entries)):
                 columns = values[part].reshape(-1, len(states)).T
                 table |= {prefix + state: column for state, column in zip(states, columns, strict=True)}
+            for name, values in turnover.items():
+                table[name + "_" * (name in table)] = values[part].reshape(-1)
             yield pd.DataFrame(table)
 
     def summary(self) -> "pd.DataFrame":
@@ -151,8 +154,10 @@ class Result:
     def summary_columns(self) -> dict[str, Array]:
         states, roles = self.scenario.states, self.scenario.compiled.roles
         counts, firsts, ages = self._rows("counts", False, False)[0], self._firsts, self._ages
+        turnover, are_people = self._turnover(False, False), self._are_people
         infected, infectious = (
-            counts[:, [state in role for state in states]].sum(axis=1) for role in (roles.infected, roles.infectious)
+            counts[:, [state in role for state in states]].sum(axis=1)
+            for role in (roles.infected, roles.infectious - self.scenario.compiled.hosts.keys())
         )
         last = counts[firsts + self.lengths - 1]
         ill = abs(infected) > self.nobody  # Euler's counts can fall below 0
@@ -161,7 +166,10 @@ class Result:
         clear = np.minimum.reduceat(np.where(~ill & (ages >= np.repeat(began, self.lengths)), ages, ages.size), firsts)
         peak = np.maximum.reduceat(infectious, firsts)
         at_peak = np.where(infectious == np.repeat(peak, self.lengths), ages, ages.size)
-        cases, people = np.add.reduceat(self.record.cases.sum(axis=1), firsts), last.sum(axis=1)
+        cases, people = (
+            np.add.reduceat(self.record.cases.sum(axis=1), firsts),
+            (counts[firsts] if turnover else last) @ are_people,
+        )
         columns = {
             "run": self.runs,
             "days": self.times[np.minimum(clear, self.lengths - 1) if roles.infected else self.lengths - 1],
@@ -170,7 +178,8 @@ class Result:
             "peak_day": self.times[np.minimum.reduceat(at_peak, firsts)],
         }
         columns |= dict(zip(states, last.T, strict=True))
-        return columns | {name + "_" * (name in columns): values for name, values in self.measures.items()}
+        more = {name: np.add.reduceat(values, firsts) for name, values in turnover.items()} | self.measures
+        return columns | {name + "_" * (name in columns): values for name, values in more.items()}
 
     def policy_table(self) -> "pd.DataFrame":
         """A row per period that a policy was active in a place: its start, its end, and the people moved."""
@@ -210,10 +219,24 @@ class Result:
         """Each row's number within its run."""
         return np.arange(self.lengths.sum()) - np.repeat(self._firsts, self.lengths)
 
+    @cached_property
+    def _are_people(self) -> Flags:
+        return np.array([state not in self.scenario.compiled.hosts for state in self.scenario.states])
+
+    def _turnover(self, by_place: bool, by_group: bool) -> dict[str, Array]:
+        """The births and the departures of people in each row, if the population is open."""
+        kept = self.record.births.shape[-1]
+        is_open = self.scenario.compiled.is_open or (
+            kept and not self.scenario.compiled.vital
+        )  # or was, before a switch
+        names = ("births", "departures") if is_open else ()
+        return {name: self._rows(name, by_place, by_group)[0] @ self._are_people for name in names}
+
     def _rows(self, name: str, by_place: bool, by_group: bool) -> tuple[Array, list[str]]:
         if name not in ARRAYS:
             raise unknown("array", name, ARRAYS)
         values, dims = self.record[list(ARRAYS).index(name)], ARRAYS[name]
+        values = np.zeros_like(self.record.counts) if "state" in dims and not values.shape[-1] else values
         if by_place and values.shape[1] != len(self.places):
             raise InputError("counts by place were not kept for this ensemble. Run it with by_place=True.")
         dropped = [dim for dim in dims if not {"place": by_place, "group": by_group}.get(dim, True)]

@@ -17,8 +17,8 @@ class RowHistory:
     def add(self, record: Record) -> None:
         """Rows whose policies are those last given to `follow`."""
         if self._in_force != list(range(len(self.policies))):
-            active, moved = (np.zeros((*part.shape[:2], len(self.policies)), part.dtype) for part in record[3:])
-            active[..., self._in_force], moved[..., self._in_force] = record[3:]
+            active, moved = (np.zeros((*part.shape[:2], len(self.policies)), part.dtype) for part in record[3:5])
+            active[..., self._in_force], moved[..., self._in_force] = record.active, record.moved
             record = record._replace(active=active, moved=moved)
         if len(record.counts):
             if len(self._loose) == _LOOSE:

@@ -24,7 +24,7 @@ def write_netcdf(result: "Result", path: PathLike) -> None:
     places, groups = result.record.counts.shape[1:3]
     variables = {}
     for name, dims in ARRAYS.items():
-        if "policy" in dims and not result.policies:
+        if not result.record[list(ARRAYS).index(name)].shape[-1]:  # no policies, or a closed population
             continue
         variables[name] = result.array(name)
         if places > 1 or (groups > 1 and "group" in dims):
@@ -104,12 +104,14 @@ def _result(data: xr.Dataset, layout: dict[str, Any], part: Any) -> dict[str, An
     recorded = np.arange(lengths.max()) < lengths[:, None]
     arrays = []
     for name, dims in ARRAYS.items():
-        if name in data:
+        if name in data and name not in (layout["fields"] or {}).get("names", {}).values():
             array = data.get(f"{name}_split", data[name])
             array = array.expand_dims([dim for dim in dims if dim not in array.dims])
             arrays.append(array.transpose("run", clock.unit, *dims).values[recorded])
         else:
-            arrays.append(np.zeros((*arrays[0].shape[:2], 0), dtype=bool if name == "active" else arrays[0].dtype))
+            arrays.append(
+                np.zeros((*arrays[0].shape[: len(dims)], 0), dtype=bool if name == "active" else arrays[0].dtype)
+            )
     measures = [str(name) for name in data.data_vars if str(name).startswith("measure_")]
     tables = {name: (part(f"tables/{name}"), columns) for name, columns in layout["tables"].items()}
     return dict(  # noqa: C408

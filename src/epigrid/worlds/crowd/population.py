@@ -32,6 +32,13 @@ class Population:
             if line.place is not None and line.place not in venue.areas:
                 with located(line.where):
                     raise unknown("area", line.place, venue.areas)
+            if line.groups and (
+                line.place is not None or line.share is not None or any(s.written.states for s in streams)
+            ):
+                raise InputError(
+                    f"{line.where}: in a crowd, group goes with a count alone, and with walkers who have no states. "
+                    "For anything else, use a policy's move."
+                )
             if line.count and not free:
                 raise InputError(
                     f"{line.where}: nobody is there at the start for this count to be taken from. Give a share, "

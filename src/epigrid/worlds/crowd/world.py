@@ -37,7 +37,6 @@ class CrowdWorld(World):
             warn(f"A crowd runs in whole minutes, so {self.clock.end:g} is rounded up to {self.clock.last_row}.")
         setup.disease.refuse_delay("a crowd")
         setup.start.allow("a crowd", "place")
-        self._calibrate(1.0, NEIGHBOURS)
         foreseen = [rules_of(settings, setup.disease.parameters.changed(values)) for values in ({}, *setup.foreseen)]
         self._settings, venue = settings, Venue(settings, setup)
         side = None if settings.cell is None else evaluate(settings.cell, setup.values, "[world] cell", 0.05, 1)
@@ -52,11 +51,12 @@ class CrowdWorld(World):
         self._check_reachable([zones for _, zones in foreseen])
         self._population = Population(self._streams, venue, setup)
         self.opening = self._population.opening
+        self._calibrate(1.0, NEIGHBOURS)
         self._track_every = int(evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600) / TICK)
 
     def initial_counts(self) -> Floats:
         counts = np.bincount(self._population.first(0)[0]["state"], minlength=self.disease.size)
-        return self.opening._replace(counts=counts[:, None].astype(np.float64)).totals
+        return self.opening._replace(counts=counts[:, None].astype(np.float64)).totals(len(self.disease.names))
 
     def watch(self, watcher: Callable[[float, Picture], object] | None) -> None:
         self.engine.watch(watcher and (lambda tick: watcher(tick / PER_MINUTE - self.engine.step, self._picture(tick))))

@@ -37,7 +37,7 @@ class MixedWorld(World):
             self.contacts = Contacts(near=evaluate(settings.contacts, setup.values, "contacts", 0, 1e9))
             self._people = self._counted(people, "population")
         setup.start.allow("a mixed world")
-        for line in setup.start.placed:
+        for line in setup.start.placed + setup.start.hosts:
             with located(line.where):
                 self._counted(line.count or 0, "count")
         counts = self._people * (np.arange(setup.disease.size) == setup.start.rest)
@@ -97,8 +97,10 @@ class MixedWorld(World):
 
     def _exposure(self, resolved: ResolvedDisease) -> tuple[Floats, Floats, Floats]:
         engine, step = self.engine, self._step
-        contagion = Contagion(resolved.infections, engine.memory[engine.force.contacts, 0])
-        hazards, at_risk = contagion.hazards(engine.counts[:, 0].clip(0) / self._people, step), engine.at_risk(resolved)
+        contagion = Contagion(resolved.infections, engine.memory[engine.force.contacts, 0], self.disease.is_host)
+        counts = engine.counts[:, 0].clip(0)
+        people = max(counts[~self.disease.is_host].sum(), 1e-300)
+        hazards, at_risk = contagion.hazards(counts / people, step), engine.at_risk(resolved)
         return hazards, at_risk * (hazards if step is None else -np.expm1(-hazards * step) / step), at_risk
 
     def _counted(self, value: float, key: str) -> float:

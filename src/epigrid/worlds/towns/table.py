@@ -125,6 +125,12 @@ def towns_of(written: TownsFile | WrittenTowns, setup: Setup, integer_counts: bo
         if isinstance(written, TownsFile):
             asked = (
                 *(line.place for line in setup.start.placed if line.place),
+                *(
+                    place
+                    for one in setup.policies
+                    for place in (*(one.places or ()), one.move and one.move.place)
+                    if place
+                ),
                 *itertools.chain(*written.where.values()),
             )
             towns = _from_file(setup.files.read(written.file), written, asked)

@@ -105,7 +105,7 @@ def take(race: Race, loop: Loop) -> int:
 def change(race: Race, loop: Loop) -> int:
     cursor, memory, progress, stays, queues = loop.cursor[0], loop.memory, race.progress, race.stays, race.queues
     states, length = loop.opening.shape[0], cursor.step_length / race.pieces
-    each = per_head(memory[COUNTS : COUNTS + states], 0)
+    each = per_head(race.force, memory[COUNTS : COUNTS + states], 0)
     if race.registers.size and progress[PIECE] == 0 and progress[EVENT] == 0:
         memory[MOMENT, 0] = memory[TIME, 0] + cursor.step_length / 2
         if run_stages(loop, ON_TIME, ON_TIME):

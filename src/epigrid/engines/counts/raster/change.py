@@ -160,7 +160,12 @@ def _step_listed(raster: RasterArrays, loop: Loop, lanes: int) -> None:
 @inline
 def _find_hazards(raster: RasterArrays, loop: Loop, at: int) -> None:
     """Those who make day trips meet the people of `away` in place of the mobile people of their own cell."""
-    force, block, habits, each = raster.force, raster.block, raster.habits, per_head(raster.block.counts, at)
+    force, block, habits, each = (
+        raster.force,
+        raster.block,
+        raster.habits,
+        per_head(raster.force, raster.block.counts, at),
+    )
     for infection in range(len(block.hazards)):
         arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
         trips = get(block.values, habits.visits, at) * get(block.values, habits.mobility[arrow[SOURCE]], at)

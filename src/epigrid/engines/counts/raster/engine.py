@@ -121,7 +121,7 @@ class RasterEngine(Engine):
         own = zeros_named(away=(channels, BATCH), levels=(len(force.terms), BATCH), ceiling=(places, channels))
         own |= zeros_named(trips=places, exposure=infections, asks=2, urns=2 * size + 64)
         own |= zeros_named(np.int64, listed=BATCH) | zeros_named(np.bool_, met=places)
-        own["local"] = local if any(one.local for one in model.interventions.each) else local[:0]
+        own["local"] = local if model.by_place else local[:0]
         own["salts"] = np.concatenate([salt + np.arange(ages) for salt, ages in zip(named, clocks, strict=True)])
         own["firsts"] = np.searchsorted(cells.place[self._members], np.arange(places + 1))
         self.arrays = RasterArrays(cells, people, self._habits, _NO_MESH, force, block, members=self._members, **own)

@@ -136,7 +136,7 @@ def _improve(eq: Equations, people: Floats, step: float) -> float:
     eq.scratch[:], eq.better[:] = 0.0, 0.0
     for phase in range(len(phases)):
         _add(counts, phases[phase, _STATE], get(eq.unknown, phase, 0))
-    mix_as_one(force, eq.memory, counts, per_head(counts, 0), levels, 0)
+    mix_as_one(force, eq.memory, counts, per_head(force, counts, 0), levels, 0)
     for channel in range(len(force.channels) - 1):
         if force.channels[channel, DELAYED]:
             level = weighted_sum(force, eq.memory, counts, channel, WEIGHT, 0) / eq.population
