@@ -206,6 +206,28 @@ def test_an_open_population_is_saved_switched_and_swept(tmp_path):
     assert table.births.tolist() == [0, whole.summary().births[0]]
 
 
+def test_figures_and_comparisons_keep_hosts_apart_and_show_groups(cli):
+    malaria = eg.run("malaria", days=20)
+    assert [axes.get_ylabel() for axes in eg.plot(malaria).axes] == ["People"] * 2 + ["Mosquito"] * 2
+    fewer = eg.compare([malaria.scenario, malaria.scenario.set(mosquitoes=1000)])
+    assert fewer.averted["mean"].item() > 0
+    result = eg.run(mixed(OPEN, groups=AGES))
+    curves, last = eg.plot(result, view="groups").axes[0], result.array(by_group=True).isel(run=0, day=-1)
+    np.testing.assert_allclose([line.get_ydata()[-1] for line in curves.lines], last.sel(state="I") / last.sum("state"))
+    with pytest.raises(eg.InputError, match="no groups"):
+        eg.plot(malaria, view="groups")
+    assert "departures" in cli("run", "children-and-adults", "--days", 20, "--by-group", "--out", "ages.svg").output
+
+
+def test_a_fit_finds_the_birth_rate():
+    scenario = mixed(SIR | {"* -> S": {"rate": "mu"}}, parameters={"mu": 0.03}, days=80)
+    table = eg.run(scenario).to_pandas()[["day", "I"]].iloc[4::4]
+    found = eg.fit(
+        scenario.set(mu=0.1), table, match={"I": "I"}, free={"mu": (0, 0.2)}, noise="poisson", seed=1, threads=1
+    )
+    assert found.scenario.values["mu"] == pytest.approx(0.03, rel=1e-3)
+
+
 @pytest.mark.parametrize("method", ["ode", "stochastic"])
 @pytest.mark.parametrize(
     ("arrows", "message"),

@@ -44,7 +44,10 @@ class Outputs:
             self.record |= self._scenario.world.records & {"fields"} if suffix == ".nc" else set()
             self._files.append(_File(path, _DATA, lambda result: result.save(path, **self._split)))
         elif suffix in FIGURES:
-            self._figure(path, eg.plot)
+            view = "groups" if self._split["by_group"] and self._scenario.compiled.groups else None
+            self._figure(
+                path, lambda result: eg.plot(result, view=view, state=self._state) if view else eg.plot(result)
+            )
         elif suffix in _FILMS:
             from epigrid.plotting.encoders import encoder_for
 

@@ -79,6 +79,7 @@ class Disease:
         self.in_contact = self.flags({name for *_, arrow in self.links for name in arrow.weights})  # named in any `by`
         self.dead = self.flags({name for name, state in written.items() if state.dead})
         self.is_host = self.flags(self.hosts)
+        self.people_columns = np.array([name not in self.hosts for name in self.columns])  # in the order of results
         self.still = self.dead | self.is_host | self.flags({name for name, state in written.items() if state.still})
         self.born = birth_shares(self.groups, parameters.values)
         self.ages = any(group.becomes for group in groups.written.values()) if groups else False

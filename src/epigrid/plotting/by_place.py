@@ -48,13 +48,11 @@ def restrictions(result: Result) -> list[Restriction]:
 
 def shown_states(result: Result, state: str | None) -> tuple[Style, Flags]:
     """The style and column mask of `state`, or by default of all infectious states together."""
-    compiled = result.scenario.compiled
-    names = [name for name in result.scenario.states if name in compiled.roles.infectious]
-    styles = chosen_styles(result, state or names or result.scenario.states[-1:])
+    styles = chosen_styles(result, state or result.scenario.infectious or result.scenario.states[-1:])
     style = styles[0] if len(styles) == 1 else Style("", "Infectious", styles[0].colour)
     return style, np.isin(result.scenario.states, [style.name for style in styles])
 
 
-def share_in(columns: Flags, counts: Array) -> Array:
-    """The share of people in the masked states, from counts of shape (..., state). It is 0 in empty places."""
-    return np.asarray(counts[..., columns].sum(axis=-1) / np.maximum(counts.sum(axis=-1), 1))
+def share_in(columns: Flags, people: Flags, counts: Array) -> Array:
+    """The members of the masked states per person, from counts of shape (..., state)."""
+    return np.asarray(counts @ columns / np.where(counts @ people > 0, counts @ people, np.inf))

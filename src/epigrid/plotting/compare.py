@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from epigrid.analysis.compare import Comparison
-from epigrid.analysis.compare.differences import people_in
+from epigrid.analysis.compare.differences import first_people, people_in
 from epigrid.arrays import Array
 from epigrid.errors import unknown
 from epigrid.plotting.curves import BAND
@@ -92,9 +92,12 @@ def _draw(axes: Axes, times: Array, values: Array, look: dict[str, Any]) -> None
 
 
 def _state(axes: Axes, comparison: Comparison, state: str, looks: dict[str, dict[str, Any]]) -> None:
-    """Plot one compartment as a share of the population, or as counts if people arrive during the run."""
+    """Plot one compartment as a share of the people; as counts, for another host or where people come and go."""
     end, results = comparison.times[-1], comparison.results
-    in_shares = all(np.isclose(result.record.counts[0].sum(), people_in(result)) for result in results.values())
+    diseases = [result.scenario.compiled for result in results.values()]
+    host = next((disease.hosts[state] for disease in diseases if state in disease.hosts), None)
+    is_open = any(disease.is_open for disease in diseases)
+    in_shares = not (host or is_open) and all(np.isclose(first_people(r), people_in(r)) for r in results.values())
     for name, result in results.items():
         if state in result.scenario.states:
             times = np.r_[result.times[result.times < end], end]
@@ -103,8 +106,11 @@ def _state(axes: Axes, comparison: Comparison, state: str, looks: dict[str, dict
     axes.set(xlim=(0, max(end, 1)), ylim=(0, None))
     if in_shares:
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
-    if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-        axes.set_ylabel("Share of people" if in_shares else "People so far")
+    else:
+        people_axis(axes)
+    if host or axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        counted = "Share of people" if in_shares else "People" if is_open else "People so far"
+        axes.set_ylabel(printable(host).capitalize() if host else counted)
 
 
 def _series(axes: Axes, comparison: Comparison, series: Observed, looks: dict[str, dict[str, Any]]) -> None:

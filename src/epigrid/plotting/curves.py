@@ -1,6 +1,7 @@
 """Epidemic curves: compartment sizes over time, for one run or as an ensemble's median and 90% band."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from epigrid.arrays import Array
 from epigrid.errors import unknown
 from epigrid.model.colours import Style
 from epigrid.plotting.shading import shade_policies
-from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, styled
+from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, printable, styled
 from epigrid.running.result.core import Result
 
 BAND = (0.05, 0.5, 0.95)
@@ -24,24 +25,33 @@ def plot(result: Result, states: Sequence[str] | None = None) -> Figure:
     styles = chosen_styles(result, states)
     by_state = [result.counts.values[:, :, result.scenario.states.index(style.name)].T for style in styles]
     counts = np.array(by_state, order="C").T  # with runs next to one another in memory, quantiles take half the time
-    shown = panels_for(counts)
-    figure = new_figure(8, 6.2 if len(shown) > 1 else 4.5, result.scenario.title)
-    panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[3, 2][: len(shown)])[:, 0]
-    for axes, columns, title in zip(panels, shown, (caption(result), "The smaller states, closer."), strict=False):
+    shown = panels_for(counts, [result.scenario.compiled.hosts.get(style.name) for style in styles])
+    figure = new_figure(8, 2.8 + 1.7 * len(shown), result.scenario.title)
+    panels = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=[3] + [2] * (len(shown) - 1))[:, 0]
+    for axes, (columns, host, closer) in zip(panels, shown, strict=True):
         draw_curves(axes, result.times, counts.T[columns].T, [styles[column] for column in columns])
-        axes.set_title(title, color=FAINT)
-        label_axes(axes, result)
+        axes.set_title(caption(result) if axes is panels[0] else "The smaller states, closer." * closer, color=FAINT)
+        label_axes(axes, result, host)
         axes.label_outer()
         shaded = shade_policies(axes, result)
     legend(figure, [*styles, *shaded])
     return figure
 
 
-def panels_for(counts: Array) -> list[list[int]]:
-    """The state columns of each panel: all of them, then any that are too small to read on that scale."""
-    highest = np.quantile(counts.max(axis=1), BAND[-1], axis=0)
-    small = np.flatnonzero(highest < _SMALL_SHARE * highest.max())
-    return [list(range(highest.size))] + [small.tolist()] * bool(highest[small].any())
+class Panel(NamedTuple):
+    columns: list[int]
+    host: str | None = None  # None for people
+    closer: bool = False  # it repeats the small states of the panel above
+
+
+def panels_for(counts: Array, hosts: Sequence[str | None]) -> list[Panel]:
+    """For people and then for each other host: all their states, then any that are too small to read on that scale."""
+    highest, panels = np.quantile(counts.max(axis=1), BAND[-1], axis=0), list[Panel]()
+    for host in sorted(dict.fromkeys(hosts), key=bool):
+        own = [column for column, each in enumerate(hosts) if each == host]
+        small = [column for column in own if highest[column] < _SMALL_SHARE * highest[own].max()]
+        panels += [Panel(own, host)] + [Panel(small, host, True)] * bool(highest[small].any())
+    return panels
 
 
 def chosen_styles(result: Result, states: Sequence[str] | None) -> list[Style]:
@@ -76,8 +86,11 @@ def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]
     return lines
 
 
-def label_axes(axes: Axes, result: Result) -> None:
+def label_axes(axes: Axes, result: Result, host: str | None = None) -> None:
     since = f"s since {result.scenario.start_date}" if result.scenario.start_date else ""
     axes.set_xlabel(result.clock.unit.capitalize() + since)
-    in_shares = np.isclose(result.record.counts[0].sum(), 1) and not result.random
-    axes.set_ylabel("Share of people" if in_shares else result.scenario.world.counted)
+    in_shares = (
+        np.isclose((result.record.counts[0] @ result.scenario.compiled.people_columns).sum(), 1) and not result.random
+    )
+    counted = "Share of people" if in_shares else result.scenario.world.counted
+    axes.set_ylabel(printable(host[0].upper() + host[1:])[:24] if host else counted)

@@ -46,17 +46,17 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
     figure = new_figure(9.6, 4.8, result.scenario.title)
     styles = result.scenario.styles
     times, counts = result.times[: last + 1], result.record.counts[: last + 1].sum(axis=(1, 2))
-    shown = panels_for(counts[None])
-    panels = figure.subplot_mosaic("\n".join(f"M{name}" for name in "AB"[: len(shown)]), width_ratios=[1, 1.1])
+    shown = panels_for(counts[None], [result.scenario.compiled.hosts.get(style.name) for style in styles])[:4]
+    panels = figure.subplot_mosaic("\n".join(f"M{name}" for name in "ABCD"[: len(shown)]), width_ratios=[1, 1.1])
     left, right = panels.pop("M"), panels["A"]
     scene = scene_for(left, first, result, state)
-    lines, series = [], [counts[:, column] for columns in shown for column in columns]
-    for axes, columns in zip(panels.values(), shown, strict=True):
+    lines, series = [], [counts[:, column] for panel in shown for column in panel.columns]
+    for axes, (columns, host, _) in zip(panels.values(), shown, strict=True):
         lines += draw_curves(axes, times, counts[None][:, :, columns], [styles[column] for column in columns])
-        label_axes(axes, result)
+        label_axes(axes, result, host)
         shaded = shade_policies(axes, result, first_run=True)
-    if len(shown) > 1:
-        right.set(xlabel="", xticklabels=[])
+    for axes in list(panels.values())[:-1]:
+        axes.set(xlabel="", xticklabels=[])
     clock = left.set_title(time_label(result, last))
     if result.random:
         run = f", run {result.runs[0]}" if result.runs.size > 1 else ""

@@ -156,6 +156,16 @@ class Scenario(Table):
         return dict(found.written) if found and isinstance(self.group_table, GroupsFile) else self.group_table
 
     @property
+    def hosts(self) -> dict[str, str]:
+        """The states that do not hold people, each with its host."""
+        return dict(self.compiled.hosts)
+
+    @property
+    def infectious(self) -> tuple[str, ...]:
+        """The states in which people transmit."""
+        return tuple(name for name in self.states if name in self.compiled.roles.infectious - self.hosts.keys())
+
+    @property
     def styles(self) -> tuple[Style, ...]:
         """Each state's `name`, `label` and `colour`."""
         return self.compiled.styles

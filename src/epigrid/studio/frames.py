@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epigrid.studio.actions import Cell
-from epigrid.studio.run import Array, Run, infectious_in
+from epigrid.studio.run import Array, Run, infectious_in, people_only
 
 Message = dict[str, Any]
 
@@ -22,7 +22,7 @@ def setting_of(run: Run) -> Message:
         "framed": hasattr(picture, "panels") and bool(run.restrictions),
         "paintable": _scene(picture) in ("grid", "density") and run.simulation.paintable,
     }
-    return setting | (_SCENERY[setting["scene"]](picture) if picture else {})
+    return setting | (_SCENERY[setting["scene"]](picture, run) if picture else {})
 
 
 def frame_of(run: Run) -> Message:
@@ -99,7 +99,11 @@ def _palette(run: Run) -> Array:
 
 def _tints(counts: Array, run: Run) -> Array:
     """RGB for each row of (place, state) counts: the mean colour, or the cases' colour scaled by log prevalence."""
-    counts, palette, cases = counts.astype(np.float32), _palette(run), infectious_in(run.config.scenario)
+    counts, palette, cases = (
+        people_only(counts, run.config.scenario).astype(np.float32),
+        _palette(run),
+        infectious_in(run.config.scenario),
+    )
     people, ill = counts.sum(axis=1, keepdims=True), counts[:, cases].sum(axis=1, keepdims=True)
     mean = counts @ palette / np.maximum(people, 1e-20)
     strength = np.minimum(0.3 + 0.85 * np.log1p(ill) / np.maximum(np.log1p(people), 1e-20), 1)
@@ -118,7 +122,7 @@ def _grid(picture: Any, run: Run) -> Message:
 
 
 def _density(picture: Any, run: Run) -> Message:
-    counts = picture.counts.reshape(len(picture.counts), -1).T
+    counts = people_only(picture.counts.reshape(len(picture.counts), -1).T, run.config.scenario)
     people = counts.sum(axis=1)
     crowding = (people / max(people.max(), 1e-20)) ** 0.25
     cases = counts[:, infectious_in(run.config.scenario)].sum(axis=1) >= 0.5
@@ -144,19 +148,19 @@ def _rings(rings: Any) -> list[list[list[float]]]:
 
 
 _PIXELS = {"grid": _grid, "density": _density, "towns": _towns, "crowd": _crowd}
-_SCENERY: dict[str, Callable[[Any], Message]] = {
-    "grid": lambda picture: {
+_SCENERY: dict[str, Callable[[Any, Run], Message]] = {
+    "grid": lambda picture, _: {
         "shape": picture.cells.shape,
         "stride": picture.stride,
         "hexagonal": picture.hexagonal,
         "panels": [[str(name), *map(int, box)] for _, name, *box in getattr(picture, "panels", ())],
     },
-    "density": lambda picture: {"shape": picture.inside.shape, "stride": picture.stride, "aspect": picture.aspect},
-    "towns": lambda picture: {
-        "towns": _floats(picture.x, picture.y, picture.counts.sum(axis=1)),
+    "density": lambda picture, _: {"shape": picture.inside.shape, "stride": picture.stride, "aspect": picture.aspect},
+    "towns": lambda picture, run: {
+        "towns": _floats(picture.x, picture.y, people_only(picture.counts, run.config.scenario).sum(axis=1)),
         "names": list(picture.names),
     },
-    "crowd": lambda picture: {
+    "crowd": lambda picture, _: {
         "walls": _rings(picture.walls),
         "areas": [[name, _rings(rings)] for name, rings in picture.areas.items()],
         "bounds": list(map(float, picture.bounds)),

@@ -179,6 +179,9 @@ class Run:
 
 def infectious_in(scenario: eg.Scenario) -> list[int]:
     """The column indices of the infectious compartments."""
-    arrows: Any = scenario.disease.values()
-    names = {name for listed in arrows for arrow in listed for name in arrow.by or ()}
-    return [column for column, name in enumerate(scenario.states) if name in names]
+    return [scenario.states.index(name) for name in scenario.infectious]
+
+
+def people_only(counts: Array, scenario: eg.Scenario) -> Array:
+    """Counts (…, state), with 0 for other hosts."""
+    return counts * [name not in scenario.hosts for name in scenario.states] if scenario.hosts else counts

@@ -190,11 +190,11 @@ def _default_runs(scenario: Scenario) -> int | None:
     """The default number of runs, or None if deterministic. Building the world raises input errors early."""
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())
-        if not world.integer_counts:
+        if not (world.integer_counts or (len(world.places) > 1 and world.engine.random)):
             return None
         if world.clock.unit != "day":
             return _IN_A_VENUE
-        people = world.initial_counts().sum()
+        people = world.initial_counts()[~world.disease.is_host].sum()
     steps = (_LIKELY_DAYS if world.clock.open_ended else world.clock.end) / world.clock.step
     by_person = scenario.world.spatial or world.continuous  # integer counts in continuous time go event by event
     work = people * steps if by_person else steps

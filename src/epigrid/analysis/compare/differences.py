@@ -102,7 +102,7 @@ class Comparison:
     @property
     def averted(self) -> pd.DataFrame:
         """Infections and deaths averted by each scenario that has the same initial population as the baseline."""
-        people = {name: result.record.counts[0].sum() for name, result in self.results.items()}
+        people = {name: first_people(result) for name, result in self.results.items()}
         others = [name for name in people if name not in self.twins and np.isclose(people[name], people[self.baseline])]
         table = self.differences
         table = table[table.measure.isin(["infections", "deaths"]) & table.scenario.isin(others)]
@@ -119,9 +119,13 @@ class Comparison:
         rows = int(np.count_nonzero(result.times <= self.times[-1] + 1e-9))
         if disease.infected.any() and len(self.results) > 1 + len(self.twins):
             found["infections"] = result.array("infections").values[:, 1:rows].sum(axis=1)
-        if disease.dead.any():
-            dead = result.counts.values[:, [0, rows - 1]][..., np.unique(disease.column_of[disease.dead])].sum(axis=2)
+        if (disease.dead & ~disease.is_host).any():
+            dead = result.counts.values[:, [0, rows - 1]][
+                ..., np.unique(disease.column_of[disease.dead & ~disease.is_host])
+            ].sum(axis=2)
             found["deaths"] = dead[:, 1] - dead[:, 0]
+        if disease.is_open:
+            found["departures"] = (result.array("departures").values[:, :rows] @ disease.people_columns).sum(axis=1)
         return found | result.measures  # a world's own count of infections takes precedence
 
 
@@ -132,9 +136,16 @@ def _gaps(curves: Iterable[tuple[str, str, Array, Floats]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "state", "mean", "largest", "day"])
 
 
+def first_people(result: Result) -> float:
+    """The people of day 0."""
+    return float((result.record.counts[0] @ result.scenario.compiled.people_columns).sum())
+
+
 def people_in(result: Result) -> float:
-    """The mean population at the end of a run, since in a venue people keep arriving."""
-    return float(result.counts.values[:, -1].sum(axis=1).mean()) or 1.0
+    """Whom shares are of: the people of day 0, or in a venue, where they keep arriving, the mean of those who came."""
+    disease = result.scenario.compiled
+    last = float((result.counts.values[:, -1] @ disease.people_columns).mean())
+    return (first_people(result) if disease.is_open else last) or 1.0
 
 
 def mean_counts(result: Result, times: Array) -> Floats:

@@ -22,12 +22,14 @@ def run(
     ] = None,
     summary: Annotated[_Path, Option(help="A .csv with one row per run.")] = None,
     by_place: Annotated[bool, Option("--by-place", help="Split the counts by place.")] = False,
-    by_group: Annotated[bool, Option("--by-group", help="Split the counts by group.")] = False,
+    by_group: Annotated[bool, Option("--by-group", help="Split the counts and the curves by group.")] = False,
     map_: Annotated[_Path, Option("--map", help="A map of the first run, on its last day or --at.")] = None,
     strip: Annotated[_Path, Option(help="A strip of maps, on five days or those of --at.")] = None,
     at: Annotated[str | None, Option(metavar="DAY,DAY...", help="Days for maps; one map takes the last.")] = None,
     state: Annotated[str | None, Option(help="The state to show, where a map or figure shows one.")] = None,
-    figure: Annotated[Texts, Option(metavar="NAME=FILE", help="A further figure, such as places or arrival.")] = None,
+    figure: Annotated[
+        Texts, Option(metavar="NAME=FILE", help="A further figure, such as places, groups or arrival.")
+    ] = None,
     table: Annotated[Texts, Option(metavar="NAME=FILE", help="A further .csv, such as policies or contacts.")] = None,
     tracks: Annotated[_Path, Option(help="A .csv of where each walker of a crowd was.")] = None,
     tree: Annotated[_Path, Option(help="A .csv of who infected whom.")] = None,

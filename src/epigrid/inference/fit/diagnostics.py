@@ -9,6 +9,7 @@ from epigrid.errors import EpigridError
 from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.outcome import Estimate
 from epigrid.inference.fit.problem import Problem
+from epigrid.model.arrows import ANYONE
 
 _INFLATION = 5  # variance inflation factor; for two parameters, a correlation of 0.9
 
@@ -17,7 +18,8 @@ def check_data(problem: Problem) -> Iterator[str]:
     for series in problem.series:
         states = [problem.scenario.states[index] for index in series.states]
         new = "+".join(f"new_{state}" for state in states)
-        sources = {link[0] for link in problem.scenario.compiled.links}
+        sources = {link[0] for link in problem.scenario.compiled.arrows}
+        sources.update(problem.scenario.compiled.living if ANYONE in sources else ())
         absorbing = series.kind == "stock" and sources.isdisjoint(states)
         if series.kind == "total" or (absorbing and series.cases.cumulative):
             yield (

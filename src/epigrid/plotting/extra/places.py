@@ -25,7 +25,8 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     if len(result.places) == 1 and result.places[0] == "all":
         raise InputError(f"a {result.scenario.world.kind} world is one place. Draw its curves with --out x.png.")
     kept, styles = with_places(result), chosen_styles(result, state)
-    people = kept.record.counts[0].sum(axis=(1, 2))
+    styles = styles if state else [style for style in styles if style.name not in result.scenario.hosts]
+    people = kept.record.counts[0].sum(axis=1) @ result.scenario.compiled.people_columns
     shown = np.arange(people.size) if people.size <= _ALL_UP_TO else np.argsort(-people, kind="stable")[:_LARGEST]
     counts = kept.array(by_place=True).isel(place=shown).sel(state=[style.name for style in styles]).values
     names = _names(result)
@@ -38,7 +39,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
         axes = figure.add_subplot(down, across, index + 1)
         for line in draw_curves(axes, kept.times, counts[:, :, index], styles):
             line.set_linewidth(1.4)
-        label_axes(axes, kept)
+        label_axes(axes, kept, result.scenario.hosts.get(styles[0].name))
         shaded |= {patch.get_label(): patch for patch in shade_policies(axes, kept, place)}
         axes.set_title(printable(names[place])[:22], weight="bold")
         axes.set_title(f"{people[place]:,.10g} people", loc="right", color=FAINT, size=8)

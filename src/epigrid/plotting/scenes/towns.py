@@ -21,7 +21,8 @@ class TownsScene(BaseScene):
     def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
         super().__init__(axes, picture, result, state)
         style, self._columns = shown_states(result, state)
-        people = picture.counts.sum(axis=1)
+        self._people = result.scenario.compiled.people_columns
+        people = picture.counts @ self._people
         self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
         x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
         x = x * np.cos(np.radians(np.average(y, weights=people)))
@@ -32,7 +33,7 @@ class TownsScene(BaseScene):
         counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
         dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
         colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
-        top = float(share_in(self._columns, counts).max()) or 1.0
+        top = float(share_in(self._columns, self._people, counts).max()) or 1.0
         scale = PowerNorm(0.5, 0, top)
         self._dots = axes.scatter(x, y, areas, 0 * x, cmap=colours, norm=scale, edgecolors="#00000044", linewidths=0.3)
         self._rings = [
@@ -51,7 +52,7 @@ class TownsScene(BaseScene):
         self._names = self._name(x, y, [picture.names[town] for town in order[:60]], np.sqrt(areas) / 2)
 
     def show(self, picture: TownsPicture, row: int) -> list[Artist]:
-        self._dots.set_array(share_in(self._columns, picture.counts[self._order]))
+        self._dots.set_array(share_in(self._columns, self._people, picture.counts[self._order]))
         for rings, restriction in self._rings:
             rings.set_linewidth(0.6 * restriction.active[row, self._order])
         return [self._dots, *(rings for rings, _ in self._rings), *self._names]

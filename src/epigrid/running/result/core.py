@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epigrid.arrays import Array, Flags, Floats, Ints, require_memory
+from epigrid.arrays import Array, Floats, Ints, require_memory
 from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, unknown
 from epigrid.model.clock import Clock
@@ -154,7 +154,7 @@ class Result:
     def summary_columns(self) -> dict[str, Array]:
         states, roles = self.scenario.states, self.scenario.compiled.roles
         counts, firsts, ages = self._rows("counts", False, False)[0], self._firsts, self._ages
-        turnover, are_people = self._turnover(False, False), self._are_people
+        turnover, are_people = self._turnover(False, False), self.scenario.compiled.people_columns
         infected, infectious = (
             counts[:, [state in role for state in states]].sum(axis=1)
             for role in (roles.infected, roles.infectious - self.scenario.compiled.hosts.keys())
@@ -219,10 +219,6 @@ class Result:
         """Each row's number within its run."""
         return np.arange(self.lengths.sum()) - np.repeat(self._firsts, self.lengths)
 
-    @cached_property
-    def _are_people(self) -> Flags:
-        return np.array([state not in self.scenario.compiled.hosts for state in self.scenario.states])
-
     def _turnover(self, by_place: bool, by_group: bool) -> dict[str, Array]:
         """The births and the departures of people in each row, if the population is open."""
         kept = self.record.births.shape[-1]
@@ -230,7 +226,7 @@ class Result:
             kept and not self.scenario.compiled.vital
         )  # or was, before a switch
         names = ("births", "departures") if is_open else ()
-        return {name: self._rows(name, by_place, by_group)[0] @ self._are_people for name in names}
+        return {name: self._rows(name, by_place, by_group)[0] @ self.scenario.compiled.people_columns for name in names}
 
     def _rows(self, name: str, by_place: bool, by_group: bool) -> tuple[Array, list[str]]:
         if name not in ARRAYS:
