@@ -40,5 +40,6 @@ from .worlds.landscape.generator import generate_map as generate_map
 from .worlds.landscape.settings import Landscape as Landscape
 from .worlds.lattice.settings import Lattice as Lattice
 from .worlds.mixed.settings import Mixed as Mixed
+from .worlds.patches.settings import Patches as Patches
 
 __version__: str

@@ -36,7 +36,12 @@ def coupling_for(links, residents, moves, lanes):
     """One channel, which infects the first two states."""
     weights = np.column_stack([np.arange(STATES), np.r_[WEIGHTS], np.r_[MOBILE]])
     force = Force(
-        np.array([[0, 0], [1, 0], [2, 0]]), np.array([[0, 0, 0], [0, 0, 1]]), np.array([[0, 0], [3, 0]]), weights, 0
+        np.array([[0, 0], [1, 0], [2, 0]]),
+        np.array([[0, 0, 0], [0, 0, 1]]),
+        np.array([[0, 0], [3, 0]]),
+        weights,
+        0,
+        np.zeros(0, bool),
     )
     fixed = links, force, residents, moves, TRAVEL, AWAY, np.r_[MOBILITY], np.r_[MOBILITY][:2], np.arange(2)
     return Struct(with_room(Coupling(*fixed, *[None] * 9), lanes))

@@ -18,6 +18,12 @@ SCENARIOS = {
     "ode with a stay": WHAT_IF.set(**{"world.method": "ode"}).replace(disease=GAMMA),
     "stochastic with a stay": WHAT_IF.replace(disease=GAMMA, step=0.5),
     "gillespie with a stay": WHAT_IF.set(**{"world.method": "gillespie"}).replace(disease=GAMMA),
+    **{
+        f"patches by {method}": WHAT_IF.replace(
+            world={"kind": "patches", "towns": [2000, 900, 100], "travel": 0.05, "method": method, "trips": trips}
+        )
+        for method, trips in (("ode", "day"), ("stochastic", "move"))
+    },
     "lattice": WHAT_IF.replace(world={"kind": "lattice", "shape": [40, 40], "mixing": 0.5}),
     "cities": WHAT_IF.replace(world={"kind": "cities", "sides": [30, 20, 9], "mixing": 0.5, "travel": 0.02}),
     "landscape": WHAT_IF.replace(world={"kind": "landscape", "map": ["T.", ".^"], "visits": 0.2, "reach": 2}),
@@ -89,7 +95,7 @@ def test_a_run_is_the_same_in_a_batch_alone_and_day_by_day(scenario, groups):
     parts = [part for part, _ in Runner(scenario, 5).results([(point, range(2, 5)) for point in points])]
     assert len(parts) == (12 if scenario.disease == SCENARIOS["ode with a stay"].disease and not parts[0].random else 1)
     for point, batch in zip(points, np.split(eg.Result.joined(parts).counts.values, 4), strict=True):
-        simulation = eg.Simulation(scenario.set(**point), 5, run=4)
+        simulation = eg.Simulation(scenario.set(**point), 5, run=4, by_place=False)
         while not simulation.finished:
             simulation.advance(1)
             simulation = simulation.copy() if simulation.day == 33 else simulation

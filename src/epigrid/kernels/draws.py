@@ -31,7 +31,7 @@ from epigrid.kernels.vectors import (
     uniforms,
 )
 
-BATCH = 256  # the most lanes in one call
+BATCH = 256  # lanes that are drawn together
 _ROOM = BATCH + WIDTH
 _SMALL_MEAN = 16.0  # below it, inversion; above, Stirling's series is exact wherever a draw can be expected
 _FEW = 24.0  # people who are drawn one by one
@@ -50,7 +50,13 @@ def _list(listed: Ints, size: int, mask: Any, lanes: Ints, first: int) -> int:
 
 @routine
 def binomials(people: Floats, chance: Floats, keys: Ints, salt: int, drawn: Floats, count: int) -> None:
-    """drawn[i] ~ Binomial(people[i], chance[i]), for i below `count` ≤ BATCH."""
+    """drawn[i] ~ Binomial(people[i], chance[i]), for i below `count`."""
+    for at in range(0, count, BATCH):
+        _binomials(people[at:], chance[at:], keys[at:], salt, drawn[at:], min(count - at, BATCH))
+
+
+@inline
+def _binomials(people: Floats, chance: Floats, keys: Ints, salt: int, drawn: Floats, count: int) -> None:
     rarer, found = on_stack(np.float64, _ROOM), on_stack(np.float64, _ROOM)
     every, small, large = on_stack(np.int64, _ROOM), on_stack(np.int64, _ROOM), on_stack(np.int64, _ROOM)
     smalls = larges = 0

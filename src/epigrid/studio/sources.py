@@ -16,7 +16,14 @@ OWN = "."  # stands for the scenario that the studio was started on, if that is 
 MEMORY = 2**29  # bytes for a world that comes from the page
 LARGEST_UPLOAD = 20 * 2**20
 LONGEST_TEXT = 5_000_000
-KINDS = {"lattice": "Lattice", "cities": "Cities", "landscape": "Landscape", "crowd": "Crowd", "mixed": "Well mixed"}
+KINDS = {
+    "lattice": "Lattice",
+    "cities": "Cities",
+    "patches": "Patches",
+    "landscape": "Landscape",
+    "crowd": "Crowd",
+    "mixed": "Well mixed",
+}
 
 
 @functools.cache

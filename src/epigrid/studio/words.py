@@ -11,6 +11,7 @@ _FRENCH = {
     "Framed: under a policy.": "Cadre : mesure en vigueur.",
     "Lattice": "Grille",
     "Cities": "Villes",
+    "Patches": "Métapopulation",
     "Landscape": "Territoire",
     "Crowd": "Foule",
     "Well mixed": "Mélange homogène",

@@ -7,6 +7,7 @@ from epigrid.worlds.base import Settings
 
 KINDS = {
     "mixed": "epigrid.worlds.mixed.settings:Mixed",
+    "patches": "epigrid.worlds.patches.settings:Patches",
     "lattice": "epigrid.worlds.lattice.settings:Lattice",
     "cities": "epigrid.worlds.cities.settings:Cities",
     "landscape": "epigrid.worlds.landscape.settings:Landscape",

@@ -54,10 +54,12 @@ class Reproduction:
         places = [
             PlaceNow(
                 people,
-                case_slopes(resolved, engine.memory[self._contacts, 0]),
+                case_slopes(resolved, contacts),
                 Passages(resolved, self._step).under(hazards, moves=moves),
             )
-            for people, resolved, moves in zip(counts.T, lanes, self._moves(counts), strict=True)
+            for people, resolved, moves, contacts in zip(
+                counts.T, lanes, self._moves(counts), engine.memory[self._contacts], strict=False
+            )
         ]
         targets = [arrow.target for arrow in lanes[0].infections]
         return effective_reproduction(places, targets, incidence, at_risk, model.disease.infected)

@@ -10,13 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints, zeros_named
+from epigrid.arrays import Array, Floats, Ints, zeros_named
+from epigrid.engines.base import Engine
 from epigrid.engines.counts.links import Links, by_pace, fetch, send
+from epigrid.kernels.bound import Bound, Call
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import where
+from epigrid.kernels.structs import Struct
 from epigrid.kernels.vectors import WIDTH, get, maximum, padded, put, splat
 from epigrid.model.compiled import Model
-from epigrid.model.force import CHANNEL, DELAYED, FIRST, LEVEL, MOBILE_WEIGHT, WEIGHT, Force, weighted_sum
+from epigrid.model.evaluator import COUNTS
+from epigrid.model.force import (
+    CHANNEL,
+    DELAYED,
+    FIRST,
+    LEVEL,
+    MOBILE_WEIGHT,
+    WEIGHT,
+    Force,
+    patch_hazards,
+    weighted_sum,
+)
 from epigrid.model.program import Value
 
 
@@ -52,6 +66,15 @@ class Coupling(NamedTuple):
     kept: Floats  # the people last sent on trips, and the visitors that they made
 
 
+class _Arguments(NamedTuple):
+    coupling: Coupling
+    values: Floats
+    counts: Floats
+    states: Ints
+    result: Floats
+    cursor: Array
+
+
 def coupling_of(model: Model, force: Force, travel: Travel) -> Coupling:
     """Call it before the engine's constructor. For day trips it gives each term of `force` a level of its own."""
     program, moves = model.program, travel.away is None
@@ -73,6 +96,55 @@ def with_room(coupling: Coupling, lanes: int) -> Coupling:
     return coupling._replace(order=np.arange(width) % coupling.links.places, **own)
 
 
+def bound_to(engine: Engine, coupling: Coupling, result: Floats) -> Bound:
+    """A call that fills `result` from the engine's counts: with the levels of day trips, or with net migration."""
+    states = np.arange(coupling.mobility.size)
+    arguments = _Arguments(
+        coupling, engine.memory, engine.memory[COUNTS:][: states.size], states, result, engine.loop.cursor
+    )
+    return Bound(_net_of_all if coupling.moves else _mix_all, arguments)
+
+
+def within_places(force: Force, coupling: Coupling | None) -> Force:
+    """The force for `mix_as_one`. Under day trips it leaves all levels as they are, as it does delayed ones."""
+    return force if coupling is None or coupling.moves else _flagged(force, True)
+
+
+def hazards_now(engine: Engine, force: Force, coupling: Coupling | None, step: float | None) -> Floats:
+    """(infection, place): the hazards a day in the engine's first run, as if no infection had a delay."""
+    memory, places, force = engine.memory, engine.model.places, _flagged(force, False)
+    counts = memory[COUNTS:][: len(engine.counts)].clip(0)
+    levels, hazards = levels_for(force, memory.shape[1]), np.zeros((len(force.infections) - 1, memory.shape[1]))
+    if coupling and not coupling.moves:
+        mix_places(Struct(with_room(coupling._replace(force=force), places)), memory, counts, levels, places)  # type: ignore[arg-type]
+    patch_hazards(within_places(force, coupling), memory, counts, levels, float(step or 0), hazards, places)
+    return hazards[:, :places] / (step or 1)
+
+
+def levels_for(force: Force, lanes: int) -> Floats:
+    """Room for a level per channel, or per term."""
+    return np.zeros((max(len(force.channels), len(force.terms)), lanes))
+
+
+def _flagged(force: Force, delayed: bool) -> Force:
+    channels = force.channels.copy()
+    channels[:, DELAYED] = delayed
+    return force._replace(channels=channels)
+
+
+@routine
+def _mix_all(own: _Arguments, _: Call) -> int:
+    mix_places(own.coupling, own.values, own.counts, own.result, own.cursor[0].lanes)
+    return 0
+
+
+@routine
+def _net_of_all(own: _Arguments, _: Call) -> int:
+    set_shares(own.coupling, own.values, own.counts, 1.0, own.cursor[0].lanes)
+    net_migration(own.coupling, own.values, own.counts, own.states, own.result, own.cursor[0].lanes)
+    return 0
+
+
 @routine
 def mix_places(coupling: Coupling, values: Floats, counts: Floats, levels: Floats, lanes: int) -> None:
     """Fill levels[term, lane] under day trips. `values` holds the registers, and `counts` is (state, lane).
@@ -85,7 +157,8 @@ def mix_places(coupling: Coupling, values: Floats, counts: Floats, levels: Float
     for at in range(0, lanes, WIDTH):
         everyone = movers = splat(0.0)
         for state in range(len(counts)):
-            everyone += get(counts, state, at)
+            if state >= force.hosts.size or not force.hosts[state]:
+                everyone += get(counts, state, at)
             movers += get(counts, state, at) * get(values, coupling.mobility[state], at)
         put(whole, people, at, everyone)
         put(mobile, people, at, movers)

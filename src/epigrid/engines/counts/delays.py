@@ -8,6 +8,7 @@ from epigrid.arrays import Floats
 from epigrid.engines.base import Engine
 from epigrid.model.evaluator import HELD
 from epigrid.model.force import CHANNEL, FIRST, STATE, WEIGHT, Force
+from epigrid.model.program import value_in
 from epigrid.model.stays import Stay, stay_of
 
 
@@ -29,12 +30,12 @@ class Delays:
             found[channel] = np.bincount(entries[:, STATE], lane[entries[:, WEIGHT]], len(self._engine.counts))
         return found  # type: ignore[return-value]
 
-    def laws(self) -> dict[int, Stay]:
-        """Per delayed channel, its delay."""
+    def laws(self, place: int = 0) -> dict[int, Stay]:
+        """Per delayed channel, its delay in one place."""
         return {
             channel: stay_of(
                 arrow.written.delay or 0,
-                {n: self._engine.value(v) for n, v in arrow.law.items()},
+                {n: value_in(self._engine.memory[:, place], v) for n, v in arrow.law.items()},
                 f"{arrow.base.where}: delay",
             )
             for channel, arrow in self.channels.items()
@@ -43,9 +44,10 @@ class Delays:
     def hold_back(self, past: Callable[[], tuple[Floats, Floats]]) -> None:
         """Set HELD to the infections that past prevalence has yet to cause, without policies, so the run goes on.
 
-        `past` gives, per interval of the past, the days since it ended and its counts. The first has no beginning.
+        `past` gives, per interval of the past, the days since it ended and the counts of all places together.
+        The first has no beginning.
         """
-        engine, counts = self._engine, self._engine.counts[:, 0]
+        engine, counts = self._engine, self._engine.counts.sum(axis=1)
         engine.memory[HELD] = 0
         if abs(counts[engine.model.disease.infected].sum()) <= engine.negligible:
             (ages, levels), contacts = past(), engine.memory[self._force.contacts, 0]

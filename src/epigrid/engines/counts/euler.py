@@ -6,11 +6,13 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.coupling import Travel
 from epigrid.engines.counts.delays import Delays
 from epigrid.engines.counts.ode import failure
 from epigrid.engines.counts.patch import SteppedPatch
 from epigrid.engines.records import CHANGE, REVIEW, Record
 from epigrid.errors import warn
+from epigrid.model.force import FIRST, MOBILE_WEIGHT, STATE, WEIGHT
 from epigrid.model.program import Value
 from epigrid.model.stays import Stay
 
@@ -24,14 +26,14 @@ class Euler(SteppedPatch):
     euler = True
     batchable = False
 
-    def __init__(self, job: Job, contacts: Value, exact: Engine) -> None:
+    def __init__(self, job: Job, contacts: Value, travel: Travel | None, exact: Engine) -> None:
         """`exact` solves the same scenario by `ode`."""
-        super().__init__(job, contacts)
+        super().__init__(job, contacts, travel)
         self._exact, self._are_people = exact, ~job.model.disease.is_host
         self._people = float(job.opening.counts[self._are_people].sum())
-        self._delays = Delays(self, self.arrays.force)
+        self._delays = Delays(self, self.force)
         self._lags: dict[Stay, tuple[int, Floats]] = {}  # steps allowed for, and the weights of those that count
-        self._past = np.zeros((0, job.model.disease.size))  # counts at the start of each step, for a delay
+        self._past = np.zeros((0, *self.counts.shape))  # counts at the start of each step, for a delay
         if self._delays.channels:
             self.before(CHANGE, self._delay_levels)
             self.before(REVIEW, self._hold_back)
@@ -44,7 +46,7 @@ class Euler(SteppedPatch):
     def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
         ours, theirs, row = list[Record](), list[Record](), self._row
         super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
-        counts = ours[0].counts[:, 0]
+        counts = ours[0].counts.sum(axis=1)
         most = 1e99 if self.model.disease.vital else _DIVERGED * self._people
         for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < most))[:1]:
             why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
@@ -52,7 +54,7 @@ class Euler(SteppedPatch):
         while self._exact._row < self._row:  # it lags further after an interruption
             self._exact.advance(self._row - self._exact._row, False, theirs.append)
         exact, hosts = (
-            Record.joined(theirs or ours).counts[::-1, 0][: len(counts)][::-1].sum(axis=1),
+            Record.joined(theirs or ours).counts[::-1][: len(counts)][::-1].sum(axis=(1, 2)),
             self.model.disease.hosts,
         )
         people = np.array([name not in hosts for name in self.model.disease.columns])
@@ -61,7 +63,7 @@ class Euler(SteppedPatch):
             at, column = np.unravel_index(gaps.argmax(), gaps.shape)
             state = self.model.disease.index(self.model.disease.columns[column])
             self._worst[:3] = gaps.max(), (row + at + 1) * self.clock.row_length, state
-        self._worst[3] = counts.min(initial=self._worst[3])
+        self._worst[3] = ours[0].counts.min(initial=self._worst[3])
 
     def warn_of_gap(self) -> None:
         gap, day, state, lowest = self._worst
@@ -91,24 +93,41 @@ class Euler(SteppedPatch):
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         super().restore(snapshot)
         self._exact.restore({name[4:]: array for name, array in snapshot.items() if name.startswith("ode_")})
-        self._past, self._worst = snapshot["past"].copy(), snapshot["worst"].copy()
+        self._past, self._worst = snapshot["past"].reshape(-1, *self.counts.shape).copy(), snapshot["worst"].copy()
 
     def _hold_back(self) -> None:
         steps = self.step
         if steps:
-            self._delays.hold_back(lambda: (np.arange(steps, -1, -1) * self.clock.step, self._past[np.r_[0, :steps]]))
+            self._delays.hold_back(
+                lambda: (np.arange(steps, -1, -1) * self.clock.step, self._past[np.r_[0, :steps]].sum(axis=2))
+            )
 
     def _delay_levels(self) -> None:
         steps = self.step + 1
         if steps > len(self._past):
-            self._past = np.pad(self._past, ((0, steps + 64), (0, 0)))
-        self._past[steps - 1] = self.counts[:, 0]
-        weights = self._delays.weights()
-        for channel, delay in self._delays.laws().items():
-            self.arrays.levels[channel, 0] = weights[channel] @ self._delayed(delay, steps)
+            self._past = np.pad(self._past, ((0, steps + 64), (0, 0), (0, 0)))
+        self._past[steps - 1], places, coupling = self.counts, self.model.places, self.coupling
+        laws = [self._delays.laws(place) for place in range(places if self.model.by_place else 1)]
+        for channel in self._delays.channels:
+            past = {law: self._delayed(law, steps) for law in {own[channel] for own in laws}}
+            shares = (
+                np.column_stack([past[own[channel]][:, place] for place, own in enumerate(laws)])
+                if len(past) > 1
+                else past[laws[0][channel]]
+            )
+            entries = self.force.weights[slice(*self.force.channels[channel : channel + 2, FIRST])]
+            whole, mobile = (
+                (self.memory[entries[:, column], :places] * shares[entries[:, STATE]]).sum(axis=0)
+                for column in (WEIGHT, MOBILE_WEIGHT)
+            )
+            if coupling and not coupling.moves:
+                people = self._are_people @ self.counts
+                coupling.whole[channel, :places], coupling.mobile[channel, :places] = whole * people, mobile * people
+            else:
+                self.arrays.levels[channel, :places] = whole
 
     def _delayed(self, delay: Stay, steps: int) -> Floats:
-        """The past prevalence convolved with the delay's distribution. Before day 0 it is that of day 0."""
+        """(state, place): past prevalence convolved with the delay's distribution. Before day 0 it is that of day 0."""
         if delay not in self._lags or self._lags[delay][0] < steps:
             lags = np.arange(2 * steps + 1) * self.clock.step
             if delay.law == "table":  # a delay between two steps is shared between them
@@ -117,6 +136,5 @@ class Euler(SteppedPatch):
                 later = delay.survival(lags)
             self._lags[delay] = 2 * steps, -np.diff(later)[: np.count_nonzero(later > 0)]
         weights = self._lags[delay][1][:steps]
-        recent = self._past[steps - weights.size : steps]
-        by_head = weights[::-1] / np.maximum(recent @ self._are_people, 1e-300)
-        return np.asarray(by_head @ recent + (1 - weights.sum()) * self._past[0] / self._people)
+        recent, weights = self._past[np.r_[0, steps - weights.size : steps]], np.r_[1 - weights.sum(), weights[::-1]]
+        return np.einsum("tsp,tp->sp", recent, weights[:, None] / np.maximum(self._are_people @ recent, 1e-300))  # type: ignore[no-any-return]

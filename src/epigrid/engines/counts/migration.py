@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints, zeros_named
+from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.counts.coupling import Coupling, net_migration, set_shares
 from epigrid.engines.counts.links import destination, flows_from
+from epigrid.kernels.bound import Call
 from epigrid.kernels.compiling import inline, routine
-from epigrid.kernels.draws import BATCH, binomials
+from epigrid.kernels.draws import binomials
 from epigrid.kernels.random import derive, purpose, uniform
 from epigrid.kernels.vectors import WIDTH, get, padded, put
 
@@ -28,11 +29,30 @@ class Movers(NamedTuple):
     keys: Ints
 
 
+class Migration(NamedTuple):
+    """The arguments of `migrate`, for a `Bound` call."""
+
+    coupling: Coupling
+    movers: Movers
+    values: Floats
+    people: Floats
+    counts: Floats
+    keys: Ints
+    cursor: Array
+
+
 def movers_for(clocks: Ints, places: int, lanes: int) -> Movers:
     slots = int(clocks.sum())
     room = padded(max(slots, lanes))
     own = zeros_named(change=(slots, lanes), leaving=(slots, lanes), chance=room, sums=places, left=room, taken=room)
     return Movers(np.repeat(np.arange(clocks.size), clocks), keys=np.zeros(room, np.int64), **own)
+
+
+@routine
+def migrate_all(own: Migration, _: Call) -> int:
+    cursor = own.cursor[0]
+    migrate(own.coupling, own.movers, own.values, own.people, own.counts, own.keys, cursor.step_length, cursor.lanes)
+    return 0
 
 
 @routine
@@ -70,7 +90,7 @@ def _draw_moves(
         for at in range(0, lanes, WIDTH):
             rate = get(values, coupling.mobility[movers.state[slot]], at) * get(coupling.share, 0, at)
             put(movers.chance, 0, at, rate * get(coupling.out, 0, at) * step)
-        _binomials(people[slot], movers.chance, keys, _LEAVE + slot * _SALTS, leaving[slot], lanes)
+        binomials(people[slot], movers.chance, keys, _LEAVE + slot * _SALTS, leaving[slot], lanes)
         for at in range(0, lanes, WIDTH):
             put(movers.change, slot, at, 0.0 - get(leaving, slot, at))
     for lane in range(lanes):
@@ -97,7 +117,7 @@ def _share_out(
             movers.change[slot, first + destination(coupling.links, origin, pair)] += 1.0
     for pair in range(sums.size - 1 if crowded else -1, -1, -1):
         movers.chance[:slots] = 1 - sums[pair - 1] / sums[pair] if pair and sums[pair] else 1.0
-        _binomials(left, movers.chance, movers.keys, pair * _SALTS, movers.taken, slots)
+        binomials(left, movers.chance, movers.keys, pair * _SALTS, movers.taken, slots)
         for slot in range(slots):
             movers.change[slot, first + destination(coupling.links, origin, pair)] += movers.taken[slot]
             left[slot] -= movers.taken[slot]
@@ -111,9 +131,3 @@ def _search(sums: Floats, value: float) -> int:
         low += (size >> 1) * (sums[np.uint64(low + (size >> 1) - 1)] <= value)
         size -= size >> 1
     return low
-
-
-@inline
-def _binomials(people: Floats, chance: Floats, keys: Ints, salt: int, drawn: Floats, count: int) -> None:
-    for at in range(0, count, BATCH):
-        binomials(people[at:], chance[at:], keys[at:], salt, drawn[at:], min(count - at, BATCH))

@@ -1,9 +1,10 @@
 """Ordinary differential equations, by the adaptive Runge–Kutta method of Dormand and Prince of order 8 (DOP853).
 
-The runs of a batch go side by side, each with its own step size. The solver restarts at every step of the clock, so a
-run does not depend on how it is cut into calls. Stiff equations are left to SciPy's LSODA.
+The runs of a batch go side by side, each with one step size for all its places. The solver restarts at every step of
+the clock, so a run does not depend on how it is cut into calls. Stiff equations are left to SciPy's LSODA.
 """
 
+import functools
 import itertools
 import math
 import threading
@@ -11,21 +12,24 @@ import warnings
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import DOP853, ODEintWarning, odeint
 
 from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.base import Engine, Job, OneByOneError
+from epigrid.engines.counts.coupling import Travel, bound_to, coupling_of, levels_for, with_room, within_places
 from epigrid.engines.counts.patch import force_in
 from epigrid.engines.loop import Hooks, run_stages
 from epigrid.engines.records import FAULTED, GO_ON, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
 from epigrid.engines.tables import postings_of, turnover_flows
 from epigrid.errors import EpigridError, InputError
+from epigrid.kernels.bound import Call, make
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
-from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
+from epigrid.kernels.structs import Struct
+from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, padded, put, splat, sqrt
 from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, TIME
 from epigrid.model.force import FACTOR, WEIGHT, Force, mix_as_one, per_head, rate_of
 from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
@@ -36,7 +40,8 @@ TOLERANCE = 1e-10
 _STAGES = DOP853.n_stages
 _TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1], DOP853.C])
 _SUM, _ERROR_5, _ERROR_3, _NODES = range(_STAGES, _STAGES + 4)  # its last rows
-_LENGTH = SPAN_ROWS  # a further row of `spans`: the step to try next
+_LENGTH, _PEOPLE, _ILL, _ERROR = range(SPAN_ROWS, SPAN_ROWS + 4)  # further rows of `spans`; the first is to try next
+_BY_SUM, _BY_LEAST, _BY_MOST = range(3)
 _LONGEST_BLOCK = 512  # steps
 _MOST_TRIES = 100  # in a day, before the equations count as stiff
 _ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in globals
@@ -46,7 +51,8 @@ class Solver(NamedTuple):
     force: Force
     turnover: Ints  # as `turnover_flows`; its flows come after those of the arrows
     postings: Ints  # as `postings_of`
-    levels: Floats  # (channel, lane)
+    levels: Floats  # (channel or term, lane)
+    net: Floats  # (state, lane): arrivals from other places, less departures
     slopes: Floats  # (stage, state, lane)
     flows: Floats  # (2, arrow, lane): in the step that is being tried, and so far in the clock's
     counts: Floats  # (2, state, lane): before the step that is being tried, and before the clock's
@@ -55,26 +61,25 @@ class Solver(NamedTuple):
     switch: int
     scans: float
     by_counts: bool  # strengths use the counts, so one may be out of range in a trial step that is no part of the run
+    couple: Call = Call()  # fills `levels` or `net`
 
 
 @routine
-def find_slopes(
-    force: Force,
-    arrows: Ints,
-    turnover: Ints,
-    memory: Floats,
-    levels: Floats,
-    slopes: Floats,
-    flows: Floats,
-    weight: float,
-    lanes: int,
-) -> None:
-    """The equations: slopes[state] from the counts in `memory`. Each arrow adds `weight` times its flow to `flows`."""
+def find_slopes(solver: Solver, arrows: Ints, memory: Floats, stage: int, weight: float, lanes: int) -> None:
+    """The equations: a stage's slopes from the counts in `memory`. Each arrow adds `weight` times its flow."""
+    force, turnover, levels, slopes, flows = (
+        solver.force,
+        solver.turnover,
+        solver.levels,
+        solver.slopes[stage],
+        solver.flows[0],
+    )
     counts = memory[COUNTS : COUNTS + slopes.shape[0]]
+    make(solver.couple)
     for at in range(0, lanes, WIDTH):
         mix_as_one(force, memory, counts, per_head(force, counts, at), levels, at)
         for state in range(slopes.shape[0]):
-            put(slopes, state, at, 0.0)
+            put(slopes, state, at, get(solver.net, state, at))
         for arrow in range(arrows.shape[0]):
             source, target = arrows[arrow, SOURCE], arrows[arrow, TARGET]
             rate = rate_of(force, memory, levels, arrow, len(arrows), arrows[arrow, STRENGTH], at)
@@ -124,6 +129,7 @@ def _change(solver: Solver, loop: Loop) -> int:
         if solver.scans:
             scans = math.ceil(solver.scans * cursor.step_length)
             stop_at_jumps(loop.code, loop.stages[ON_TIME], loop.curves, memory, lanes, solver.switch, scans, spans)
+            _pool(spans[STOP], _BY_LEAST, loop)
         for stage in range(_STAGES):
             for at in range(0, lanes, WIDTH):
                 start, stop = get(spans, START, at), get(spans, STOP, at)
@@ -137,8 +143,7 @@ def _change(solver: Solver, loop: Loop) -> int:
                     _reset_counts(solver, loop)
                     return FAULTED
                 memory[FAULT] = 0.0
-            slopes, weight = solver.slopes[stage], _TABLEAU[_SUM, stage]
-            find_slopes(solver.force, loop.arrows, solver.turnover, memory, solver.levels, slopes, tried, weight, lanes)
+            find_slopes(solver, loop.arrows, memory, stage, _TABLEAU[_SUM, stage], lanes)
         if not _conclude(solver, loop, end):
             for posting in range(len(solver.postings)):
                 flow, register = solver.postings[posting, 0], solver.postings[posting, 1]
@@ -159,20 +164,26 @@ def _combined(slopes: Floats, row: int, stages: int, state: int, at: int) -> obj
 
 @inline
 def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
-    """Accept or reject the step in each lane, and choose the next size. Gives whether any lane has further to go.
+    """Accept or reject the step in each run, and choose the next size. Gives whether any has further to go.
 
     Infected states have a relative tolerance however small they get, since the epidemic may grow again.
     """
     memory, spans, begun, infected = loop.memory, solver.spans, solver.counts[0], loop.batch.infected[:, 0]
-    states, unfinished = begun.shape[0], 0
-    for at in range(0, loop.cursor[0].lanes, WIDTH):
-        start, stop = get(spans, START, at), get(spans, STOP, at)
-        length, people, ill, error = stop - start, splat(0.0), splat(0.0), splat(0.0)
+    states, lanes, unfinished = begun.shape[0], loop.cursor[0].lanes, 0
+    for at in range(0, lanes, WIDTH):
+        length, people, ill = get(spans, STOP, at) - get(spans, START, at), splat(0.0), splat(0.0)
         for state in range(states):
             count = get(begun, state, at) + length * _combined(solver.slopes, _SUM, _STAGES, state, at)
             put(memory, COUNTS + state, at, count)
             people += get(begun, state, at)
             ill += maximum(fabs(count), get(begun, state, at)) * infected[state]
+        put(spans, _PEOPLE, at, people)
+        put(spans, _ILL, at, ill)
+    _pool(spans[_PEOPLE], _BY_SUM, loop)
+    _pool(spans[_ILL], _BY_SUM, loop)
+    for at in range(0, lanes, WIDTH):
+        length, error = get(spans, STOP, at) - get(spans, START, at), splat(0.0)
+        people, ill = get(spans, _PEOPLE, at), get(spans, _ILL, at)
         for state in range(states):
             least = 1e-9 * ill + 1e-170 * people if infected[state] else 1e-2 * maximum(ill, 1e-9 * people)
             unit = length / (
@@ -182,6 +193,11 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
             low = _combined(solver.slopes, _ERROR_3, _STAGES, state, at) * unit
             own = high * high / sqrt(high * high + 0.01 * low * low + 1e-300)
             error = maximum(where(own < 1e100, own, 1e100), error)
+        put(spans, _ERROR, at, error)
+    _pool(spans[_ERROR], _BY_MOST, loop)
+    for at in range(0, lanes, WIDTH):
+        start, stop, error = get(spans, START, at), get(spans, STOP, at), get(spans, _ERROR, at)
+        length = stop - start
         good = (error <= 1) | (length < 1e-9) & (error < 1e100)  # a step across a corner can be no better
         for state in range(states):
             count = where(good, maximum(get(memory, COUNTS + state, at), 0.0), get(begun, state, at))
@@ -197,14 +213,32 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
         factor = minimum(maximum(0.9 / sqrt(sqrt(sqrt(error))), 0.2), 6.0)
         put(spans, _LENGTH, at, maximum(length * factor, ones(good) * get(spans, _LENGTH, at) * minimum(factor, 1.0)))
         put(spans, START, at, where(good, stop, start))
-        unfinished |= as_word((get(spans, START, at) < end) & before(loop.cursor[0].lanes - at))
+        unfinished |= as_word((get(spans, START, at) < end) & before(lanes - at))
     return unfinished != 0
 
 
 @inline
 def _reset_counts(solver: Solver, loop: Loop) -> None:
     for state in range(solver.counts.shape[1]):
-        put(loop.memory, COUNTS + state, 0, get(solver.counts[1], state, 0))
+        for at in range(0, loop.cursor[0].places, WIDTH):
+            put(loop.memory, COUNTS + state, at, get(solver.counts[1], state, at))
+
+
+@routine
+def _pool(values: Floats, manner: int, loop: Loop) -> None:
+    """Give all places of a run the sum, the least or the most of their values."""
+    places = loop.cursor[0].places
+    for first in range(0, loop.cursor[0].lanes if places > 1 else 0, places):
+        pooled = values[first]
+        for value in values[first + 1 : first + places]:
+            pooled = (
+                pooled + value
+                if manner == _BY_SUM
+                else min(pooled, value)
+                if manner == _BY_LEAST
+                else max(pooled, value)
+            )
+        values[first : first + places] = pooled
 
 
 def failure(day: float, why: str) -> EpigridError:
@@ -218,11 +252,13 @@ def too_hard(day: float) -> EpigridError:
 class Continuous(Engine, ABC):
     """What the solvers in continuous time share: strengths at any moment, and the moments at which they jump."""
 
-    def __init__(self, job: Job, contacts: Value) -> None:
-        self.force, (self._switch, self._scans) = force_in(job.model, contacts), switches_of(job.model)
+    def __init__(self, job: Job, contacts: Value, travel: Travel | None = None) -> None:
+        self.force, (self._switch, self._scans) = force_in(job.model, contacts, bool(travel)), switches_of(job.model)
+        coupling = travel and coupling_of(job.model, self.force, travel)
         self.turnover = turnover_flows(job.model)
         self.postings = postings_of(job.model, self.turnover)
         super().__init__(job)
+        self.coupling = coupling and with_room(coupling, self.memory.shape[1])
         self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
 
     @abstractmethod
@@ -239,13 +275,14 @@ class Continuous(Engine, ABC):
         """The times in between at which a strength jumps, and the end too if asked."""
         if not self._scans:
             return []
-        found, spans, loop, end = [start], np.zeros((SPAN_ROWS, WIDTH)), self.loop, end + 1e-8 * at_end
+        places, loop, end = self.model.places, self.loop, end + 1e-8 * at_end
+        found, spans = [start], np.zeros((SPAN_ROWS, padded(places)))
         while found[-1] < end:
             spans[START], spans[STOP], scans = found[-1], end, math.ceil(self._scans * (end - found[-1]))
             stop_at_jumps(
-                loop.code, loop.stages[ON_TIME], loop.curves, self.memory.copy(), 1, self._switch, scans, spans
+                loop.code, loop.stages[ON_TIME], loop.curves, self.memory.copy(), places, self._switch, scans, spans
             )
-            found.append(float(spans[STOP, 0]))
+            found.append(float(spans[STOP, :places].min()))
         return [round(time, 11) for time in found[1:-1]]
 
 
@@ -254,21 +291,28 @@ class Ode(Continuous):
     takes_turnover = takes_hosts = True
     most_lanes = 72
 
-    def __init__(self, job: Job, contacts: Value) -> None:
-        super().__init__(job, contacts)
+    def __init__(self, job: Job, contacts: Value, travel: Travel | None = None) -> None:
+        self.most_lanes = self.most_lanes // job.model.places or 1
+        super().__init__(job, contacts, travel)
         states, arrows, width = job.model.disease.size, len(self.loop.arrows) + len(self.turnover), self.memory.shape[1]
-        scratch = zeros_named(levels=(len(self.force.channels), width), slopes=(_STAGES, states, width))
-        scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_LENGTH + 1, width))
+        scratch = zeros_named(net=(states, width), slopes=(_STAGES, states, width))
+        scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_ERROR + 1, width))
         self.arrays = Solver(
-            self.force,
+            within_places(self.force, self.coupling),
             self.turnover,
             self.postings,
+            levels_for(self.force, width),
             by_counts=job.model.disease.reads_counts,
             stiff=np.zeros(1, np.int64),
             switch=self._switch,
             scans=float(self._scans),
             **scratch,
         )
+        coupled: list[int] = []
+        if coupling := self.coupling:
+            self._bound = bound_to(self, coupling, self.arrays.net if coupling.moves else self.arrays.levels)
+            self.arrays = self.arrays._replace(couple=self._bound.call)
+            coupled = [coupling.travel, coupling.away, *coupling.mobility]
         timed = self.loop.code[self.loop.stages[ON_TIME] :]
         read = np.r_[
             self.loop.arrows[:, STRENGTH],
@@ -278,7 +322,7 @@ class Ode(Continuous):
             timed[:, 2:].ravel(),
         ]
         self._inputs = np.setdiff1d(
-            np.r_[read, self.force.contacts], [MOMENT, *range(COUNTS, COUNTS + states), *timed[:, 1]]
+            [*read, self.force.contacts, *coupled], [MOMENT, *range(COUNTS, COUNTS + states), *timed[:, 1]]
         )  # of the equations, but for the time and the counts
         self._ahead: dict[str, Array] = {"ahead": np.zeros((0, 0)), "ahead_for": np.zeros(2)}
 
@@ -290,55 +334,66 @@ class Ode(Continuous):
         """Take a step by LSODA. It is slow to start, so it solves ahead, ever further while nothing intervenes."""
         if self.in_batch:
             raise OneByOneError
-        states, inputs = self.model.disease.size, self.memory[self._inputs, 0]
+        states, places = self.counts.shape
+        inputs, longest = self.memory[self._inputs, :places].ravel(), max(_LONGEST_BLOCK // places, 16)
         ahead, (first, *solved_for) = self._ahead["ahead"], self._ahead["ahead_for"]
         done, self.arrays.stiff[0] = self.step - int(first), 1
         valid = (
             done < len(ahead)
             and np.array_equal(solved_for, inputs)
-            and (ahead[done, :states] == self.counts[:, 0]).all()
+            and (ahead[done].reshape(places, -1).T[:states] == self.counts).all()
         )
         if not valid or done == len(ahead) - 1:
             steps = (
-                min(4 * done, _LONGEST_BLOCK, max(self.clock.last_row * self.clock.steps_per_row - self.step, 1))
+                min(4 * done, longest, max(self.clock.last_row * self.clock.steps_per_row - self.step, 1))
                 if valid
                 else 1
             )
             ahead, done = self._solved_ahead(steps), 0
             self._ahead = {"ahead": ahead, "ahead_for": np.r_[self.step, inputs]}
-        self.counts[:, 0], flows = ahead[done + 1, :states], (ahead[done + 1] - ahead[done])[states:].clip(0)
-        np.add.at(self.memory[:, 0], self.postings[:, 1], flows[self.postings[:, 0]])
+        old, new = (row.reshape(places, -1).T for row in ahead[done : done + 2])
+        self.counts[:], flows = new[:states], (new - old)[states:].clip(0)
+        np.add.at(self.memory[:, :places], self.postings[:, 1], flows[self.postings[:, 0]])
         self.cursor["helped"] = 1
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
-        return self.counts[[arrow.source for arrow in resolved.infections], 0]
+        return self.counts[[arrow.source for arrow in resolved.infections]]
 
     def trace(self, days: float) -> Callable[[Floats], Floats]:
         def counts(times: Floats) -> Floats:
             later, back = np.unique(np.r_[0.0, times], return_inverse=True)
             with self.judged():
-                return self._by_lsoda(later)[back[1:], : self.model.disease.size].clip(0)
+                solved = self._by_lsoda(later).reshape(later.size, self.model.places, -1)
+            return np.asarray(solved[back[1:], :, : len(self.counts)].sum(axis=1).clip(0))
 
         return counts
 
     def snapshot(self) -> dict[str, Array]:
-        return {"counts": self.counts[:, 0].copy(), **self._ahead, "model": np.array(self._fingerprint)}
+        return {"counts": self.counts.flatten(), **self._ahead, "model": np.array(self._fingerprint)}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         if "timings" in snapshot:
             raise InputError("[disease]: this run began with days, after or delay, and cannot go on without any.")
-        self.counts[:, 0] = snapshot["counts"]
+        self.counts[:] = snapshot["counts"].reshape(self.counts.shape)
         if snapshot.get("model") == self._fingerprint:
             self._ahead = {name: snapshot[name] for name in self._ahead}
             self.arrays.stiff[0] = len(self._ahead["ahead"]) > 0
 
-    @property
+    @functools.cached_property
     def _fingerprint(self) -> int:
         """It tells whether what was solved ahead holds for this model."""
+        links = self.coupling.links[1:] if self.coupling else ()
         return zlib.crc32(
             b"".join(
                 each.tobytes()
-                for each in (self.loop.code, self.loop.arrows, self.turnover, self.force.weights, self.force.infections)
+                for each in (
+                    self.loop.code,
+                    self.loop.arrows,
+                    self.turnover,
+                    self.force.weights,
+                    self.force.infections,
+                    *links,
+                )
             )
         )
 
@@ -353,32 +408,45 @@ class Ode(Continuous):
             return self._solved_ahead(steps // 2)
 
     def _by_lsoda(self, times: Floats) -> Floats:
-        """(time, …): the counts, then the flow along each arrow since the first time."""
-        solver, counts, infected = self.arrays, self.counts[:, 0], self.model.disease.infected
-        slopes, flows, states = solver.slopes[0], solver.flows[0], counts.size
-        ill, people = counts[infected].sum(), counts.sum()
-        rough = np.full(states + len(flows), 1e-12 * max(ill, 1e-9 * people))
-        fine = np.where(np.pad(infected, (0, len(flows))), max(1e-30 * ill, 1e-180 * people), rough)
+        """(time, …): for each place its counts, then the flow along each arrow since the first time."""
+        counts, infected, (states, places) = self.counts, self.model.disease.infected, self.counts.shape
+        slopes, flows = self.arrays.slopes[0, :, :places], self.arrays.flows[0, :, :places]
+        ill, people, rows = counts[infected].sum(), counts.sum(), states + len(flows)
+        rough = np.full(places * rows, 1e-12 * max(ill, 1e-9 * people))
+        faint = max((1e-30 if places == 1 else 1e-19) * ill, 1e-180 * people)
+        fine = np.where(np.tile(np.pad(infected, (0, len(flows))), places), faint, rough)
+        coupled, apart = Struct(self.arrays), Struct(self.arrays._replace(couple=Call()))
 
-        def slope(time: float, y: Floats, start: float, end: float) -> Floats:
-            counts[:], flows[:] = y[:states], 0
-            self.at(min(max(time, start + HAIR), end - HAIR))
-            find_slopes(self.force, self.loop.arrows, self.turnover, self.memory, solver.levels, slopes, flows, 1.0, 1)
-            return np.concatenate([slopes[:, 0], flows[:, 0]])
+        def slope(time: float, y: Floats, start: float, end: float, solver: Any = coupled) -> Floats:
+            counts[:], flows[:] = y.reshape(places, rows).T[:states], 0
+            self.at(min(max(time, start + HAIR), end - HAIR), places)
+            find_slopes(solver, self.loop.arrows, self.memory, 0, 1.0, places)
+            return np.concatenate([slopes, flows]).T.ravel()
 
-        solved, state = [], np.pad(counts, (0, len(flows)))
-        solved.append(state)
+        def bands(time: float, y: Floats, start: float, end: float) -> Floats:
+            """The Jacobian within places, where stiffness lies. With the coupling held, it costs linear time."""
+            found, base = np.zeros((2 * rows - 1, y.size)), slope(time, y, start, end)
+            for state in range(states):
+                nudged = y.copy()
+                nudged[state::rows] += (nudge := 1e-7 * (abs(y[state::rows]) + 1e-6 * people / places))
+                change = (slope(time, nudged, start, end, apart) - base).reshape(places, rows).T
+                found[rows - 1 - state :][:rows, state::rows] = change / nudge
+            return found
+
+        banded = {"Dfun": bands, "ml": rows - 1, "mu": rows - 1} if places > 1 else {}
+        state = np.pad(counts, ((0, len(flows)), (0, 0))).T.ravel()
+        solved = [state]
         for start, end in itertools.pairwise([times[0], *self.jumps(times[0], times[-1]), times[-1]]):
             stops = np.unique([start, *times[(start < times) & (times < end)], end])
             for least in (fine, rough) if ill else (rough,):
                 with _ONE_AT_A_TIME, np.errstate(all="ignore"), warnings.catch_warnings():
                     warnings.simplefilter("ignore", ODEintWarning)
-                    options = {"rtol": TOLERANCE, "atol": least, "hmax": 1.0 * self.varies, "mxstep": 100_000}
+                    options = {"rtol": TOLERANCE, "atol": least, "hmax": 1.0 * self.varies, "mxstep": 100_000, **banded}
                     piece, report = odeint(slope, state, stops, (start, end), tfirst=True, full_output=True, **options)
                 if stops.size < 2 or ((report["tcur"] >= stops[1:] - 1e-12).all() and np.isfinite(piece).all()):
                     break
             else:
-                counts[:] = solved[0][:states]
+                counts[:] = solved[0].reshape(places, rows).T[:states]
                 raise too_hard(start)
             solved += list(piece[1:][np.isin(stops[1:], times)])
             state = piece[-1]

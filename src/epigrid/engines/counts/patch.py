@@ -1,4 +1,4 @@
-"""One well-mixed patch, stepped by `stochastic`, `daily` or `euler`. The runs of a batch go side by side."""
+"""Well-mixed patches, stepped by `stochastic`, `daily` or `euler`. The runs of a batch go side by side."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.coupling import Travel, bound_to, coupling_of, levels_for, with_room, within_places
+from epigrid.engines.counts.migration import Migration, migrate_all, movers_for
 from epigrid.engines.counts.step import DRAWS, EULER, MEANS, Block, scratch_for, step_block
 from epigrid.engines.counts.turnover import Vital, admit, turn_over, vital_of
 from epigrid.engines.loop import Hooks
@@ -21,6 +23,7 @@ from epigrid.engines.records import (
     TARGET,
     Loop,
 )
+from epigrid.kernels.bound import Bound, Call, make
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.draws import sample
 from epigrid.kernels.vectors import WIDTH, derived, get, maximum, put
@@ -35,8 +38,10 @@ from epigrid.model.table import FIRST_SLOT, exposure_of, slots_from
 class Patch(NamedTuple):
     block: Block
     force: Force
-    levels: Floats  # (channel, lane)
+    levels: Floats  # (channel or term, lane)
     vital: Vital
+    day_trips: Call = Call()  # fills `levels`
+    migration: Call = Call()
 
 
 def force_in(model: Model, contacts: Value, by_mobility: bool = False) -> Force:
@@ -79,6 +84,7 @@ def _change_with_turnover(patch: Patch, loop: Loop) -> int:
 @inline
 def _find_hazards(patch: Patch, loop: Loop) -> None:
     block, lanes, step = patch.block, loop.cursor[0].lanes, loop.cursor[0].step_length
+    make(patch.day_trips)
     patch_hazards(
         patch.force, loop.memory, block.counts, patch.levels, step * (block.method != EULER), block.hazards, lanes
     )
@@ -113,6 +119,12 @@ def _take(patch: Patch, loop: Loop) -> int:
     return GO_ON
 
 
+@routine
+def _relocate(patch: Patch, loop: Loop) -> int:
+    make(patch.migration)
+    return GO_ON
+
+
 class SteppedPatch(Engine):
     """A chain-multinomial model with integer counts; with fractional counts, its expected step."""
 
@@ -120,8 +132,12 @@ class SteppedPatch(Engine):
     by_table = takes_turnover = takes_hosts = True
     most_lanes = 136  # with a power of two, all rows would fall on the same few sets of the cache
 
-    def __init__(self, job: Job, contacts: Value) -> None:
-        self.force = force = force_in(job.model, contacts)
+    def __init__(self, job: Job, contacts: Value, travel: Travel | None = None) -> None:
+        self.force = force = force_in(job.model, contacts, by_mobility=bool(travel))
+        coupling, self.most_lanes = (
+            travel and coupling_of(job.model, force, travel),
+            self.most_lanes // job.model.places or 1,
+        )
         super().__init__(job)
         memory, states, width = self.memory, job.model.disease.size, self.memory.shape[1]
         counts, entries = memory[COUNTS : COUNTS + states], memory[COUNTS + states : COUNTS + 2 * states]
@@ -130,7 +146,9 @@ class SteppedPatch(Engine):
         method = EULER if self.euler else DRAWS if job.integer_counts else MEANS
         block = Block(people, counts, entries, memory[CASES], hazards, *shared, method)
         vital = vital_of(memory[job.model.tallies :][: len(self.tallies)], states)
-        self.arrays = Patch(block, force, np.zeros((len(force.channels), width)), vital)
+        self.coupling = coupling and with_room(coupling, width)
+        self.arrays = Patch(block, within_places(force, coupling), levels_for(force, width), vital)
+        self._couple()
         if job.model.turnover:
             self.hooks = self.hooks._replace(change=_change_with_turnover)
 
@@ -141,23 +159,39 @@ class SteppedPatch(Engine):
         self.arrays = self.arrays._replace(
             block=self.arrays.block._replace(people=people, table=self.loop.tables.of_lane)
         )
+        self._couple()
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
-        """Per infection, the number of people at risk of it."""
-        by_state = np.split(self.arrays.block.people[:, 0], np.cumsum(self.clocks)[:-1])
+        """(infection, place): the people at risk of it."""
+        by_state = np.split(self._by_slot, np.cumsum(self.clocks)[:-1])
         waiting = [(arrow, by_state[arrow.source]) for arrow in resolved.infections]
-        return np.array([own @ exposure_of(arrow, np.arange(own.size), self.clock.step) for arrow, own in waiting])
+        return np.array([exposure_of(arrow, np.arange(len(own)), self.clock.step) @ own for arrow, own in waiting])
 
     def snapshot(self) -> dict[str, Array]:
-        return {
-            "people": self.arrays.block.people[:, 0].copy(),
-            "clocks": self.clocks.copy(),
-            "counts": self.counts[:, 0].copy(),
-        }
+        return {"people": self._by_slot.flatten(), "clocks": self.clocks.copy(), "counts": self.counts.flatten()}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         self.make_room(snapshot["clocks"])
-        people = self.arrays.block.people[:, 0]
+        people, places = self._by_slot, self.model.places
         people[:] = 0
-        people[slots_from(snapshot["clocks"], self.clocks)] = snapshot["people"]
-        self.counts[:, 0] = snapshot.get("counts", np.add.reduceat(people, self.loop.states[:-1, FIRST_SLOT]))
+        people[slots_from(snapshot["clocks"], self.clocks)] = snapshot["people"].reshape(-1, places)
+        counts = snapshot.get("counts", np.add.reduceat(people, self.loop.states[:-1, FIRST_SLOT]))
+        self.counts[:] = counts.reshape(-1, places)
+
+    @property
+    def _by_slot(self) -> Floats:
+        """(slot, place): the people of the first run."""
+        return self.arrays.block.people[:, : self.model.places]  # type: ignore[no-any-return]
+
+    def _couple(self) -> None:
+        """Bind the kernel of day trips, or that of migration, to the arrays as they now lie."""
+        coupling, block = self.coupling, self.arrays.block
+        if coupling and coupling.moves:
+            movers = movers_for(self.clocks, self.model.places, self.memory.shape[1])
+            keys = block.keys if self.job.integer_counts else block.keys[:0]
+            own = Migration(coupling, movers, self.memory, block.people, block.counts, keys, self.loop.cursor)
+            self._bound, self.hooks = Bound(migrate_all, own), self.hooks._replace(relocate=_relocate)
+            self.arrays = self.arrays._replace(migration=self._bound.call)
+        elif coupling:
+            self._bound = bound_to(self, coupling, self.arrays.levels)
+            self.arrays = self.arrays._replace(day_trips=self._bound.call)

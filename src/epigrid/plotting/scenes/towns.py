@@ -14,6 +14,7 @@ from epigrid.running.result.core import Result
 from epigrid.worlds.towns.picture import TownsPicture
 
 _NAMED = 6  # of the largest towns, if they lie apart
+_FEW = 12  # so few towns are drawn larger, and all may be named
 _OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck
 
 
@@ -29,7 +30,8 @@ class TownsScene(BaseScene):
         shown = self._frame(x, y, people)
 
         side = 72 * axes.figure.bbox.width / axes.figure.dpi * axes.get_position().width  # in points
-        areas = np.maximum(people * side**2 * min(0.2 / people.sum(), 0.012 / people[0]), side / 100)
+        largest = 0.04 if people.size <= _FEW else 0.012
+        areas = np.maximum(people * side**2 * min(0.2 / people.sum(), largest / people[0]), side / 100)
         counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
         dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
         colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
@@ -65,7 +67,7 @@ class TownsScene(BaseScene):
         shown = ~far if 0 < np.count_nonzero(far) < 0.1 * far.size else np.ones(far.size, dtype=np.bool_)
         low, high = points[shown].min(axis=0), points[shown].max(axis=0)
         longest = (high - low).max() or 1.0
-        half = np.maximum(high - low, longest / 2) / 2 + 0.07 * longest
+        half = np.maximum(high - low, longest / 2) / 2 + (0.2 if people.size <= _FEW else 0.07) * longest
         (left, bottom), (right, top) = (low + high) / 2 - half, (low + high) / 2 + half
         self.axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         self.axes.set_axis_off()
@@ -75,9 +77,9 @@ class TownsScene(BaseScene):
     def _name(self, x: Floats, y: Floats, names: list[str], radii: Floats) -> list[Artist]:
         labels: list[Artist] = []
         placed: list[int] = []
-        apart = 0.18 * np.ptp(self.axes.get_xlim())
+        apart, most = 0.18 * np.ptp(self.axes.get_xlim()), _FEW if len(names) <= _FEW else _NAMED
         for town, name in enumerate(names):
-            if len(placed) < _NAMED and (np.hypot(x[placed] - x[town], 2 * (y[placed] - y[town])) > apart).all():
+            if len(placed) < most and (np.hypot(x[placed] - x[town], 2 * (y[placed] - y[town])) > apart).all():
                 placed.append(town)
                 above = 0, radii[town] + 2
                 label = self.axes.annotate(printable(name)[:24], (x[town], y[town]), above, textcoords="offset points")

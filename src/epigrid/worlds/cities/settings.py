@@ -10,7 +10,13 @@ from epigrid.worlds.lattice.settings import CellSettings
 from epigrid.worlds.towns.settings import TravelSettings
 
 
-class Cities(TravelSettings, CellSettings):
+class _Sides(CellSettings):
+    """A base of its own keeps this key before those of travel. Stored sweeps know a scenario by its keys in order."""
+
+    sides: tuple[Number, ...] | None = None
+
+
+class Cities(TravelSettings, _Sides):
     """Closed lattices, given by their sides or by a table of towns, between which people travel.
 
     >>> Cities(sides=[100, 50], mixing=0.9, travel=0.01).flows
@@ -21,7 +27,6 @@ class Cities(TravelSettings, CellSettings):
     _builder: ClassVar[str] = "epigrid.worlds.cities.world:CitiesWorld"
 
     kind: Literal["cities"] = "cities"
-    sides: tuple[Number, ...] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

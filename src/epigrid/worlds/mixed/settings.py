@@ -7,7 +7,23 @@ from epigrid.schema import Number
 from epigrid.worlds.base import Settings, Setup
 
 
-class Mixed(Settings):
+class CountSettings(Settings):
+    """The keys that a mixed world and patches share."""
+
+    live: ClassVar[frozenset[str]] = frozenset({"contacts"})
+    records: ClassVar[frozenset[str]] = frozenset({"reproduction"})
+
+    contacts: Number = 8
+    method: Literal["ode", "euler", "daily", "stochastic", "gillespie"] = "ode"
+
+
+class _Population(Settings):
+    """A base of its own keeps this key first. Stored sweeps know a scenario by its keys in order."""
+
+    population: Number | None = None
+
+
+class Mixed(CountSettings, _Population):
     """A well-mixed `population`, solved by `method`. `contacts` is per person and day, for infections by `chance`.
 
     If the groups come from a file, `population` is by default the sum of their sizes.
@@ -17,14 +33,9 @@ class Mixed(Settings):
     """
 
     spatial: ClassVar[bool] = False
-    live: ClassVar[frozenset[str]] = frozenset({"contacts"})
-    records: ClassVar[frozenset[str]] = frozenset({"reproduction"})
     _builder: ClassVar[str] = "epigrid.worlds.mixed.world:MixedWorld"
 
     kind: Literal["mixed"] = "mixed"
-    population: Number | None = None
-    contacts: Number = 8
-    method: Literal["ode", "euler", "daily", "stochastic", "gillespie"] = "ode"
 
     def check(self, setup: Setup) -> None:
         with located("[world]"):

@@ -1,0 +1,69 @@
+"""Stochastic patches against the same towns as cities, and with ten times as many flows."""
+
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import epigrid as eg
+from benchmarks.measure import Row, in_new_process, ratio_row
+from benchmarks.suites.cities import FRANCE
+
+# A small run first loads the kernels. The time is that of reading the files, laying out the flows, and the run.
+_RUN = """
+import time, epigrid as eg
+scenario = eg.load({path!r}).replace(world={world!r}, start={start!r})
+towns = {{name: dict(population=99, lat=ord(name), lon=0) for name in "AB"}}
+eg.run(scenario.replace(world={world!r} | dict(towns=towns, flows="gravity"), start=dict(I=1)), seed=1, days=1)
+began = time.perf_counter()
+eg.run(scenario, seed=1, threads=1) if {run} else None
+print(time.perf_counter() - began)
+"""
+_PATCHES = {"kind": "patches", "method": "stochastic"}
+_PARTNERS = 50  # of each made-up town
+
+
+def rows() -> Iterator[Row]:
+    if not FRANCE.exists():
+        yield Row("french-towns as patches", "not measured: ../shared is absent")
+        return
+    cities = eg.load(FRANCE).written()
+    start, world = cities["start"], cities["world"]
+    patches = {key: world[key] for key in ("towns", "travel", "flows")} | _PATCHES
+    (ours, _), (theirs, _) = _measured(patches, start), _measured(world, start)
+    work = "french-towns as stochastic patches, gravity, 120 days, one thread"
+    yield ratio_row(work, f"{ours:.2f} s", f"as cities, {theirs:.1f} s", theirs / ours, 10)
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _scaling("gravity", *(_made_up(folder, towns, False) for towns in (2250, 7115)))
+        yield from _scaling("a table", *(_made_up(folder, towns, True) for towns in (2250, 22_500)))
+
+
+def _measured(world: dict[str, object], start: dict[str, object]) -> tuple[float, int]:
+    """The best time of two, and the memory that the run adds to that of a process with its kernels loaded."""
+    idle, *runs = (
+        in_new_process(_RUN.format(path=str(FRANCE), world=world, start=start, run=run)) for run in (False, True, True)
+    )
+    return min(float(run.output) for run in runs), runs[0].peak_bytes - idle.peak_bytes
+
+
+def _made_up(folder: str, towns: int, tabled: bool) -> tuple[int, float, int]:
+    """The number of flows, the time and the memory, for towns scattered over a country the size of France."""
+    rng, world = np.random.default_rng(1), _PATCHES | {"towns": f"{folder}/towns.csv", "flows": "gravity"}
+    columns = {"population": rng.integers(5000, 30_000, towns), "lat": rng.uniform(43, 50, towns)}
+    pd.DataFrame(columns | {"lon": rng.uniform(-1, 7, towns)}).to_csv(world["towns"], index_label="id")
+    if tabled:
+        origin, world["flows"] = np.arange(towns).repeat(_PARTNERS), f"{folder}/flows.csv"
+        pairs = {"origin": origin, "destination": rng.integers(towns, size=origin.size), "flow": 20}
+        pd.DataFrame(pairs).to_csv(world["flows"], index=False)
+    return towns * (_PARTNERS if tabled else towns - 1), *_measured(world, {"I": {"share": 1e-5}})
+
+
+def _scaling(flows: str, small: tuple[int, float, int], large: tuple[int, float, int]) -> Iterator[Row]:
+    work = f"patches with {flows}, {large[0] / 1e6:.3g} M flows"
+    for what, index, unit, scale in (("time", 1, "s", 1), ("memory", 2, "MB", 1e6)):
+        ratio = large[index] / small[index]
+        measured, against = (f"{each[index] / scale:.3g} {unit}" for each in (large, small))
+        yield Row(
+            f"{work}: {what}", measured, f"a tenth of them, {against}", f"{ratio:.1f}×", "12× or less", ratio <= 12
+        )

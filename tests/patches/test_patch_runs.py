@@ -1,0 +1,175 @@
+"""Runs of patches, against known answers and independent equations."""
+
+import numpy as np
+import patches_twin as twin
+import pytest
+from helpers import assert_mean, world_of
+from PIL import Image
+from scipy.integrate import solve_ivp
+
+import epigrid as eg
+
+SIR = {"S -> I": {"by": "I", "rate": 0.6}, "I -> R": {"rate": 0.2}}
+PEOPLE, FLOWS = np.array([5e4, 2e4, 8e3, 0]), np.array([[0, 400, 0, 0], [900, 0, 50, 0], [100, 0, 0, 30], [0, 0, 0, 0]])
+START = {"I": {"count": 500, "place": 2}}
+STAYS = {"S -> I": {"by": "I", "chance": 0.07}, "I -> R": {"days": {"law": "gamma", "mean": 5, "sd": 2}}}
+both_trips = pytest.mark.parametrize("trips", ["day", "move"])
+
+
+def patches(world=None, **keys):
+    world = eg.Patches(**{"towns": PEOPLE, "flows": FLOWS} | (world or {}))
+    return eg.Scenario(**{"disease": SIR, "start": START, "days": 30, "world": world} | keys)
+
+
+def by_place(scenario, runs=1):
+    """(run, day, place, state)"""
+    counts = eg.run(scenario, runs, seed=1, by_place=True).array(by_place=True)
+    return counts.transpose("run", "day", "place", "state").values
+
+
+def solved(trips, pace=(1, 1, 1, 1), mobility=(1, 1, 1), away=1 / 3):
+    """SIR by SciPy, as (day, place, state)."""
+    mobility = np.outer(mobility, np.ones(4))
+
+    def slope(_, flat):
+        counts = flat.reshape(3, 4)
+        shares = twin.whereabouts(FLOWS, np.array(pace), PEOPLE, away * (trips == "day"), mobility)
+        caught, healed = 0.6 * counts[0] * twin.levels(shares, counts, np.array([0, 1, 0]))[0], 0.2 * counts[1]
+        moving = twin.migration(FLOWS, np.array(pace), counts, mobility, mobility[:, 0] > 0) * (trips == "move")
+        return (np.array([-caught, caught - healed, healed]) + moving).ravel()
+
+    first = np.array([PEOPLE - [0, 500, 0, 0], [0, 500, 0, 0], 0 * PEOPLE]).ravel()
+    return solve_ivp(slope, (0, 30), first, "DOP853", np.arange(31), rtol=1e-11, atol=1e-9).y.reshape(3, 4, -1).T
+
+
+def test_new_york_commuters(shared):
+    result = eg.run(shared / "scenarios/new-york-commuters.toml")
+    summary, ill = result.summary().iloc[0], result.array(by_place=True).sel(run=0, state="I")
+    assert (round(summary.attack, 6), round(summary.peak), summary.peak_day) == (0.796812, 2_168_572, 54)
+    for place, peak, day in [("36061", 243_779, 53), ("36001", 46_789, 65), ("36029", 140_861, 72)]:
+        assert (round(float(ill.sel(place=place).max())), ill.sel(place=place).values.argmax()) == (peak, day)
+
+
+def test_french_towns_need_only_another_kind(shared):
+    cities = eg.load(shared / "scenarios/french-towns.toml")
+    world = {key: value for key, value in cities.written()["world"].items() if key not in ("empty", "mixing")}
+    ever = by_place(cities.replace(world=world | {"kind": "patches", "method": "stochastic"}, days=50))[0, -1]
+    assert ever.sum() == 42_350_495
+    assert 1 < np.count_nonzero(ever[:, 1:].any(axis=1)) < 2250
+
+
+@both_trips
+def test_the_equations_are_those_of_the_manual(trips):
+    np.testing.assert_allclose(by_place(patches({"trips": trips}))[0], solved(trips), rtol=1e-6, atol=1e-4)
+
+
+@both_trips
+def test_the_still_stay_home_and_the_lower_travel_holds(trips):
+    policy = {"where": "each", "when": "N > 15000 and N < 40000", "scale": {"travel": 0.25}}
+    found = by_place(patches({"trips": trips}, states={"I": {"still": True}}, policy=policy))[0]
+    np.testing.assert_allclose(found, solved(trips, (1, 0.25, 1, 1), (1, 0, 1)), rtol=1e-6, atol=1e-4)
+
+
+def test_policies_set_away_and_groups_travel_by_their_move():
+    scenario = patches({"away": "part"}, parameters={"part": 0.1}, policy={"set": {"part": 0.8}})
+    found = by_place(scenario.replace(groups={"all": {"share": 1, "move": 0.5}}))[0]
+    np.testing.assert_allclose(found, solved("day", away=0.4), rtol=1e-6, atol=1e-4)
+
+
+@both_trips
+@pytest.mark.parametrize("method", ["daily", "euler"])
+def test_steps_tend_to_the_equations(trips, method):
+    coarse, fine = (by_place(patches({"trips": trips, "method": method}, step=1 / n))[0] for n in (32, 64))
+    assert abs(2 * fine - coarse - solved(trips)).max() < 0.02 * abs(fine - solved(trips)).max()
+
+
+@both_trips
+def test_the_stochastic_mean_is_that_of_daily(trips):
+    world = {"trips": trips, "towns": 100 * PEOPLE, "flows": 100 * FLOWS}
+    keys = {"disease": STAYS, "start": {"I": {"count": 50_000, "place": 2}}, "days": 16}
+    runs, mean = (by_place(patches(world | {"method": m}, **keys), n) for m, n in (("stochastic", 200), ("daily", 1)))
+    assert (runs.sum(axis=(2, 3)) == 100 * PEOPLE.sum()).all()
+    for place, state in np.ndindex(4, 3):
+        assert_mean(runs[:, -1, place, state], mean[0, -1, place, state])
+
+
+@pytest.mark.parametrize("method", ["daily", "stochastic"])
+def test_those_who_move_house_keep_their_stay(method):
+    world = {"towns": [1000, 0], "flows": [[0, 100], [0, 0]], "trips": "move", "method": method}
+    found = by_place(patches(world, disease={"A -> B": {"days": 4}}, start={"A": "rest"}))[0]
+    assert found[:6, :, 1].sum(axis=1).tolist() == pytest.approx([0, 0, 0, 0, 1000, 1000])
+    assert (found[3, 1, 0] > 200, found[-1, 0].sum()) == (True, 0)
+
+
+@pytest.mark.parametrize("method", ["ode", "euler", "daily"])
+@pytest.mark.parametrize("towns", [[1e4], [2e3, 5e3, 3e3]])
+def test_towns_that_mix_completely_are_a_mixed_world(method, towns):
+    disease = SIR | {"S -> I": {"by": "I", "rate": 0.6}}
+    world = {"towns": towns, "flows": "size", "travel": 1, "away": 1, "method": method}
+    scenario = patches(world, disease=disease, start={"I": {"count": 9, "place": 1}}, step=1 / 16)
+    mixed = scenario.replace(world=eg.Mixed(population=1e4, method=method), start={"I": 9})
+    ours, theirs = (eg.run(each, record=["reproduction"]) for each in (scenario, mixed))
+    np.testing.assert_allclose(ours.counts, theirs.counts, rtol=1e-7)
+    np.testing.assert_allclose(ours.tables["reproduction"].R, theirs.tables["reproduction"].R, rtol=1e-7)
+
+
+def test_gravity_is_that_of_cities_and_one_in_a_hundred_travels():
+    towns = {name: {"population": 1e5 * (1 + i), "lat": 0.1 * i, "lon": 0} for i, name in enumerate("ABC")}
+    keys = {"disease": {}, "states": {"X": {}, "Y": {}}, "start": {"X": "rest", "Y": {"share": 1, "place": "A"}}}
+    scenario = patches({"towns": towns, "flows": "gravity", "trips": "move", "method": "daily"}, days=1, **keys)
+    cities = scenario.replace(world=eg.Cities(towns=towns, flows="gravity", travel=0.01))
+    assert by_place(scenario)[0, 1, 1, 1] > 100
+    np.testing.assert_allclose(by_place(scenario), by_place(cities), atol=2)
+
+
+@both_trips
+def test_stiff_equations(trips):
+    disease = {"S -> E": {"by": "I", "rate": 0.6}, "E -> I": {"rate": 1e6}, "I -> R": {"rate": 0.2}}
+    found = by_place(patches({"trips": trips}, disease=disease))[0]
+    np.testing.assert_allclose(found[..., [0, 2, 3]], solved(trips), rtol=1e-4, atol=1e-2)
+
+
+def test_a_long_chain_of_towns_is_not_taken_for_stiff():
+    found = []
+    for towns in (20, 400):
+        chain = {str(town): {str(town + 1): 10} for town in range(1, towns)}
+        engine = world_of(patches({"towns": [1000] * towns, "flows": chain})).engine
+        engine.start(0)
+        engine.advance(30, False, lambda _: None)
+        assert not engine.arrays.stiff[0]
+        found.append(engine.counts[:, :8])
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("world", "message"),
+    [
+        (
+            {"flows": {"3": {"1": 5000, "2": 4000}}},
+            '"3" has 8,000 people, but is to send out 9,000 a day.*travel to 0.888',
+        ),
+        ({"away": 1.5}, "away is 1.5"),
+        ({"away": 0.5, "trips": "move"}, 'only trips = "day"'),
+        ({"flows": "size", "travel": 2}, "travel is 2"),
+        ({"flows": "gravity"}, "needs coordinates"),
+        ({"towns": None}, "towns"),
+        ({"mixing": 0.2}, 'unknown key "mixing"'),
+    ],
+)
+def test_bad_input(world, message):
+    with pytest.raises(eg.InputError, match=message):
+        eg.Simulation(patches(world))
+
+
+def test_a_run_cannot_go_on_in_other_towns():
+    simulation = eg.Simulation(patches())
+    simulation.advance(3)
+    with pytest.raises(eg.InputError, match="population"):
+        simulation.switch(patches({"towns": 2 * PEOPLE}))
+
+
+def test_towns_without_coordinates_are_drawn(tmp_path):
+    result = eg.run(patches({"towns": [0.6, 0.4], "flows": "size"}, start={"I": {"share": 0.25, "place": 2}}, days=2))
+    assert eg.plot_map(result, 0).axes[0].collections[0].get_array().tolist() == [0, 0.25]
+    eg.film(result, tmp_path / "towns.gif", frames=3)
+    assert Image.open(tmp_path / "towns.gif").n_frames == 3
