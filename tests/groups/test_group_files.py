@@ -125,6 +125,14 @@ def test_each_group_has_its_size_and_its_own_columns():
     assert eg.run(scenario.set(**{"world.population": 50})).counts.isel(day=0).sum() == 50
 
 
+def test_a_column_says_who_is_born():
+    files = FILES | {"data/ages.csv": b"age,n,born\nyoung,3000,1\nadult,5001,0\n65+,2000,0\n"}
+    scenario = eg.loads(TEXT, files)
+    scenario = scenario.replace(disease=scenario.written()["disease"] | {"-> S": {"count": 10}}, days=5)
+    people = eg.run(scenario).array(by_group=True).isel(run=0, day=-1).sum("state")
+    assert people.values == pytest.approx(np.add(SIZES, [50, 0, 0]))
+
+
 def test_written_groups_are_sorted_and_matrices_follow_their_written_order():
     shares = dict(zip(("young", "adult", "65+"), (SIZES / SIZES.sum()).tolist(), strict=True))
     groups = {name: {"share": share} for name, share in shares.items()}
@@ -253,12 +261,7 @@ def test_rounded_shares():
 
 
 def test_influenza_in_france(shared):
-    path = shared / "scenarios" / "france-ages.toml"
-    names = [f"../data/contacts/{file.name}" for file in (shared / "data" / "contacts").glob("France*")]
-    france = eg.loads(
-        path.read_text("utf-8").replace(', first = ["2", "3", "1"]', ""),
-        {name: (path.parent / name).read_bytes() for name in names},
-    )
+    france = eg.load(shared / "scenarios" / "france-ages.toml")
     result = eg.run(france)
     last = result.array(by_group=True).isel(run=0, day=-1)
     assert last.sum() == pytest.approx(64_933_400, rel=1e-12)
@@ -267,3 +270,4 @@ def test_influenza_in_france(shared):
         [0.818646, 0.261628], abs=1e-6
     )
     assert eg.run(france.set(school_open=0)).summary().attack[0] == pytest.approx(0.407846, abs=1e-6)
+    assert eg.run(france.set(doses=400_000)).summary().attack[0] == pytest.approx(0.423951, abs=1e-6)
