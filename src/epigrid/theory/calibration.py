@@ -57,8 +57,12 @@ class R0Calibration:
         return self.disease.resolve(grouped=False, counts=self.counts)
 
     @functools.cached_property
+    def _passages(self) -> Passages:
+        return Passages(self._plain, self.step)
+
+    @functools.cached_property
     def _illness(self) -> Floats:
-        return illness(Passages(self._plain, self.step).under(), self.disease.infected[: self._plain.states])
+        return illness(self._passages.under(), self.disease.infected[: self._plain.states])
 
     @functools.cached_property
     def _table(self) -> StepTable:
@@ -68,6 +72,7 @@ class R0Calibration:
         arrow = self._plain.infections[infection]
         exposure = self._illness @ arrow.weights
         days = exposure[arrow.target] or exposure[np.argmax(arrow.weights)]
+        days *= self._passages.exposed(np.ones(exposure.size))[arrow.source]
         if days > 1e30:
             raise InputError("r0 cannot be reached: the illness never ends, so no rate gives it. Write rate.")
         if days <= 0:

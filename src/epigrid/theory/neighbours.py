@@ -15,14 +15,14 @@ def over_illness(table: StepTable, infected: Flags, gain: Floats, keep: Floats) 
     """
     states = infected.size
     constant, links = np.zeros(states), np.zeros((states, states))
-    stays = table.stays
+    stays, survive = table.stays, 1 - table.departs  # those who depart in a step still gain in it
     for state in np.flatnonzero(infected):
         slots = slice(table.first[state], table.first[state] + table.clocks[state])
-        carried = keep[state] * stays[slots]
+        carried = keep[state] * survive[slots] * stays[slots]
         visits = np.cumprod(np.concatenate([[1.0], carried[:-1]]))
         visits[-1] /= max(1 - carried[-1], 1e-100)
         constant[state] = gain[state] * visits.sum()
-        links[state] = keep[state] * (visits @ table.chances[slots]) * infected
+        links[state] = keep[state] * (visits * survive[slots] @ table.chances[slots]) * infected
     total = np.linalg.solve(np.eye(states) - links * (1 - 1e-15), constant)
     return np.where(total > 1e12, np.inf, total)
 
@@ -34,7 +34,14 @@ def first_case(table: StepTable, infected: Flags, infection: Infection) -> int:
     return infection.target if transmits else int(weights.argmax())
 
 
+def chance_per_step(table: StepTable, infection: Infection, contacts: int) -> Floats:
+    """Per state, the chance that one of its people infects a given contact in a step, who must not depart in it."""
+    return np.asarray(
+        -np.expm1(-infection.hazards(contacts, table.step)) * (1 - table.departs[table.first[infection.source]])
+    )
+
+
 def transmissibility(table: StepTable, infected: Flags, infection: Infection, contacts: int) -> float:
     """The chance that a case infects one given contact who stays beside it throughout."""
-    chance = -np.expm1(-infection.hazards(contacts, table.step))
+    chance = chance_per_step(table, infection, contacts)
     return float(over_illness(table, infected, chance, 1 - chance)[first_case(table, infected, infection)])

@@ -25,7 +25,7 @@ def illness(passage: Passage, infected: Flags) -> Floats:
     if dominant(links) > 1 + 1e-12:  # a negative discount outweighs a cycle of states
         return np.asarray(ENDLESS * (np.linalg.matrix_power(same + (links > 0), infected.size) * infected > 0))
     visits = np.linalg.inv(same - links * (1 - 1e-15))
-    return np.asarray(np.where(visits > 1e12, ENDLESS, np.where(visits > 1e-14, visits, 0) * passage.days) * infected)
+    return np.asarray(np.where(visits > 1e12, ENDLESS, np.where(visits > 1e-14, visits, 0) @ passage.spent) * infected)
 
 
 def case_slopes(resolved: ResolvedDisease, contacts: float) -> Floats:
