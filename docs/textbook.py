@@ -80,6 +80,13 @@ def by_place(name: str, labels: Mapping[str, str]) -> Figure:
     return lines("Infectious", {label: cases.sel(place=place) for place, label in labels.items()})
 
 
+def herds(name: str) -> Figure:
+    figure = by_place(name, {"A": "Herd A", "B": "Each other herd"})
+    figure.axes[0].set(ylim=(0.01, 100), yscale="log")
+    people_axis(figure.axes[0])
+    return figure
+
+
 def survivors(name: str, ylabel: str = "People") -> Figure:
     result = run(name)
     return lines(ylabel, {"All": count(result), "Susceptible": count(result, "S")}, colours=[INK, "#8ecbf0"])
@@ -185,9 +192,9 @@ FIGURES: dict[str, Callable[[str], Figure]] = {
     "sir-steps": sir_steps,
     "imports": infectious,
     "community": community,
-    "herds": lambda name: by_place(name, {"A": "Herd A", "B": "Each other herd"}),
+    "herds": herds,
     "commuters": lambda name: by_place(name, {town: f"Town {town}" for town in "ABCDE"}),
-    "wave": lambda name: eg.plot_strip(run(name), [20, 40, 60]),
+    "wave": lambda name: eg.plot_strip(run(name), [15, 30, 45]),
     "forest-fire": lambda name: eg.plot_strip(run(name), [15, 500, 1000]),
     "contacts": contacts,
 }

@@ -24,8 +24,10 @@ def run(name, runs=1, **values):
 
 
 def curves(result, states, **split):
-    """The first run, as (day, state) or (day, state × group or place)."""
-    counts = result.array(**split)[0].sel(state=states.split()).transpose("day", "state", ...)
+    """The first run, as (day, state). With the names of some groups or places, as (day, state × those)."""
+    counts = result.array(by_group="group" in split, by_place="place" in split)[0]
+    counts = counts.sel(state=states.split(), **{key: names.split() for key, names in split.items()})
+    counts = counts.transpose("day", "state", ...)
     return counts.values.reshape(len(counts), -1)
 
 
@@ -64,6 +66,18 @@ def test_every_model_has_a_figure_and_a_test():
     assert len(BLOCKS) == PAGE.count("```toml") >= 25
     assert {path.stem for path in (DOCS / "images/textbook").iterdir()} == BLOCKS.keys()
     assert [name for name in BLOCKS if f"textbook/{name}.png" not in PAGE or f'"{name}"' not in source] == []
+
+
+@pytest.mark.parametrize(("example", "name"), [("critical-community-size", "community"), ("forest-fire", "forest-fire")])
+def test_an_example_is_the_model_of_the_page(example, name):
+    assert eg.run(example, days=100, seed=1).counts.equals(run(name, days=100).counts)
+
+
+@pytest.mark.parametrize("cross_immunity", [0.85, 0.93])
+def test_the_weak_strain_of_the_example_persists_if_it_can_invade(cross_immunity):
+    invades = 5 * (1 / 10 + (1 - cross_immunity) * (1 - 1 / 10)) > 1  # among those whom the strong strain leaves
+    result = eg.run(eg.load("two-strains").set(cross_immunity=cross_immunity, days=300 * YEAR, step=YEAR))
+    assert (curves(result, "IS IR")[-30:].sum(axis=1).mean() > 1) == invades
 
 
 # Simple epidemics
@@ -114,7 +128,8 @@ def test_carriers_settle_at_their_endemic_level():
     carriers_per_case = 0.004 / (0.001 + mu)
     r0 = 0.2 * (1 + 0.1 * carriers_per_case) / (0.01 + mu)
     acute = mu * (1 - 1 / r0) / (0.01 + mu)
-    assert_allclose(curves(run("carriers"), "S I C")[-1] / MILLION, [1 / r0, acute, carriers_per_case * acute], 1e-5)
+    last = curves(run("carriers", days=60 * YEAR), "S I C")[-1]
+    assert_allclose(last / MILLION, [1 / r0, acute, carriers_per_case * acute], rtol=1e-5)
 
 
 # Risk and age
@@ -122,18 +137,16 @@ def test_carriers_settle_at_their_endemic_level():
 
 def test_a_core_group():
     beta, sizes = np.array([[10, 0.1], [0.1, 1]]), np.array([0.2, 0.8])
-    assert_solves(run("core-group"), "I", lambda i, t: (beta @ i * (sizes - i) - i) / YEAR, [0, 1e-3], by_group=True)
+    assert_solves(run("core-group"), "I", lambda i, t: (beta @ i * (sizes - i) - i) / YEAR, [0, 1e-3], group="high low")
 
 
 def test_classes_of_activity():
-    result = run("partners")
-    partners = np.array(result.groups, dtype=float)
-    sizes = np.array([{0: 0.06, 3: 0.31, 10: 0.52, 60: 0.08, 100: 0.03}[k] for k in partners])
+    partners, sizes = np.array([0, 3, 10, 60, 100]), np.array([0.06, 0.31, 0.52, 0.08, 0.03])
 
     def slopes(i, t):
         return (0.0016 * partners * (partners @ i) * (sizes - i) - 0.2 * i) / YEAR
 
-    assert_solves(result, "I", slopes, 1e-5 * (partners == 100), by_group=True)
+    assert_solves(run("partners"), "I", slopes, [0, 0, 0, 0, 1e-5], group="0 3 10 60 100")
 
 
 def ageing(years):
@@ -143,14 +156,14 @@ def ageing(years):
 
 
 def test_children_and_adults():
-    beta, flows = np.array([[20, 10], [10, 100]]) / YEAR, ageing([15, 60])[::-1, ::-1]  # adults come first, by name
+    beta, flows = np.array([[100, 10], [10, 20]]) / YEAR, ageing([15, 60])
 
     def slopes(y, t):
         s, i = y.reshape(2, 2)
         infections = beta @ i * s
-        return np.r_[[0, 1 / (75 * YEAR)] - infections + flows @ s, infections - 10 / YEAR * i + flows @ i]
+        return np.r_[[1 / (75 * YEAR), 0] - infections + flows @ s, infections - 10 / YEAR * i + flows @ i]
 
-    assert_solves(run("two-ages"), "S I", slopes, np.outer([0.3, 2e-4], [0.8, 0.2]), by_group=True)
+    assert_solves(run("two-ages"), "S I", slopes, np.outer([0.3, 2e-4], [0.2, 0.8]), group="child adult")
 
 
 def test_school_ages():
@@ -167,7 +180,7 @@ def test_school_ages():
         return (changes + y.reshape(3, 4) @ flows.T).ravel()
 
     start = np.outer([0.07, 0, 100 / 750_000], sizes)
-    assert_solves(run("school-ages", days=20 * YEAR), "S E I", slopes, start, 750_000, by_group=True)
+    assert_solves(run("school-ages"), "S E I", slopes, start, 750_000, group="0-5 6-9 10-19 adult")
 
 
 def test_gamma_stays_are_a_chain_of_stages():
@@ -370,7 +383,9 @@ def test_herds_that_exchange_animals():
         herds = y.reshape(2, 5)
         return (within(herds, t) + 0.001 * (herds.sum(axis=1, keepdims=True) - 5 * herds)).ravel()
 
-    assert_solves(run("herds"), "S I", slopes, [5 * [0.1], [1e-4, 0, 0, 0, 0]], 10_000, by_place=True)
+    cases = np.array([1e-4, 0, 0, 0, 0])
+    susceptible = 0.5 * (1 - cases) / (1 - cases).sum()  # drawn evenly from everyone else
+    assert_solves(run("herds"), "S I", slopes, [susceptible, cases], 10_000, place="A B C D E")
 
 
 def test_commuters():
@@ -383,8 +398,8 @@ def test_commuters():
         return np.r_[-infections, infections - 0.3 * i]
 
     result = run("commuters")
-    assert_solves(result, "S I", slopes, [[0.799, 0.8, 0.8, 0.8, 0.8], [1e-3, 0, 0, 0, 0]], 1000, by_place=True)
-    assert (np.diff(curves(result, "I", by_place=True).argmax(axis=0)) > 0).all()
+    assert_solves(result, "S I", slopes, [[0.999, 1, 1, 1, 1], [1e-3, 0, 0, 0, 0]], 1000, place="A B C D E")
+    assert (np.diff(curves(result, "I", place="A B C D E").argmax(axis=0)) > 0).all()
 
 
 def test_a_travelling_wave():
