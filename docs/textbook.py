@@ -105,7 +105,9 @@ def cross_immunity(name: str) -> Figure:
 def mosquitoes(name: str) -> Figure:
     result = run(name)
     pairs = {"People": ("I", "S"), "Mosquitoes": ("Im", "Sm")}
-    return lines("Infectious, %", {host: 100 * count(result, i) / count(result, i, s) for host, (i, s) in pairs.items()})
+    return lines(
+        "Infectious, %", {host: 100 * count(result, i) / count(result, i, s) for host, (i, s) in pairs.items()}
+    )
 
 
 def zoonosis(name: str) -> Figure:

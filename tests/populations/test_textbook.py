@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import assert_mean, assert_share
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg, ndimage, sparse, special
 
 import epigrid as eg
-from helpers import assert_mean, assert_share
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "textbook.md").read_text("utf-8")
@@ -68,7 +68,9 @@ def test_every_model_has_a_figure_and_a_test():
     assert [name for name in BLOCKS if f"textbook/{name}.png" not in PAGE or f'"{name}"' not in source] == []
 
 
-@pytest.mark.parametrize(("example", "name"), [("critical-community-size", "community"), ("forest-fire", "forest-fire")])
+@pytest.mark.parametrize(
+    ("example", "name"), [("critical-community-size", "community"), ("forest-fire", "forest-fire")]
+)
 def test_an_example_is_the_model_of_the_page(example, name):
     assert eg.run(example, days=100, seed=1).counts.equals(run(name, days=100).counts)
 
@@ -231,7 +233,9 @@ def test_mosquitoes():
     def slopes(y, t):
         s, i, sm, im = y
         bitten, biting = 0.5 / 1000 * 0.5 * im * s, 0.5 / 1000 * 0.8 * i * sm
-        return [0.055 - bitten + 0.033 * i, bitten - 0.033 * i, 1443 - biting, biting] - y * np.repeat([5.5e-5, 0.143], 2)
+        return [0.055 - bitten + 0.033 * i, bitten - 0.033 * i, 1443 - biting, biting] - y * np.repeat(
+            [5.5e-5, 0.143], 2
+        )
 
     assert_solves(run("mosquitoes"), "S I Sm Im", slopes, [999, 1, 10_000, 1], unit=1)
 
@@ -436,6 +440,8 @@ def test_a_lattice_of_contacts_is_bond_percolation(p):
     random, cells = np.random.default_rng(1), np.arange(100 * 2500).reshape(100, 50, 50)
     bonds = np.hstack([[cells.ravel(), np.roll(cells, 1, axis).ravel()] for axis in (1, 2)])
     kept = bonds[:, random.random(bonds.shape[1]) < p]
-    _, clusters = sparse.csgraph.connected_components(sparse.coo_array((np.ones(kept.shape[1]), kept), 2 * [cells.size]))
+    _, clusters = sparse.csgraph.connected_components(
+        sparse.coo_array((np.ones(kept.shape[1]), kept), 2 * [cells.size])
+    )
     sizes = np.bincount(clusters)[clusters].reshape(100, -1).mean(axis=1)  # of the cluster of a random cell
     assert_alike(run("contacts", 1000, p=p).summary().R, sizes)
