@@ -1,13 +1,15 @@
-"""Structured populations: France by age, beside epydemix with as many groups."""
+"""Open and structured populations: measles beside SciPy's LSODA, and France by age beside epydemix."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import odeint, solve_ivp
 
 import epigrid as eg
-from benchmarks.measure import Row, ratio_row, seconds
+from benchmarks.measure import Row, ratio_row, seconds, side_by_side
 from benchmarks.peers import run_peer
 from benchmarks.suites.whatif import same_level
 
@@ -49,7 +51,35 @@ print(json.dumps({{"rate": 1 / min(times[1:]), "recovered": recovered[:, -1].tol
 
 
 def rows() -> Iterator[Row]:
+    yield from _measles()
     yield from _france_by_age()
+
+
+def _measles_slopes(day: float, counts: np.ndarray) -> list[float]:
+    s, e, i, r = counts.tolist()
+    mu, people = 1 / (50 * 365), s + e + i + r
+    caught = 3.4 * (1 + 0.1 * math.sin(2 * math.pi * day / 365)) * s * i / people
+    return [mu * people - caught - mu * s, caught - e / 8 - mu * e, e / 8 - i / 5 - mu * i, i / 5 - mu * r]
+
+
+def _measles() -> Iterator[Row]:
+    """The error is the largest in I on any day, relative to DOP853 at 3e-14. LSODA gets no closer than at 1e-13."""
+    scenario, days, start = eg.load("measles"), np.arange(36_501.0), [60_000, 400, 250, 939_350]
+    solvers = {
+        "epigrid": lambda: eg.run(scenario, threads=1).record.counts[:, 0, 0, 2],
+        "`solve_ivp`": lambda: solve_ivp(_measles_slopes, (0, 36_500), start, "LSODA", days, rtol=1e-13, atol=1e-12).y[
+            2
+        ],
+        "`odeint`": lambda: odeint(_measles_slopes, start, days, tfirst=True, rtol=1e-13, atol=1e-12)[:, 2],
+    }
+    right = solve_ivp(_measles_slopes, (0, 36_500), start, "DOP853", days, rtol=3e-14, atol=1e-12).y[2]
+    times = dict(zip(solvers, side_by_side(*solvers.values()), strict=True))
+    told = {
+        name: f"{1000 * times[name]:,.0f} ms, error {abs(solve() / right - 1).max():.0e}"
+        for name, solve in solvers.items()
+    }
+    for name, work in (("`solve_ivp`", "measles by `ode`, 100 years"), ("`odeint`", "the same")):
+        yield ratio_row(work, told["epigrid"], f"LSODA through {name}, {told[name]}", times[name] / times["epigrid"], 5)
 
 
 def _france_by_age() -> Iterator[Row]:

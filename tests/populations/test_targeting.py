@@ -55,6 +55,20 @@ def test_a_start_in_groups(world):
     assert by_group(result, "R")[0].sum() == pytest.approx(90) and by_group(result, "R")[0, 2] == pytest.approx(0)
 
 
+def test_a_matrix_that_is_kept_between_spells_follows_them():
+    """A factor that reads the counts is worked out at every step, and a constant one only as spells begin and end."""
+    matrix = np.random.default_rng(1).random((9, 9)) + 1
+    keys = {"groups": {f"g{n}": {"share": 1 / 9} for n in range(9)}, "start": {"I": 20}, "days": 40, "runs": 9}
+    keys["contacts"] = {"home": {"matrix": np.eye(9)}, "school": {"matrix": matrix + matrix.T, "weight": 0.1}}
+    spells = [{"when": "I > 60", "lasts": 3}, {"when": "day % 7 >= 5"}]
+    kept, redone = (
+        run(WORLDS["stochastic"], [spell | {"scale": {"school": factor}} for spell in spells], **keys)
+        for factor in (0.25, "0.25 + 0 * I")
+    )
+    np.testing.assert_array_equal(kept.counts, redone.counts)
+    assert 0.05 < kept.array("active").sel(policy="policy 1").mean() < 0.95
+
+
 def test_a_policy_treats_only_its_places():
     places = list(run(TOWNS).places)
     policy = [

@@ -89,6 +89,7 @@ class Engine:
         infected = np.column_stack([model.disease.infected, model.disease.infected & ~model.disease.is_host]) * 1
         self._recorded = infected, fields_of(model)
         self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
+        program.skip_while_policies_stand()
         self._fields = len(self._recorded[1])
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
         runs = min(max(_HISTORY_BYTES // each // 8 * 8, 8), self.most_lanes) if job.batch and self.batchable else 1

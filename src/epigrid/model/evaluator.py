@@ -14,10 +14,10 @@ from epigrid.kernels.vectors import WIDTH, before, fabs, floor, get, maximum, mi
 
 NAMES = (
     *("+", "-", "*", "/", "<", "<=", "==", "!=", "and", "or", "min", "max", "abs", "sqrt", "floor"),
-    *("select", "bound", "spell", "total", "exp", "log", "sin", "cos", "//", "%", "**", "lookup"),
+    *("select", "bound", "spell", "total", "exp", "log", "sin", "cos", "//", "%", "**", "lookup", "skip"),
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, MIN, MAX, ABS, SQRT, FLOOR = range(15)
-SELECT, BOUND, SPELL, TOTAL, EXP, LOG, SIN, COS, QUOTIENT, REMAINDER, POWER, LOOKUP = range(15, 27)
+SELECT, BOUND, SPELL, TOTAL, EXP, LOG, SIN, COS, QUOTIENT, REMAINDER, POWER, LOOKUP, SKIP = range(15, 28)
 
 # Registers that every program has. The counts of each state follow CASES.
 FAULT, STEP, TIME, MOMENT, ROW_START, HELD, NEGLIGIBLE, PLACE, CASES, COUNTS = range(10)
@@ -34,9 +34,12 @@ def evaluate(code: Ints, first: int, last: int, curves: Floats, memory: Floats, 
             the step at which it is next judged, and c more hold its last decisions, for its delay
     total   the sum of a over the places of each run
     lookup  a, interpolated along the c points of `curves` that begin at b
+    skip    the next b instructions are left out if a is what the result holds, which then becomes a
     """
-    for index in range(first, last):
+    index = first
+    while index < last:
         operation, result, a, b, c = code[index, 0], code[index, 1], code[index, 2], code[index, 3], code[index, 4]
+        index += 1
         if operation < SPELL:
             for at in range(0, lanes, WIDTH):
                 put(memory, result, at, _vector(operation, memory, a, b, c, at))
@@ -49,6 +52,12 @@ def evaluate(code: Ints, first: int, last: int, curves: Floats, memory: Floats, 
                 put(memory, result + 1, at, until)
                 put(memory, now, at, ones(until > step))
                 put(memory, result, at, get(memory, due, at))
+        elif operation == SKIP:
+            changed = 0
+            for at in range(0, lanes, WIDTH):
+                changed |= as_word((get(memory, a, at) != get(memory, result, at)) & before(lanes - at))
+                put(memory, result, at, get(memory, a, at))
+            index += 0 if changed else b
         elif operation == TOTAL:
             for run in range(0, lanes, places):
                 total = 0.0

@@ -16,12 +16,13 @@ import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located, quoted, unknown
-from epigrid.model.evaluator import NAMES, SLACK
+from epigrid.model.evaluator import BOUND, NAMES, SLACK, SPELL
 from epigrid.model.expression import OPERATIONS, Tree, evaluate, names_in, out_of_range, tree_of
 
 AT_START, ON_COUNTS, ON_POLICIES, ON_TIME = range(4)  # the stages
 TRUTHS = ("<", "<=", "==", "!=", "and", "or", "spell")  # operations that give 0 or 1
 _MOST_VALUES = 20_000
+_WORTH_SKIPPING = 100  # instructions
 _LARGEST = sys.float_info.max
 
 
@@ -159,6 +160,28 @@ class Program:
         """The instructions, stage by stage, and where each stage begins."""
         table = np.array(sorted(self._instructions, key=lambda each: each[0]), dtype=np.int64).reshape(-1, 6)
         return table[:, 1:].copy(), np.searchsorted(table[:, 0], np.arange(ON_TIME + 2))
+
+    def skip_while_policies_stand(self) -> None:
+        """Gather what depends only on which policies hold, such as a contact matrix, to be redone only as they change.
+
+        Call it once, when the program is otherwise complete.
+        """
+        at = [index for index, each in enumerate(self._instructions) if each[:2] == (ON_POLICIES, SPELL)]
+        steady = {self._instructions[index][2] for index in at}
+        spells = [Node(self, register, ON_POLICIES) for register in sorted(steady)]
+        for node in self._known.values():  # in the order in which they were made
+            varying = {self.register(each) for each in node.operands if stage_of(each) > AT_START}
+            if node.stage == ON_POLICIES and varying <= steady:
+                steady.add(node.register)
+        if len(steady) < _WORTH_SKIPPING or len(spells) > 50:
+            return
+        late = self._instructions[at[-1] + 1 :]
+        del self._instructions[at[-1] + 1 :]
+        which = sum((spell * 2.0 ** (bit + 1) for bit, spell in enumerate(spells)), 1.0)
+        block = [each for each in late if each[2] in steady]
+        self.emit(ON_POLICIES, "skip", self.reserve(), self.register(which), len(block))
+        # Bounds are checked every time, so that a run which has stopped at one cannot go on past it.
+        self._instructions += block + [each for each in late if each[2] not in steady or each[1] == BOUND]
 
     def initial(self) -> Floats:
         """The registers before a run: the constants, and zeros."""

@@ -1,5 +1,7 @@
 """The epidemic in each group: its prevalence over time, and where its members are at the end."""
 
+import re
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,12 +31,13 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     if state in disease.hosts:
         raise InputError(f"{state} is of another host, which has no groups. Draw its curve with --out x.png.")
     shown, columns = shown_states(result, state)
-    counts = result.array(by_group=True).values * disease.people_columns  # (run, row, group, state)
+    names = list(result.groups)
+    if names == sorted(names):  # by name as text, 10-19 would come before 5-9
+        names.sort(key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(20), name))
+    counts = result.array(by_group=True).sel(group=names).values * disease.people_columns  # (run, row, group, state)
     people = counts.sum(axis=-1)
     shares = counts[..., columns].sum(axis=-1) / np.where(people > 0, people, np.nan)
-    groups = [
-        Style(name, name, colour) for name, colour in zip(result.groups, _colours(len(result.groups)), strict=True)
-    ]
+    groups = [Style(name, name, colour) for name, colour in zip(names, _colours(len(names)), strict=True)]
 
     figure = new_figure(10.5, 5.2, result.scenario.title)
     curves, bars = figure.subplots(1, 2, width_ratios=[3, 2])
