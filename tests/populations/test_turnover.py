@@ -202,8 +202,20 @@ def test_an_open_population_is_saved_switched_and_swept(tmp_path):
     simulation.finish()
     born = simulation.result().to_pandas().births
     assert born[:11].equals(whole.to_pandas().births[:11]) and not born[11:].any()
-    table = eg.sweep(scenario, {"mu": [0, 0.05]}, runs=1, seed=1).to_dataframe()
+    table = eg.sweep(scenario, {"mu": [0, 0.05]}, runs=1, seed=1, threads=1).to_dataframe()
     assert table.births.tolist() == [0, whole.summary().births[0]]
+
+
+@pytest.mark.parametrize("method", ["daily", "euler", "ode"])
+def test_turnover_that_is_0_on_day_0_acts_later(method):
+    groups = {"young": {"share": 0.5, "becomes": {"old": "mu"}}, "old": {"share": 0.5}}
+    keys = {"groups": groups, "policy": [{"when": "day >= 5", "set": {"mu": 0.05}}]}
+    late, nearly = (
+        eg.run(mixed(SIR | {"I ->": {"rate": "mu"}, "R -> ": {"rate": 0.01}}, method, parameters={"mu": mu}, **keys))
+        for mu in (0, 1e-30)
+    )
+    np.testing.assert_allclose(late.array(by_group=True), nearly.array(by_group=True), rtol=1e-9, atol=1e-9)
+    assert late.array("departures").sel(state="I").sum() > 1
 
 
 def test_figures_and_comparisons_keep_hosts_apart_and_show_groups(cli):

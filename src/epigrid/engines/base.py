@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections import defaultdict, namedtuple
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -401,8 +402,8 @@ class Engine:
         """The fields of the loop that depend on `clocks`."""
         model, lanes, runs = self.model, self.memory.shape[1], max(int(self.cursor["side_by_side"]), 8)
         self.cursor["stays"], self.cursor["tables_stale"] = 0, 1
-        return {
-            "states": states_of(model.base, self.clocks, self.euler),
+        return {  # `base` lacks the turnover that is 0 on day 0
+            "states": states_of(replace(model.base, turnover=tuple(model.turnover)), self.clocks, self.euler),
             "urns": np.empty(
                 (2 * max(self.clocks.size * model.places, int(self.clocks.max())) + 64) * runs + 64 * lanes
             ),

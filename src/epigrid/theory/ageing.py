@@ -23,7 +23,7 @@ def ageing_rates(resolved: ResolvedDisease) -> Floats:
 def ageing_chances(rates: Floats, step: float) -> Floats:
     """Where people are after the ageing of one step, in which nobody changes group twice."""
     total = rates.sum(axis=1)
-    moved = (-np.expm1(-total * step) / np.where(total > 0, total, 1))
+    moved = -np.expm1(-total * step) / np.where(total > 0, total, 1)
     return np.asarray(np.diag(np.exp(-total * step)) + rates * moved[:, None])
 
 
