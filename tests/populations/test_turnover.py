@@ -209,9 +209,9 @@ def test_an_open_population_is_saved_switched_and_swept(tmp_path):
 @pytest.mark.parametrize("method", ["daily", "euler", "ode"])
 def test_turnover_that_is_0_on_day_0_acts_later(method):
     groups = {"young": {"share": 0.5, "becomes": {"old": "mu"}}, "old": {"share": 0.5}}
-    keys = {"groups": groups, "policy": [{"when": "day >= 5", "set": {"mu": 0.05}}]}
+    keys = {"groups": groups, "policy": [{"when": "day >= 5", "set": {"mu": 0.05}}], "step": 0.1}
     late, nearly = (
-        eg.run(mixed(SIR | {"I ->": {"rate": "mu"}, "R -> ": {"rate": 0.01}}, method, parameters={"mu": mu}, **keys))
+        eg.run(mixed(SIR | {"I ->": {"rate": "mu"}, "R ->": {"rate": 0.01}}, method, parameters={"mu": mu}, **keys))
         for mu in (0, 1e-30)
     )
     np.testing.assert_allclose(late.array(by_group=True), nearly.array(by_group=True), rtol=1e-9, atol=1e-9)
