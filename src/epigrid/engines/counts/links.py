@@ -56,7 +56,7 @@ def send(links: Links, pace: Floats, order: Ints, source: Floats, target: Floats
         else:
             for origin in range(links.places):
                 own, amount = paces[origin], values[origin]
-                for pair in range(_pairs(links, origin) if amount else 0):
+                for pair in range(pairs_of(links, origin) if amount else 0):
                     other = np.uint64(destination(links, origin, pair))
                     sums[other] += _flow(links, origin, pair) * min(paces[other], own) * amount
 
@@ -126,16 +126,22 @@ def by_pace(pace: Floats, order: Ints) -> None:
 @routine
 def flows_from(links: Links, pace: Floats, origin: int, first: int, sums: Floats) -> int:
     """Fill `sums` with the running sum of Gᵢⱼ over an origin's pairs, and give their number. See `destination`."""
-    paces, total, pairs = pace[first:], 0.0, _pairs(links, origin)
+    paces, total, pairs = pace[first:], 0.0, pairs_of(links, origin)
     for pair in range(pairs):
-        total += _flow(links, origin, pair) * min(paces[origin], paces[np.uint64(destination(links, origin, pair))])
+        total += paced_flow(links, paces, origin, pair)
         sums[pair] = total
     return pairs
 
 
 @inline
-def _pairs(links: Links, origin: int) -> int:
+def pairs_of(links: Links, origin: int) -> int:
     return int(links.starts[origin + 1] - links.starts[origin]) if links.starts.size else links.places
+
+
+@inline
+def paced_flow(links: Links, pace: Floats, origin: int, pair: int) -> float:
+    """Gᵢⱼ along one of an origin's pairs. `pace` starts at the run's first place."""
+    return _flow(links, origin, pair) * float(min(pace[origin], pace[np.uint64(destination(links, origin, pair))]))
 
 
 @inline

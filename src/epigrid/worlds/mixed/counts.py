@@ -91,9 +91,7 @@ class CountWorld(World):
         if method == "gillespie":
             from epigrid.engines.counts.gillespie.engine import Gillespie
 
-            if travel:
-                raise InputError('[world]: method = "gillespie" runs one place only. Use method = "stochastic".')
-            return Gillespie(job, contacts)
+            return Gillespie(job, contacts, travel)
         if method == "euler":
             from epigrid.engines.counts.euler import Euler
 

@@ -1,52 +1,82 @@
 """The Gillespie engine: the stochastic counterpart of `ode`, one event at a time in continuous time."""
 
+import dataclasses
 import math
+from collections import namedtuple
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines.base import Engine, Job
-from epigrid.engines.counts.gillespie import events
-from epigrid.engines.counts.gillespie.persons import NOBODY, persons_of, queues_of, retimed, stays_of
-from epigrid.engines.counts.gillespie.queues import ENTERED
+from epigrid.engines.counts.coupling import Travel, coupling_of, levels_for
+from epigrid.engines.counts.gillespie import events, race
+from epigrid.engines.counts.gillespie.persons import NOBODY, cut_alike, persons_of, queues_of, retimed, stays_of
+from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW
+from epigrid.engines.counts.gillespie.towns import towns_of
 from epigrid.engines.counts.patch import force_in
 from epigrid.engines.counts.phases import Laws, Phases, packed, unpacked
 from epigrid.engines.loop import Hooks
-from epigrid.engines.records import TAKE
+from epigrid.engines.records import SOURCE, STRENGTH, TAKE
 from epigrid.errors import warn
 from epigrid.kernels.random import generator, key_of, purpose
 from epigrid.kernels.vectors import WIDTH
-from epigrid.model.program import Value
-from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.arrows import strength_of
+from epigrid.model.evaluator import COUNTS, TOTAL
+from epigrid.model.program import ON_TIME, Value
+from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 
 _PIECES_A_DAY = 64  # a strength that varies with `day` is held at its value in the middle of each
 _MANY_EVENTS = 50_000_000  # in a row
+_NO_TOWNS = namedtuple("_NO_TOWNS", "")()
 
 
 class Gillespie(Engine):
-    hooks = Hooks(events.start, events.change, events.take)
+    """A mixed world, or with `travel` several patches."""
 
-    def __init__(self, job: Job, contacts: Value) -> None:
-        self.force, self._laws = force_in(job.model, contacts), Laws(job.model)
+    takes_turnover = takes_hosts = True
+
+    def __init__(self, job: Job, contacts: Value, travel: Travel | None = None) -> None:
+        model, disease, places = job.model, job.model.disease, job.model.places
+        self.force, self._laws = force_in(model, contacts, travel is not None), Laws(model)
+        self.coupling = coupling_of(model, self.force, travel) if travel else None
         super().__init__(job)
-        self._first = Phases(job.model.base, self._laws.timings(job.model.base))
-        self._progress, self._time, self._warned = np.zeros(6, dtype=np.int64), np.zeros(1), False
-        self._followed = np.full(self._laws.registers.size, np.nan)
+        alone = events.change_open if disease.turns_over or disease.reads_counts else events.change_closed
+        self.hooks = Hooks(race.start, events.change_towns if travel else alone, race.take)
+        self._progress, self._warned = np.zeros(race.WANTED + 1, dtype=np.int64), False
+        self._followed, code = np.full((self._laws.registers.size, places), np.nan), self._on_counts()
+        totals = code[code[:, 0] == TOTAL, 1]
+        self._lasting = {  # the fields of the race that do not change with the laws
+            "force": self.force,
+            "towns": towns_of(self.coupling) if self.coupling else _NO_TOWNS,
+            "code": code,
+            "totals": totals,
+            "registers": self._laws.registers,
+            "followed": self._followed,
+            "pieces": math.ceil(self.clock.step * _PIECES_A_DAY - 1e-9) if disease.varies_with_day else 1,
+            "progress": self._progress,
+            "levels": levels_for(self.force, self.memory.shape[1]),
+            "ringing": np.zeros(places, np.int64),
+            **zeros_named(totalled=totals.size, mover=5, lanes=WIDTH, times=places),
+        }
+        exits = (  # a share that uses the counts has no value yet, but its law is needed
+            dataclasses.replace(way, value=1.0) if way.stay and disease.counts_in(strength_of(arrow.written)) else way
+            for way, arrow in zip(model.base.exits, model.exits, strict=True)
+        )
+        self._first = self._phases_under([dataclasses.replace(model.base, exits=tuple(exits))]) * places
         self._begin()
 
     def help(self) -> None:
-        wanted, queues = self._progress[events.WANTED], self.arrays.queues
-        if wanted == events.FIRST_LAWS:
+        wanted = self._progress[race.WANTED]
+        if wanted == race.FIRST_LAWS:
             self._begin()
-        elif wanted == events.NEW_LAWS:
+        elif wanted == race.NEW_LAWS:
             self._follow()
-        elif wanted == events.ROOM:
-            room = np.diff(queues.begin) - queues.people - 1  # kept, for the later runs of a batch
-            for _, target in self.moving if self.cursor["phase"] == TAKE else ():
-                room[self._phases.first[target]] += self.loop.taken[[pair[0] for pair in self.moving], 0].sum()
-            self._lay(self._phases, queues.people, persons_of(queues), room)
-        elif self._progress[events.EVENTS] > _MANY_EVENTS and not self._warned:
+        elif wanted == race.ROOM:
+            self._widen()
+        elif wanted == race.LONG_STAY:
+            self._draw_long_stay()
+        elif self._progress[race.EVENTS] > _MANY_EVENTS and not self._warned:
             self._warned = True
             warn(
                 f'method = "gillespie" takes events one at a time, and there are over {_MANY_EVENTS:,} in a day, so '
@@ -54,72 +84,126 @@ class Gillespie(Engine):
             )
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
-        return self._phases.at_risk(resolved, self.arrays.queues.people)
+        """(infection, place): the people at risk of it."""
+        return self._phases[0].at_risk(resolved, self._people).reshape(-1, self.model.places)
 
     def snapshot(self) -> dict[str, Array]:
-        queues = self.arrays.queues
+        distinct = {own: index for index, own in enumerate(dict.fromkeys(self._phases))}
         return {
-            "people": queues.people.copy(),
-            "persons": np.concatenate(persons_of(queues)),
-            "timings": packed(self._phases.timings),
+            "people": self.arrays.queues.people.copy(),
+            "persons": np.concatenate(persons_of(self.arrays.queues)),
+            "timings": packed(tuple(timing for own in distinct for timing in own.timings)),
+            "timings_of_place": np.array([distinct[own] for own in self._phases]),
         }
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
-        phases, people = Phases(self.model.base, unpacked(snapshot["timings"])), snapshot["people"]
-        self._lay(phases, people, np.split(snapshot["persons"], np.cumsum(people * phases.timed)[:-1]))
-        self.counts[:, 0], self._followed[:], self._progress[events.RETIMED] = (
-            np.add.reduceat(people, phases.first),
-            np.nan,
-            1,
-        )
-        if not self._followed.size:
-            self._follow()
+        timings, states, people = unpacked(snapshot["timings"]), self.model.disease.size, snapshot["people"]
+        distinct = [Phases(self.model.base, timings[at : at + states]) for at in range(0, len(timings), states)]
+        phases = [distinct[index] for index in snapshot.get("timings_of_place", [0])]
+        listed = people * np.tile(phases[0].timed, len(phases))
+        self._lay(phases, people, np.split(snapshot["persons"], np.cumsum(listed)[:-1]))
+        self.counts[:] = np.add.reduceat(self._people, phases[0].first, axis=1).T
+        self._progress[:] = 0
+        self._progress[[race.RETIMED, race.UNFOLLOWED]] = 1
+
+    @property
+    def _people(self) -> Ints:
+        """(place, phase)"""
+        return self.arrays.queues.people.reshape(self.model.places, -1)  # type: ignore[no-any-return]
+
+    def _on_counts(self) -> Ints:
+        """The instructions of the stage ON_TIME that follow from the counts, and not just from the time."""
+        changing, code = set(range(COUNTS, COUNTS + self.model.disease.size)), []
+        for instruction in self.loop.code[self.loop.stages[ON_TIME] :].tolist():
+            if not changing.isdisjoint(instruction[2:]):
+                changing.add(instruction[1])
+                code.append(instruction)
+        return np.array(code, np.int64).reshape(-1, 5)
+
+    def _phases_under(self, diseases: Sequence[ResolvedDisease]) -> list[Phases]:
+        disease = self.model.disease
+        period = len(disease.names) if disease.ages else disease.size
+        return list(map(Phases, diseases, cut_alike([self._laws.timings(each) for each in diseases], period)))
 
     def _begin(self) -> None:
         """Empty queues under the laws of day 0, with room for those who start in them."""
-        room = np.zeros(self._first.state.size, dtype=np.int64)
-        room[self._first.first] = self.job.opening.counts[:, 0]
-        self._lay(self._first, np.zeros_like(room), [], room)
-        self._followed[:], self._progress[events.RETIMED] = np.nan, 0
+        room = np.zeros((self.model.places, self._first[0].state.size), dtype=np.int64)
+        room[:, self._first[0].first] = self.job.opening.counts.T + 1
+        self._lay(self._first, np.zeros(room.size, np.int64), [], room.ravel())
+        self._followed[:], self._progress[[race.RETIMED, race.UNFOLLOWED]] = np.nan, 0
 
-    def _lay(self, phases: Phases, people: Ints, persons: Sequence[Floats], room: Ints | int = 0) -> None:
-        self._phases, law = phases, np.full(len(self.model.arrows), -1)
-        for state, timing in enumerate(phases.timings):
-            for index, stay in enumerate(timing.laws):
-                law[phases.arrows_of(state, stay)] = index
-        pieces = math.ceil(self.clock.step * _PIECES_A_DAY - 1e-9) if self.model.disease.varies_with_day else 1
-        own = zeros_named(
-            levels=(len(self.force.channels), WIDTH), per_person=(law.size, WIDTH), rates=phases.arrow.size
+    def _lay(self, phases: Sequence[Phases], people: Ints, persons: Sequence[Floats], room: Ints | int = 0) -> None:
+        """`phases` are those of each place."""
+        self._phases, stays, hazards, laws, spans = phases, stays_of(phases), list[tuple[int, int, int]](), {}, {}
+        for own in dict.fromkeys(phases):
+            first, laws[own] = len(hazards), np.full(len(self.model.arrows), -1)
+            for state, timing in enumerate(own.timings):
+                for index, stay in enumerate(timing.laws):
+                    laws[own][own.arrows_of(state, stay)] = index
+            hazards += self._hazards(own)
+            spans[own] = first, len(hazards)
+        self.arrays = race.Race(
+            stays=stays,
+            queues=queues_of(stays, len(phases), people, persons, room),
+            law=np.array([laws[own] for own in phases]),
+            hazards=np.array(hazards, np.int64).reshape(-1, 3),
+            spans=np.array([spans[own] for own in phases]),
+            rates=np.zeros((len(phases), max(end - first for first, end in spans.values()))),
+            **self._lasting,
         )
-        own |= {
-            "registers": self._laws.registers,
-            "followed": self._followed,
-            "progress": self._progress,
-            "time": self._time,
-        }
-        own |= {"stays": stays_of(phases), "queues": queues_of(phases, people, persons, room)}
-        self.arrays = events.Race(self.force, pieces=pieces, law=law, arrow=phases.arrow, phase=phases.source, **own)
+
+    def _hazards(self, phases: Phases) -> list[tuple[int, int, int]]:
+        """Rows of `Race.hazards`. Turnover and moving house are open in every phase of their state."""
+        arrows, turnover, coupling = self.loop.arrows, self.loop.turnover, self.coupling
+        flows = [(len(arrows) + index, row[SOURCE], row[STRENGTH]) for index, row in enumerate(turnover)]
+        if coupling and coupling.moves:
+            flows += [(len(arrows) + len(turnover), state, coupling.mobility[state]) for state in coupling.able]
+        return [*zip(phases.arrow, phases.source, arrows[phases.arrow, STRENGTH], strict=True)] + [
+            (flow, phase, strength)
+            for flow, state, strength in flows
+            for phase in ([-1] if state == OUTSIDE else np.flatnonzero(phases.state == state).tolist())
+        ]
+
+    def _widen(self) -> None:
+        """Give the queues room to double, and for the people of a move. It is kept for the later runs of a batch."""
+        stays, queues, places = self.arrays.stays, self.arrays.queues, self.model.places
+        needed, moving = self._people + 1, self.moving if self.cursor["phase"] == TAKE else []
+        coming = self.loop.taken[[source for source, _ in moving], :places].sum(axis=0).astype(np.int64)
+        needed[:, self._phases[0].first[[target for _, target in moving]]] += coming[:, None]
+        room = np.maximum(queues.room, needed.ravel())
+        self.arrays = self.arrays._replace(queues=queues_of(stays, places, queues.people, persons_of(queues), room))
+
+    def _draw_long_stay(self) -> None:
+        """The rest of the stay of one who ages or moves house, and has already outlasted most stays there."""
+        mover, event = self.arrays.mover, self._progress[[race.PIECE, race.EVENT]]
+        place, state = divmod(int(mover[0]), self.model.disease.size)
+        random = generator(key_of(self.key, purpose("long stay"), self.step, *event))
+        (person,) = np.concatenate(retimed(mover[1:2], self._phases[place].timings[state], mover[2], random))
+        mover[3:], self._progress[race.ANSWERED] = person[[DUE, LAW]], 1
 
     def _follow(self) -> None:
         """Apply the current residence times. Where one changed, redraw stays given the time already spent."""
-        was, queues, time = self._phases, self.arrays.queues, self.clock.time(self.step)
-        resolved, old_persons = self.model.resolved(self.memory[:, 0]), persons_of(queues)
-        phases, people, persons = Phases(resolved, self._laws.timings(resolved)), list[int](), list[Floats]()
-        for state, (before, timing) in enumerate(zip(was.timings, phases.timings, strict=True)):
-            own = np.flatnonzero(was.state == state)
-            heaps, sizes = [old_persons[phase] for phase in own], queues.people[own].tolist()
+        queues, time, places = self.arrays.queues, self.clock.time(self.step), self.model.places
+        self._followed[:], first_with = self.memory[self._laws.registers, :places], dict[bytes, int]()
+        like = [first_with.setdefault(values.tobytes(), place) for place, values in enumerate(self._followed.T)]
+        distinct = self._phases_under([self.model.resolved(self.memory[:, place]) for place in first_with.values()])
+        phases = list(map(dict(zip(first_with.values(), distinct, strict=True)).__getitem__, like))
+        old_persons, first, states = persons_of(queues), self.arrays.stays.first.tolist(), self.model.disease.size
+        people, persons, changed = list[int](), list[Floats](), False
+        for compartment in range(places * states):
+            (place, state), own = divmod(compartment, states), slice(first[compartment], first[compartment + 1])
+            before, timing = self._phases[place].timings[state], phases[place].timings[state]
+            heaps, sizes = old_persons[own], queues.people[own].tolist()
             if timing != before:
-                unlisted = 0 if was.timed[own[-1]] else sizes[-1]  # their clocks stopped when the last arrow opened
+                unlisted = sizes[-1] - len(heaps[-1])  # their clocks stopped when the last arrow opened
                 require_memory(200.0 * unlisted, "the clocks of the people whose stay changes", "Use fewer people.")
-                entered = np.r_[np.concatenate(heaps)[:, ENTERED], np.full(unlisted, time - was.start[own[-1]])]
-                heaps = retimed(entered, timing, time, generator(key_of(self.key, purpose("retime"), self.step, state)))
-                sizes, self._progress[events.RETIMED] = [len(heap) for heap in heaps], 1
-            people, persons = people + sizes, persons + heaps
-        room = np.diff(queues.begin) - queues.people - 1 if phases.timings == was.timings else 0
-        self._lay(
-            phases,
-            np.array(people),
-            [h if timed else NOBODY for h, timed in zip(persons, phases.timed, strict=True)],
-            room,
-        )
-        self._followed[:] = self.memory[self._laws.registers, 0]
+                entered = np.r_[np.concatenate(heaps)[:, ENTERED], np.full(unlisted, time - before.starts[-1])]
+                random = generator(key_of(self.key, purpose("retime"), self.step, compartment))
+                heaps = retimed(entered, timing, time, random)
+                sizes, changed = [len(heap) for heap in heaps], True
+                heaps[-1] = heaps[-1] if timing.laws else NOBODY
+            people += sizes
+            persons += heaps
+        self._lay(phases, np.array(people), persons, 0 if changed else queues.room)
+        self._progress[race.RETIMED] |= changed
+        self._progress[race.UNFOLLOWED] = 0

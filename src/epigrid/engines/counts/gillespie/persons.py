@@ -1,6 +1,7 @@
 """The people of `gillespie` as its kernel keeps them: counted by phase, and listed where their clock matters."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,20 +14,41 @@ from epigrid.model.table import OVERDUE
 NOBODY = np.zeros((0, 4))
 
 
-def stays_of(phases: Phases) -> Stays:
+def stays_of(phases: Sequence[Phases]) -> Stays:
+    """From the phases of each place, which are cut alike."""
+    timings, one, places = dict[Timing, int](), phases[0], len(phases)
+    numbers = {own: [timings.setdefault(each, len(timings)) for each in own.timings] for own in dict.fromkeys(phases)}
     listed = [
         [
             (share * weight, kind, a, b, index)
             for index, (law, share) in enumerate(zip(timing.laws, timing.shares, strict=True))
             for weight, kind, a, b in _options(law)
         ]
-        for timing in phases.timings
+        for timing in timings
     ]
     options = np.array([option for own in listed for option in own]).reshape(-1, 5)
     below = np.concatenate([np.cumsum([option[0] for option in own]) for own in listed])
     first = np.cumsum([0, *map(len, listed)])
     kind, law = (options[:, column].astype(np.int64) for column in (1, 4))
-    return Stays(phases.first, phases.state, phases.end, phases.timed, first, below, kind, options[:, 2:4].copy(), law)
+    queues = np.append(np.add.outer(np.arange(places) * one.state.size, one.first), places * one.state.size)
+    timing, end, timed = (
+        np.ravel([numbers[own] for own in phases]),
+        np.tile(one.end, places),
+        np.tile(one.timed, places),
+    )
+    return Stays(queues, timing, end, timed, first, below, kind, options[:, 2:4].copy(), law)
+
+
+def cut_alike(timings: Sequence[tuple[Timing, ...]], period: int) -> list[tuple[Timing, ...]]:
+    """Cut each state wherever it is cut in any of the timings, or `period` states away in another group.
+
+    Whoever ages or moves house then finds the same phase there, and no clock is stopped that they will need.
+    """
+    starts = [
+        tuple(sorted({start for own in timings for timing in own[state::period] for start in timing.starts}))
+        for state in range(period)
+    ]
+    return [tuple(replace(one, starts=starts[state % period]) for state, one in enumerate(own)) for own in timings]
 
 
 def _options(law: Stay) -> list[tuple[float, int, float, float]]:
@@ -35,21 +57,23 @@ def _options(law: Stay) -> list[tuple[float, int, float, float]]:
     return [(1.0, LAWS.index(law.law), law.first[0], law.first[1])]
 
 
-def queues_of(phases: Phases, people: Ints, persons: Sequence[Floats], room: Ints | int = 0) -> Queues:
-    """`persons` has a heap for each phase. Each gets room to double, or for `room` more."""
-    begin = np.r_[0, np.cumsum(np.maximum(2 * people + 1024, people + room + 1) * phases.timed)]
+def queues_of(stays: Stays, places: int, people: Ints, persons: Sequence[Floats], room: Ints | int = 0) -> Queues:
+    """`persons` has a heap for each queue. Each gets rows to double, and at least `room`."""
+    room = np.maximum(2 * people + max(1024 // places, 16), room) * stays.timed
+    begin, used = room.cumsum() - room, int(room.sum())
+    size = used * min(places, 2)  # the heaps of many places fill too often to be laid out anew each time
     fix = 'Use method = "stochastic", which counts them, or fewer people.'
-    require_memory(32.0 * begin[-1], "the clocks of the people whose stays are timed", fix)
-    rows = np.empty((begin[-1], 4))
+    require_memory(32.0 * size, "the clocks of the people whose stays are timed", fix)
+    rows = np.empty((size, 4))
     for start, own in zip(begin, persons, strict=False):
         rows[start : start + len(own)] = own
-    return Queues(people.copy(), begin, rows)
+    return Queues(people.copy(), begin, room, np.array([used, 0]), rows)
 
 
 def persons_of(queues: Queues) -> list[Floats]:
-    """Per phase; nobody is listed in one that is not timed."""
-    ends = np.minimum(queues.begin[:-1] + queues.people, queues.begin[1:])
-    return [queues.persons[start:end] for start, end in zip(queues.begin, ends, strict=False)]
+    """Per queue; nobody is listed in one that is not timed."""
+    ends = queues.begin + np.minimum(queues.people, queues.room)
+    return [queues.persons[start:end] for start, end in zip(queues.begin, ends, strict=True)]
 
 
 def as_heap(persons: Floats) -> Floats:

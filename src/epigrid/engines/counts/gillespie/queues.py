@@ -1,72 +1,113 @@
-"""Event queues: a binary heap per timed phase, ordered by each person's next event; and residence-time sampling."""
+"""Event queues: a binary heap per timed phase, ordered by each person's next event; and residence-time sampling.
+
+A *compartment* is one state in one place, and a *queue* one of its phases. Both are numbered place by place.
+"""
 
 import math
 from typing import NamedTuple
 
 from epigrid.arrays import Flags, Floats, Ints
-from epigrid.kernels.compiling import inline, kernel
-from epigrid.kernels.random import uniform
+from epigrid.engines.counts.phases import INSTANT
+from epigrid.kernels.compiling import inline, kernel, routine
+from epigrid.kernels.random import derive, uniform
 
 NEXT, ENTERED, DUE, LAW = range(4)  # a person: when they leave the phase, entered and leave the state, and by what law
 LAWS = ("uniform", "gamma", "lognormal", "weibull")  # a fixed stay is uniform from a day to the same day
+FREE, SHORT = range(2)  # `spare`: the first row that no heap has, and whether a full heap found too few
+_TRIES = 32
 
 
 class Stays(NamedTuple):
-    """Phases, and the *options* from which each state draws a stay."""
+    """Phases, and the *options* from which each distinct `Timing` draws a stay."""
 
-    first: Ints  # per state: its first phase
-    state: Ints  # per phase
-    end: Floats  # per phase, in days into the stay
-    timed: Flags  # per phase
-    options: Ints  # per state, and one more: its first option
+    first: Ints  # per compartment, and one more: its first queue
+    timing: Ints  # per compartment
+    end: Floats  # per queue, in days into the stay
+    timed: Flags  # per queue
+    options: Ints  # per timing, and one more: its first option
     below: Floats  # per option: the chance of this one or an earlier one
     kind: Ints  # per option: an index into LAWS
     shapes: Floats  # (option, 2): the law's two numbers
-    law: Ints  # per option: which of its state's laws it is part of
+    law: Ints  # per option: which of its timing's laws it is part of
 
 
 class Queues(NamedTuple):
-    people: Ints  # per phase
-    begin: Ints  # per phase, and one more: its first row of `persons`
+    people: Ints  # per queue
+    begin: Ints  # per queue: its first row of `persons`
+    room: Ints  # per queue: its rows
+    spare: Ints
     persons: Floats  # (row, 4)
 
 
-@kernel
-def enter(stays: Stays, queues: Queues, state: int, time: float, key: int) -> None:
+@inline
+def enter(stays: Stays, queues: Queues, compartment: int, time: float, key: int) -> None:
     """One person begins a stay."""
-    due, law = math.inf, -1
-    option, last = stays.options[state], stays.options[state + 1] - 1
-    if option <= last:
-        chosen = uniform(key, 0)
-        while option < last and chosen >= stays.below[option]:
-            option += 1
-        due = time + _stay(stays.kind[option], stays.shapes[option, 0], stays.shapes[option, 1], key)
-        law = stays.law[option]
-    join(stays, queues, stays.first[state], time, due, float(law))
+    if stays.timed[stays.first[compartment]]:
+        days, law = _draw(stays, compartment, key)
+        join(stays, queues, stays.first[compartment], time, time + days, law)
+    else:
+        queues.people[stays.first[compartment]] += 1
+
+
+@routine
+def outlasting(stays: Stays, compartment: int, spent: float, key: int) -> tuple[float, float]:
+    """A stay and its law, given that it is longer than `spent`, by rejection. NaN if few stays are that long."""
+    for attempt in range(_TRIES):
+        days, law = _draw(stays, compartment, derive(key, attempt))
+        if days > spent + INSTANT:
+            return days, law
+    return math.nan, math.nan
 
 
 @kernel
-def join(stays: Stays, queues: Queues, phase: int, entered: float, due: float, law: float) -> None:
-    queues.people[phase] += 1
-    if stays.timed[phase]:
-        _settle(queues, phase, queues.people[phase] - 1, min(due, entered + stays.end[phase]), entered, due, law)
+def _draw(stays: Stays, compartment: int, key: int) -> tuple[float, float]:
+    """A stay in days, and its law."""
+    option, last = stays.options[stays.timing[compartment]], stays.options[stays.timing[compartment] + 1] - 1
+    if option > last:
+        return math.inf, -1.0
+    chosen = uniform(key, 0)
+    while option < last and chosen >= stays.below[option]:
+        option += 1
+    return _stay(stays.kind[option], stays.shapes[option, 0], stays.shapes[option, 1], key), float(stays.law[option])
+
+
+@kernel
+def join(stays: Stays, queues: Queues, queue: int, entered: float, due: float, law: float) -> None:
+    queues.people[queue] += 1
+    if stays.timed[queue]:
+        _settle(queues, queue, queues.people[queue] - 1, min(due, entered + stays.end[queue]), entered, due, law)
+        if queues.people[queue] == queues.room[queue]:
+            _grow(queues, queue)
+
+
+@routine
+def _grow(queues: Queues, queue: int) -> None:
+    """Move a full heap to twice as many of the spare rows."""
+    old, new, size = queues.begin[queue], queues.spare[FREE], queues.room[queue]
+    if new + 2 * size > len(queues.persons):
+        queues.spare[SHORT] = 1
+        return
+    for row in range(size):
+        for column in range(4):
+            queues.persons[new + row, column] = queues.persons[old + row, column]
+    queues.begin[queue], queues.room[queue], queues.spare[FREE] = new, 2 * size, new + 2 * size
 
 
 @inline
-def leave(stays: Stays, queues: Queues, phase: int, place: int) -> None:
-    """The person at that place of the heap leaves, and the last one fills the gap."""
-    queues.people[phase] -= 1
-    if stays.timed[phase] and place < queues.people[phase]:
-        persons, last = queues.persons, queues.begin[phase] + queues.people[phase]
+def leave(stays: Stays, queues: Queues, queue: int, person: int) -> None:
+    """The person at that index of the heap leaves, and the last one fills the gap."""
+    queues.people[queue] -= 1
+    if stays.timed[queue] and person < queues.people[queue]:
+        persons, last = queues.persons, queues.begin[queue] + queues.people[queue]
         _settle(
-            queues, phase, place, persons[last, NEXT], persons[last, ENTERED], persons[last, DUE], persons[last, LAW]
+            queues, queue, person, persons[last, NEXT], persons[last, ENTERED], persons[last, DUE], persons[last, LAW]
         )
 
 
 @kernel
-def _settle(queues: Queues, phase: int, gap: int, when: float, entered: float, due: float, law: float) -> None:
+def _settle(queues: Queues, queue: int, gap: int, when: float, entered: float, due: float, law: float) -> None:
     """Move a gap up or down the heap to where this person belongs."""
-    persons, base, size = queues.persons, queues.begin[phase], queues.people[phase]
+    persons, base, size = queues.persons, queues.begin[queue], queues.people[queue]
     while True:
         other = (gap - 1) // 2
         if gap == 0 or persons[base + other, NEXT] <= when:
