@@ -276,3 +276,23 @@ def test_stored_files_of_format_1_still_open(tmp_path):
     )
     journal.close()
     assert eg.plot(data).axes[0].get_xlabel() == "p1"
+
+
+def test_a_sweep_does_not_go_on_once_a_file_beside_its_map_has_changed(tmp_path):
+    people, beside, out = tmp_path / "people.asc", tmp_path / "people.prj", tmp_path / "x.csv"
+    people.write_text("ncols 2\nnrows 1\nxllcorner 10\nyllcorner 45\ncellsize 0.01\n50 50\n")
+    degrees = 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
+    beside.write_text(degrees + 'UNIT["degree",0.0174532925199433]]')
+
+    def sweep(**keys):
+        disease = {"S -> I": {"by": "I", "rate": 1}, "I -> R": {"rate": 0.5}}
+        scenario = eg.Scenario(disease=disease, world=eg.Landscape(population=str(people)), start={"I": 1})
+        return eg.sweep(scenario, {"days": [2, 3, 4]}, 3, 1, out=out, threads=1, **keys)
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(progress=interrupt_at(1))
+    beside.rename(tmp_path / "aside")
+    with pytest.raises(eg.InputError, match="other files beside its maps"):
+        sweep()
+    (tmp_path / "aside").rename(beside)
+    assert sweep().attack.size == 9

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from epigrid.analysis.sweep.batches import Summaries
 from epigrid.analysis.sweep.grid import Axis, ParameterGrid
-from epigrid.analysis.sweep.identity import digest
+from epigrid.analysis.sweep.identity import digest, side_digests
 from epigrid.analysis.sweep.lock import DATA, lock_outputs
 from epigrid.analysis.sweep.table import SweepTable
 from epigrid.errors import InputError, unknown, warn
@@ -81,6 +81,7 @@ def swept(
     random = _probe(scenario, grid)
     runs = int(runs or (RUNS if random else 1))
     identity: dict[str, Any] = {"release": RELEASE, "scenario": digest(scenario.set(**grid[0])), "runs": runs}
+    identity["side_files"] = side_digests(scenario)
     identity["vary"] = [[name, axis.tolist()] for name, axis in grid.axes.items()]
     if seed is not None or scenario.seed is not None:
         identity["seed"] = seed_for(scenario, seed)

@@ -21,6 +21,16 @@ def digest(scenario: Scenario) -> str:
     return hashlib.sha256(json.dumps(_plain([written, files], set())).encode()).hexdigest()
 
 
+def side_digests(scenario: Scenario) -> list[str]:
+    """A digest of each file that lies beside a named one and is read with it, such as a shapefile's .dbf.
+
+    They are kept apart from `digest`, as the journals of 0.1.0 do not cover them.
+    """
+    files, names = scenario.files, scenario.world.side_files()
+    found = {(name.lower(), hashlib.sha256(files.read(name)).hexdigest()) for name in names if files.has(name)}
+    return [f"{name.rpartition('.')[2]} {content}" for name, content in sorted(found)]
+
+
 def _plain(item: Any, seen: set[int]) -> Any:
     """Convert to JSON data. Python rules are represented by their bytecode and the module globals that they use."""
     if isinstance(item, Table):

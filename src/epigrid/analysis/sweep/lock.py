@@ -16,6 +16,7 @@ _DIFFERENCES = {
     "release": "another release of epigrid ({})",
     "vary": "a sweep over other values",
     "scenario": "a sweep of another scenario, or with other settings",
+    "side_files": "a sweep with other files beside its maps, such as a .prj or a .dbf",
     "runs": "a sweep with {} runs a point",
     "seed": "a sweep with seed {}",
 }
@@ -71,7 +72,7 @@ def _conflict(path: Path, journal: SweepJournal, identity: Mapping[str, Any]) ->
         return f"{journal.path} has format {header['format']}, and this release reads {FORMAT}."
     for key, difference in _DIFFERENCES.items():
         allowed = (identity.get(key), *(EARLIER_RELEASES if key == "release" else ()))
-        if key in identity and header[key] not in allowed and _is_live(path, journal):
+        if key in identity and key in header and header[key] not in allowed and _is_live(path, journal):
             held = f"{path} is from" if _is_spent(journal) else f"{journal.path} holds the first runs of"
             return f"{held} {difference.format(header[key])}."
     return None
