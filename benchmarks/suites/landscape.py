@@ -56,6 +56,7 @@ def rows() -> Iterator[Row]:
     yield ratio_row("guinea-ebola, one outbreak", f"{local:.2f} s", f"cases everywhere, {full:.1f} s", full / local)
     peak = in_new_process(f"import epigrid as eg; eg.run({str(_GUINEA)!r}, seed=1, record=['fields'])").peak_bytes
     yield Row("guinea-ebola with fields, memory", f"{peak / 1e9:.2f} GB at the peak", target="1 GB", met=peak < 1e9)
+    yield from _open(guinea, everywhere)
     yield from _larger(everywhere)
 
 
@@ -73,6 +74,25 @@ def _against_laser(local: float, full: float) -> Iterator[Row]:
     for work, spent, target in (("guinea-ebola, one thread", local, 5), ("the same, cases everywhere", full, None)):
         rate = 13_132_792 * 365 / spent
         yield ratio_row(work, f"{rate / 1e6:,.0f} M person-days/s", against, rate / theirs, target)
+
+
+def _open(guinea: eg.Scenario, everywhere: eg.Scenario) -> Iterator[Row]:
+    """What turnover costs. Births keep every cell awake, whereas water wakes only those where it is shed."""
+    arrows, states = guinea.written()["disease"], guinea.written()["states"]
+    vital = {"-> S": {"rate": 1e-4}, "* ->": {"rate": 1e-4}}
+    water = {"-> W": {"count": "0.5 * I"}, "W ->": {"rate": 0.2}}
+    pairs = {
+        "births and deaths, cases everywhere": (everywhere.replace(days=60), {"disease": arrows | vital}),
+        "water, one outbreak": (guinea, {"disease": arrows | water, "states": states | {"W": {"host": "water"}}}),
+    }
+    for work, (closed, changes) in pairs.items():
+        ours, theirs = side_by_side(
+            *(lambda each=each: eg.run(each, seed=1, threads=1) for each in (closed.replace(**changes), closed)),
+            rounds=2,
+        )
+        yield Row(
+            f"guinea-ebola with {work}", f"{ours:.2f} s", f"closed, {theirs:.2f} s", f"{ours / theirs:.1f}× as long"
+        )
 
 
 def _larger(everywhere: eg.Scenario) -> Iterator[Row]:

@@ -102,6 +102,49 @@ def test_the_mean_matches_the_twin_in_every_cell(landscape, visits, moving, erro
     np.testing.assert_allclose(after(scenario, 25), twin(scenario, 25, visits, moving), rtol=error, atol=error)
 
 
+OPEN = {
+    "-> S": [{"rate": 0.004}, {"count": 6}],
+    "* ->": {"rate": 0.01},
+    "S -> I": {"by": {"Im": 1, "W": 0.1}, "rate": 0.3},
+    "I -> R": {"rate": 0.2},
+    "-> W": {"count": "0.5 * I + 0.1 * R"},
+    "W ->": {"rate": 0.3},
+    "Sm -> Im": {"by": {"I": 1, "Im": 0.05}, "rate": 0.4},
+    "Im -> Sm": {"rate": 0.1},
+}
+HOSTS = {"W": {"host": "water"}, "Sm": {"host": "mosquito"}, "Im": {"host": "mosquito"}}
+
+
+def open_twin(days, visits, moving):
+    people = each_cell("people")
+    s, i, r, w, sm, im = people.copy(), *np.zeros((3, people.size)), 2 * people, np.zeros(people.size)
+    s[0], i[0] = s[0] - 3, 3
+    for _ in range(days):
+        n = s + i + r
+        each = np.divide(1, n, out=np.full_like(n, 1e100), where=n > 0)
+        meets = (1 - visits) * np.diag(each) + visits * trips(n, 2)
+        born, shed = (0.004 + 6 / n.sum()) * n, 0.5 * i + 0.1 * r
+        caught, bitten = (
+            -np.expm1(-0.3 * meets @ (im + 0.1 * w)),
+            -np.expm1(-0.4 * (meets @ i + 0.05 * im * each)) * sm,
+        )
+        s, i, r = np.exp(-0.01) * np.array([s, i, r])
+        ill, well, cleared = s * caught, -np.expm1(-0.2) * i, -np.expm1(-0.1) * im
+        s, i, r = s - ill - born * np.expm1(-0.01) / 0.01, i + ill - well, r + well
+        w, sm, im = w * np.exp(-0.3) - shed * np.expm1(-0.3) / 0.3, sm - bitten + cleared, im + bitten - cleared
+        s, i, r = [s, i, r] @ moves() if moving else (s, i, r)
+    return {"S": s, "I": i, "R": r, "W": w, "Sm": sm, "Im": im}
+
+
+@pytest.mark.parametrize(("visits", "moving", "error"), [(0, True, 1e-9), (0.4, False, 1e-4)])
+def test_births_and_hosts_match_the_twin_in_every_cell(landscape, visits, moving, error):
+    start = {"S": "rest", "I": {"cells": [[0, 0]] * 3}, "Sm": 2 * each_cell("people").sum()}
+    scenario = landscape(world("daily", visits, moving), OPEN, start, states=HOSTS, days=25)
+    expected = open_twin(25, visits, moving)
+    assert expected["I"].sum() > 100
+    np.testing.assert_allclose(after(scenario, 25), [expected[name] for name in scenario.states], error, error)
+
+
 @pytest.mark.parametrize("method", ["daily", "stochastic"])
 def test_moving_house_tends_to_the_stationary_law(landscape, method):
     """The chain is reversible: a cell's share goes as its attraction × its neighbours' ÷ its chance of leaving."""

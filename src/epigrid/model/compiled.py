@@ -74,10 +74,10 @@ class Model:
         elif clock.steps_per_row > 1 and any(policy.move for policy in policies):
             Calendar(disease, clock, self.interventions.each).warn_of_missed_moves()
         self.base = disease.resolve()
-        conditions = self._conditions()
+        self.conditions = conditions = self._conditions()
         self._transitions = Transitions(program, disease, conditions)
         self.exits, self.infections = self._transitions.exits, self._transitions.infections
-        self.turnover = self._transitions.turnover
+        self.turnover, self.strength = self._transitions.turnover, self._transitions.strength
         moves = [traits.move for traits, _ in conditions.groups] or [1.0]
         self.mobility: list[Value] = [  # per state, its factor on any chance of changing place
             0.0 if still else moves[state // len(disease.names)] for state, still in enumerate(disease.still)

@@ -71,7 +71,7 @@ class Transitions:
             for index, link in enumerate(infections)
         ]
         self.turnover = turnover_of(
-            program, disease, [t for t, _ in conditions.groups], conditions.census, self._strength
+            program, disease, [t for t, _ in conditions.groups], conditions.census, self.strength
         )
 
     def resolved(self, now: Callable[[Value], float]) -> ResolvedDisease:
@@ -96,7 +96,7 @@ class Transitions:
     def _parameters(self, group: int | None, state: str) -> Names:
         return self._conditions.parameters if group is None or state in self._disease.hosts else self._own[group]
 
-    def _strength(self, group: int | None, source: str, target: str, arrow: Arrow) -> Value:
+    def strength(self, group: int | None, source: str, target: str, arrow: Arrow) -> Value:
         """An arrow's chance, rate, share, r0 or count, for the members of a group or for everyone."""
         key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
         written, census, where = strength_of(arrow), self._conditions.census, where_of(source, target)
@@ -113,7 +113,7 @@ class Transitions:
 
     def _arrow(self, group: int, source: str, target: str, arrow: Arrow) -> CompiledArrow:
         program, disease, where = self._program, self._disease, where_of(source, target)
-        names, strength = self._parameters(group, source), self._strength(group, source, target, arrow)
+        names, strength = self._parameters(group, source), self.strength(group, source, target, arrow)
         ends = where, disease.index(source, group), disease.index(target, group)
         if arrow.by:
             kind: InfectionKind = "rate" if arrow.rate is not None else arrow.contact or "each"

@@ -56,7 +56,7 @@ def turnover_of(
         where, newborn = where_of(source, target), OUTSIDE if target == OUT else disease.index(target)
         if source == OUT:
             rates = [strength(group, source, target, arrow) for group in (groups if arrow.rate is not None else [None])]
-            add(where, BIRTH, OUTSIDE, newborn, _births(program, disease, census, arrow, rates) if census else 0.0)
+            add(where, BIRTH, OUTSIDE, newborn, births_of(program, disease, census, arrow, rates) if census else 0.0)
         for group in groups[: 1 if source in disease.hosts else None] if source != OUT else ():
             rate = strength(group, source, target, arrow)
             for name in disease.living if source == ANYONE else [source]:
@@ -71,7 +71,7 @@ def turnover_of(
     return [flows[key] for key in sorted(flows)]
 
 
-def _births(program: Program, disease: "Disease", census: Census, arrow: Arrow, rates: list[Value]) -> Value:
+def births_of(program: Program, disease: "Disease", census: Census, arrow: Arrow, rates: list[Value]) -> Value:
     """The births a day in one place. A count for the whole world is shared between places by their living people."""
     if arrow.rate is not None:
         if len(set(rates)) == 1:

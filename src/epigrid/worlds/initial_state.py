@@ -55,7 +55,7 @@ def opening_of(
         people = seeding.people * (place == EVERYWHERE or np.arange(seeding.people.size) == place)
         amount = start.amounts(people.sum(), integer_counts, [line], False)[0]
         weights = people if people.any() else np.arange(people.size) == max(place, 0)
-        counts[line.state] += _shared(amount, weights / weights.sum(), integer_counts)
+        counts[line.state] += shared_out(amount, weights / weights.sum(), integer_counts)
     grouping = group_transfers(setup.disease, seeding.people.sum(), integer_counts)
     return Opening(counts, seeding.transfers, grouping, seeding.by_group, find)
 
@@ -76,8 +76,8 @@ class _Seeding:
         if place == RANDOM_PLACE:
             return self.at_random(line, shares[own].sum())
         people, room = (each.sum() if place == EVERYWHERE else each[place] for each in (self.people, self._room))
-        left = self._of_groups.setdefault(place, _shared(room, shares, self._integers))
-        size = _shared(people, shares, self._integers)[own].sum()
+        left = self._of_groups.setdefault(place, shared_out(room, shares, self._integers))
+        size = shared_out(people, shares, self._integers)[own].sum()
         amount = self._start.amounts(size, self._integers, [line], False)[0]
         who = " and ".join(groups.names[group] for group in own) + (f" in {self._label(place)}" if place >= 0 else "")
         self._require(line, amount, left[own].sum(), who)
@@ -138,14 +138,14 @@ def group_transfers(disease: Disease, people: float, integer_counts: bool) -> li
     """Everyone is laid out in the first group; give each other group its share of them."""
     if disease.groups is None:
         return []
-    states, sizes = list(map(disease.index, disease.people)), _shared(people, disease.groups.shares, integer_counts)
+    states, sizes = list(map(disease.index, disease.people)), shared_out(people, disease.groups.shares, integer_counts)
     return [
         Transfer(f"group {group}", [(state, state + group * len(disease.names)) for state in states], size)
         for group, size in enumerate(sizes[1:], 1)
     ]
 
 
-def _shared(amount: float, shares: Floats, integer_counts: bool) -> Floats:
+def shared_out(amount: float, shares: Floats, integer_counts: bool) -> Floats:
     """An amount in these shares. Whole numbers are rounded so that their sum is kept."""
     totals = np.r_[0.0, np.cumsum(shares)] * amount
     return np.asarray(np.diff(np.floor(totals + 0.5) if integer_counts else totals))

@@ -28,11 +28,15 @@ class DensityScene(BaseScene):
         self._least = 0.0 if result.random else one / 10
         low = 10 ** math.floor(math.log10(self._least or one) + 1e-6)
         counts = result.record.counts[: result.lengths[0]].sum(axis=(1, 2))
-        share = min(1.0, 30 * counts[:, self._shown].sum(axis=1).max() / counts[0].sum())
+        human = result.scenario.compiled.people_columns
+        people, of_people = counts[:, human].sum(axis=1), human[self._shown].all()
+        peak = counts[:, self._shown].sum(axis=1).max()
+        share = min(30 * peak, people.max() if of_people else max(3 * peak, people.max())) / people[0]
         high = max(10 ** math.ceil(math.log10(max(np.nanmax(self._map.homes) * share, low)) - 1e-6), 100 * low)
         self._image = self._map.layer(self._density(picture), HEAT, LogNorm(low, high))
         if panel is None or panel.num1 == 0:
-            self._map.key(self._image, f"{' + '.join(style.label for style in styles)[:48]}: people per km²")
+            unit = ": people per km²" if of_people else ", per km²"
+            self._map.key(self._image, " + ".join(style.label for style in styles)[:48] + unit)
 
     def show(self, picture: DensityPicture, row: int) -> list[Artist]:
         self._image.set_data(self._density(picture))
@@ -44,10 +48,12 @@ class DensityScene(BaseScene):
 
 
 def _default_states(picture: DensityPicture, result: Result, alone: bool) -> list[str]:
-    """The infectious states; on a single map after extinction, the occupied non-susceptible ones instead."""
+    """The infectious people; on a single map after extinction, the occupied non-susceptible ones instead."""
     states, roles = result.scenario.states, result.scenario.compiled.roles
     people = dict(zip(states, picture.counts.sum(axis=(1, 2)), strict=True))
     infectious = [state for state in states if state in roles.infectious]
+    states = tuple(state for state in states if state not in result.scenario.compiled.hosts)
+    infectious = [state for state in infectious if state in states] or infectious
     if alone and sum(people[state] for state in infectious) < 0.5:
         return [state for state in states if people[state] >= 0.5 and state not in roles.susceptible] or infectious
     return infectious

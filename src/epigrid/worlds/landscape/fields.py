@@ -27,10 +27,9 @@ _WGS_84 = (
 class Frames:
     """Stored (state, cell) counts, one in `every` rows. Over the memory budget they thin to weekly, fortnightly..."""
 
-    def __init__(
-        self, land: Geography, states: int, integer_counts: bool, clock: Clock, days_apart: float | None
-    ) -> None:
-        self.dtype = np.float32 if integer_counts and land.people.sum() <= 2**24 else np.float64
+    def __init__(self, land: Geography, states: int, bounded: bool, clock: Clock, days_apart: float | None) -> None:
+        """Counts are `bounded` if they are whole, and never add up to more than the people of day 0."""
+        self.dtype = np.float32 if bounded and land.people.sum() <= 2**24 else np.float64
         self._bytes = states * land.people.size * np.dtype(self.dtype).itemsize
         self._most = math.inf if days_apart else max(_BUDGET // self._bytes - 1, 2)
         self._first_every = max(1, clock.rows_in(days_apart or 1))

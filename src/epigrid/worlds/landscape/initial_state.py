@@ -1,24 +1,73 @@
-"""The lines of [start] that name cells of a landscape: `cells` first, then `near`."""
+"""Day 0 of a landscape: the lines of [start] that name cells, with `cells` before `near`, and the other hosts."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.engines.counts.raster.records import Plane
+from epigrid.engines.moves import Opening
 from epigrid.errors import InputError, located, warn
 from epigrid.io.rasters.grid import LON_LAT, Grid, reprojected
 from epigrid.model.expression import evaluate_integer
 from epigrid.model.initial import Placed, Starts
+from epigrid.worlds.base import Setup
+from epigrid.worlds.initial_state import opening_of, shared_out
 from epigrid.worlds.landscape.cells import listed
 from epigrid.worlds.landscape.geography import Geography
 
 _FAR_KM = 25  # from the people nearest to a start, beyond which it looks like a mistake
+Layout = list[tuple[int, Ints | slice, Floats]]  # a state, some cells, and how many in each
 
 
-def placed_people(
-    start: Starts, land: Geography, cells: Plane, integer_counts: bool
-) -> list[tuple[int, Ints | slice, Floats]]:
-    """The initial state as (state, cells, people per cell) entries. The last entry holds everyone else."""
-    free, placed = land.people[cells.row, cells.column], list[tuple[int, Ints | slice, Floats]]()
+def initial_state(
+    setup: Setup, land: Geography, cells: Plane, integer_counts: bool, find: Callable[[str], int]
+) -> tuple[Layout, Opening]:
+    """Who is laid out in which cells, and the same by place with the transfers that follow."""
+
+    def by_place(layout: Layout) -> Floats:
+        counts = np.zeros((setup.disease.size, len(land.places)))
+        for state, at, people in layout:
+            counts[state] += np.bincount(cells.place[at], people, len(land.places))
+        return counts
+
+    start, people = copy.copy(setup.start), _placed_people(setup.start, land, cells, integer_counts)
+    pinned = [line for line in start.hosts if line.cells is not None or line.near is not None]
+    start.hosts = [line for line in start.hosts if line.cells is None and line.near is None]
+    opening = opening_of(replace(setup, start=start), by_place(people), integer_counts, find, land.places.__getitem__)
+    spread: Layout = [
+        (line.state, slice(None), _beside_people(opening.counts[line.state], land, cells, integer_counts))
+        for line in start.hosts
+    ]
+    hosts: Layout = [(line.state, *_pinned_hosts(line, land, cells, integer_counts)) for line in pinned]
+    return people + spread + hosts, opening._replace(counts=opening.counts + by_place(hosts))
+
+
+def _beside_people(hosts: Floats, land: Geography, cells: Plane, integer_counts: bool) -> Floats:
+    """Per cell, its part of each place's hosts: by its people, or evenly in a place that has none."""
+    people, found = land.people[cells.row, cells.column], np.zeros(cells.row.size)
+    ends = np.cumsum(np.bincount(cells.place, minlength=hosts.size))
+    for amount, members in zip(hosts, np.split(np.argsort(cells.place, kind="stable"), ends[:-1]), strict=True):
+        weights = people[members] if people[members].any() else np.ones(members.size)
+        shares = weights / weights.sum()
+        found[members] = shared_out(amount, shares, True) if integer_counts else amount * shares
+    return found
+
+
+def _pinned_hosts(line: Placed, land: Geography, cells: Plane, integer_counts: bool) -> tuple[Ints, Floats]:
+    """Hosts are added, so any cell has room for them, and `near` puts them all in the nearest inhabited one."""
+    with located(line.where):
+        if line.near is None:
+            return _listed(line, cells, np.full(cells.row.size, np.inf))
+        inhabited = land.people[cells.row, cells.column] > 0
+        return _near(line, land, cells, inhabited * (line.count or 0.0), integer_counts)
+
+
+def _placed_people(start: Starts, land: Geography, cells: Plane, integer_counts: bool) -> Layout:
+    """The last entry holds everyone else."""
+    free, placed = land.people[cells.row, cells.column], Layout()
     for line in sorted(start.placed, key=lambda line: line.cells is None):
         if line.cells is not None or line.near is not None:
             with located(line.where):

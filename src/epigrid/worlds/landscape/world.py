@@ -10,17 +10,17 @@ from epigrid.arrays import Array, Flags, Floats
 from epigrid.engines import records
 from epigrid.engines.base import Job
 from epigrid.engines.counts.raster.engine import Country, RasterEngine
-from epigrid.errors import InputError, located, unknown
+from epigrid.errors import InputError, located, unknown, warn
 from epigrid.kernels.compiling import kernel
+from epigrid.model.arrows import where_of
 from epigrid.model.expression import evaluate
 from epigrid.model.resolved import Contacts, ResolvedDisease
 from epigrid.model.table import clocks_of
 from epigrid.worlds.base import Extras, Setup, World
-from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.landscape.cells import cells_of, listed
 from epigrid.worlds.landscape.fields import Frames, arrival_table, dataset
 from epigrid.worlds.landscape.geography import geography_of
-from epigrid.worlds.landscape.initial_state import placed_people
+from epigrid.worlds.landscape.initial_state import initial_state
 from epigrid.worlds.landscape.mesh import mesh_for
 from epigrid.worlds.landscape.picture import DensityPicture, Painter
 from epigrid.worlds.landscape.settings import Landscape
@@ -36,24 +36,22 @@ class LandscapeWorld(World):
         super().__init__(settings, setup)
         setup.disease.refuse_delay("a landscape")
         setup.start.allow("a landscape", "cells", "place", "near")
-        self._calibrate(setup.step)  # as in a mixed world: no movement changes how many contacts anyone has
         self._settings, self.integer_counts = settings, settings.method == "stochastic"
         slots, every = clocks_of(self.disease.resolve(), setup.step).sum(), settings.fields_every
         with located("[world]"):
             self._contacts = evaluate(settings.contacts, setup.values, "contacts", 0, 1e9, positive=True)
             self.land = land = geography_of(settings, setup, _CELL_BYTES + 16 * slots)
             every = None if every is None else evaluate(every, setup.values, "fields_every", 0, 1e9, positive=True)
+            bounded = self.integer_counts and not (self.disease.is_open or self.disease.hosts)
             self._frames = (
-                Frames(land, len(self.disease.columns), self.integer_counts, self.clock, every)
+                Frames(land, len(self.disease.columns), bounded, self.clock, every)
                 if "fields" in setup.record
                 else None
             )
         self.places, self.cells, self.contacts = land.places, cells_of(land), Contacts(near=self._contacts)
-        self._placed = placed_people(setup.start, land, self.cells, self.integer_counts)
-        counts = np.zeros((self.disease.size, len(self.places)))
-        for state, cells, people in self._placed:
-            counts[state] += np.bincount(self.cells.place[cells], people, len(self.places))
-        self.opening = opening_of(setup, counts, self.integer_counts, self._find, self.places.__getitem__)
+        self._placed, self.opening = initial_state(setup, land, self.cells, self.integer_counts, self._find)
+        self._calibrate(setup.step)  # as in a mixed world: no movement changes how many contacts anyone has
+        self._warn_of_infections_without_by()
         self._arrival = np.full(self.cells.row.size * bool(setup.record & {"fields", "arrival"}), np.nan)  # per cell
         self._mesh = functools.lru_cache(8)(functools.partial(mesh_for, land))
         self._painter: Painter | None = None
@@ -106,6 +104,13 @@ class LandscapeWorld(World):
             self._reproduction = Reproduction(engine, self.clock.step, engine.force.contacts, self._exposure)
         return engine
 
+    def _warn_of_infections_without_by(self) -> None:
+        for source, target, _ in self.disease.by_counts if self.cells.row.size > len(self.places) else ():
+            warn(
+                f"{where_of(source, target)}: it reads the counts of a whole place, so it infects in all its cells at "
+                'once. For spread from cell to cell, write it with by, as in { by = "W", rate = "a * N / (K + W)" }.'
+            )
+
     def _find(self, place: str) -> int:
         if place not in self.places:
             raise unknown("place", place, self.places)
@@ -124,7 +129,7 @@ class LandscapeWorld(World):
                 self._frames.reset()
         if not within:
             infected, day = self.disease.infected[people.state], row * float(self.clock.row_length)
-            _record_arrivals(people.slots, people.busy, infected, self._arrival, day)
+            _record_arrivals(people.slots, people.busy, people.human, infected, self._arrival, day)
             if self._frames and row % self._frames.every == 0:
                 self._frames.add(row, self._by_column())
 
@@ -135,12 +140,13 @@ class LandscapeWorld(World):
 
 
 @kernel
-def _record_arrivals(slots: Floats, busy: Flags, infected: Flags, arrival: Floats, day: float) -> None:
+def _record_arrivals(slots: Floats, busy: Flags, human: Flags, infected: Flags, arrival: Floats, day: float) -> None:
     """Record the day when a cell first has half an infected person, or 1% prevalence if that is less."""
     for cell in range(arrival.size):
         if busy[cell] and math.isnan(arrival[cell]):
             total, ill = 0.0, 0.0
             for slot in range(infected.size):
-                total, ill = total + slots[cell, slot], ill + slots[cell, slot] * infected[slot]
+                people = slots[cell, slot] * human[slot]
+                total, ill = total + people, ill + people * infected[slot]
             if ill > 0 and ill >= min(0.5, 0.01 * total):
                 arrival[cell] = day

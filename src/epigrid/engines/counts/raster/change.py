@@ -11,7 +11,8 @@ from epigrid.engines.records import OPENS, SALT, SOURCE, STEP_KEY, Loop
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import where
 from epigrid.kernels.random import derive, uniform
-from epigrid.kernels.vectors import WIDTH, before, exp_and_expm1, get, maximum, put, splat, summed
+from epigrid.kernels.structs import call_kernel
+from epigrid.kernels.vectors import WIDTH, before, exp_and_expm1, get, maximum, minimum, put, splat, summed
 from epigrid.model.evaluator import CASES, COUNTS
 from epigrid.model.force import (
     CHANNEL,
@@ -29,6 +30,8 @@ from epigrid.model.resolved import RATE
 from epigrid.model.table import FIRST_INFECTION, FIRST_SLOT
 
 DRY, WANTED = range(2)  # indices of `asks`: a flag to compute only `exposure`; the reach whose mesh is needed
+KERNEL, ARRAYS, TASK, LANES, ONE_PLACE = range(5)  # indices of `turnover`
+WAKE, BEFORE, AFTER = range(3)  # its tasks
 
 
 class RasterArrays(NamedTuple):
@@ -51,6 +54,7 @@ class RasterArrays(NamedTuple):
     members: Ints  # the cells, place by place
     firsts: Ints  # per place, and one more: its first member
     urns: Floats  # scratch for `draws.sample`
+    turnover: Ints  # the addresses of `turn_over_cells` and its arrays, or 0 in a closed world; then its arguments
 
 
 @inline
@@ -80,6 +84,13 @@ def change_cells(raster: RasterArrays, loop: Loop) -> None:
                     _step_listed(raster, loop, lanes)
                     lanes = 0
     _step_listed(raster, loop, lanes)
+
+
+@inline
+def call_turnover(raster: RasterArrays, loop: Loop, task: int) -> None:
+    if raster.turnover[KERNEL]:
+        raster.turnover[TASK] = task
+        call_kernel(raster.turnover[KERNEL], raster.turnover[ARRAYS], loop)
 
 
 @inline
@@ -142,12 +153,15 @@ def _step_listed(raster: RasterArrays, loop: Loop, lanes: int) -> None:
     if raster.asks[DRY]:
         return
     for state in range(states):
-        _add_up(block.counts[state], -1.0, memory[COUNTS + state], listed, places, lanes, one_place)
+        add_up(block.counts[state], -1.0, memory[COUNTS + state], listed, places, lanes, one_place)
+    raster.turnover[LANES], raster.turnover[ONE_PLACE] = lanes, one_place
+    call_turnover(raster, loop, BEFORE)
     step_block(block, loop.states, loop.arrows, loop.tables.chances, lanes)
+    call_turnover(raster, loop, AFTER)
     for state in range(states):
-        _add_up(block.counts[state], 1.0, memory[COUNTS + state], listed, places, lanes, one_place)
-        _add_up(block.entries[state], 1.0, memory[COUNTS + states + state], listed, places, lanes, one_place)
-    _add_up(block.cases, 1.0, memory[CASES], listed, places, lanes, one_place)
+        add_up(block.counts[state], 1.0, memory[COUNTS + state], listed, places, lanes, one_place)
+        add_up(block.entries[state], 1.0, memory[COUNTS + states + state], listed, places, lanes, one_place)
+    add_up(block.cases, 1.0, memory[CASES], listed, places, lanes, one_place)
     for lane in range(np.uint64(lanes)):
         cell, busy = listed[lane], False
         for slot in range(slots):
@@ -160,15 +174,11 @@ def _step_listed(raster: RasterArrays, loop: Loop, lanes: int) -> None:
 @inline
 def _find_hazards(raster: RasterArrays, loop: Loop, at: int) -> None:
     """Those who make day trips meet the people of `away` in place of the mobile people of their own cell."""
-    force, block, habits, each = (
-        raster.force,
-        raster.block,
-        raster.habits,
-        per_head(raster.force, raster.block.counts, at),
-    )
+    force, block, habits = raster.force, raster.block, raster.habits
+    each = minimum(per_head(force, block.counts, at), 1e150)  # hosts in a cell without people must not overflow
     for infection in range(len(block.hazards)):
         arrow = loop.arrows[loop.states[0, FIRST_INFECTION] + infection]
-        trips = get(block.values, habits.visits, at) * get(block.values, habits.mobility[arrow[SOURCE]], at)
+        trips = get(block.values, habits.visits, at) * get(block.values, habits.outgoing[arrow[SOURCE]], at)
         for term in range(force.infections[infection, FIRST], force.infections[infection + 1, FIRST]):
             channel = force.terms[term, CHANNEL]
             home = weighted_sum(force, block.values, block.counts, channel, WEIGHT, at) * each
@@ -183,7 +193,7 @@ def _find_hazards(raster: RasterArrays, loop: Loop, at: int) -> None:
 
 
 @inline
-def _add_up(
+def add_up(
     values: Floats, sign: float, by_place: Floats, listed: Array, places: Ints, lanes: int, one_place: bool
 ) -> None:
     total = splat(0.0)

@@ -9,16 +9,20 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines import records
 from epigrid.engines.base import Engine, Job
-from epigrid.engines.counts.patch import force_in
-from epigrid.engines.counts.raster.change import DRY, WANTED, RasterArrays
+from epigrid.engines.counts.raster.change import ARRAYS, DRY, KERNEL, WANTED, RasterArrays
 from epigrid.engines.counts.raster.hooks import change, relocate, take
 from epigrid.engines.counts.raster.records import Habits, Mesh, People, Plane
+from epigrid.engines.counts.raster.turnover import PER_HEAD, OpenCells, rates_of, resizes, turn_over_cells
 from epigrid.engines.counts.step import DRAWS, MEANS, Block, scratch_for
+from epigrid.engines.counts.turnover import vital_of
 from epigrid.engines.loop import Hooks
 from epigrid.kernels.draws import BATCH, sample
 from epigrid.kernels.random import key_of, purpose
-from epigrid.model.force import FACTOR, LEVEL, WEIGHT
+from epigrid.kernels.structs import Struct
+from epigrid.model.compiled import Model
+from epigrid.model.force import DELAYED, FACTOR, FIRST, LEVEL, MOBILE_WEIGHT, STATE, WEIGHT, Force, force_of
 from epigrid.model.program import Value
+from epigrid.model.resolved import BIRTH
 from epigrid.model.table import first_slots, slots_from
 
 _LINE, _FLAT, _DEEP = np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.zeros((1, 1, 1))
@@ -34,9 +38,24 @@ class Country(NamedTuple):
     locate: Callable[[Ints], Ints]  # the cell at each (row, column), or −1
 
 
+def _force_on_trips(model: Model, contacts: float, outgoing: list[Value]) -> Force:
+    """The force of infection, with a level for each term. People meet the hosts where they go, and those hosts meet
+    them; but hosts meet each other only within a cell, so such infections have channels apart.
+    """
+    hosts, infections = model.disease.is_host, []
+    for arrow in model.infections:
+        among_hosts = hosts[arrow.base.source] and any(arrow.weights[state] != 0 for state in np.flatnonzero(hosts))
+        infections.append((arrow.base.kind, arrow.strength, arrow.weights, True if among_hosts else None))
+    force = force_of(model.program, infections, contacts, outgoing, hosts)
+    apart = np.repeat(force.channels[:-1, DELAYED] > 0, np.diff(force.channels[:, FIRST]))  # no raster has delays
+    force.weights[apart & hosts[force.weights[:, STATE]], MOBILE_WEIGHT] = model.program.register(0.0)
+    force.terms[:, LEVEL] = np.arange(len(force.terms))
+    return force
+
+
 class RasterEngine(Engine):
     hooks = Hooks(change=change, take=take, relocate=relocate)
-    by_table = paintable = True
+    by_table = paintable = takes_turnover = takes_hosts = True
 
     def __init__(
         self, job: Job, country: Country, contacts: float, leave: list[Value], visits: Value, reach: Value
@@ -47,10 +66,13 @@ class RasterEngine(Engine):
         trips = program("and", program("<", 0.0, visits), program("<", 1e-9, reach))
         leaves = program.registers_of(program("min", own * factor("leave"), 1.0) for own in leave)
         on_trips = program.register(visits * trips), program.register(reach * trips)
-        self._habits = Habits(leaves, program.registers_of(model.mobility), *on_trips)
-        self._country, self.force = country, force_in(model, contacts, by_mobility=True)
-        self.force.terms[:, LEVEL] = np.arange(len(self.force.terms))
+        outgoing = [1.0 if host else own for host, own in zip(model.disease.is_host, model.mobility, strict=True)]
+        self._habits = Habits(leaves, program.registers_of(model.mobility), program.registers_of(outgoing), *on_trips)
+        self._country, self.force = country, _force_on_trips(model, contacts, outgoing)
+        self._rates = rates_of(model, country.cells) if model.turnover else np.zeros((0, 3), np.int64)
+        births = [program.reserve() for flow in model.turnover if flow.kind == BIRTH]
         super().__init__(job)
+        self.loop.turnover[: len(births), records.STRENGTH] = births  # a block holds those of cells, not of places
         self.most_steps = max(1, 2**23 // country.cells.row.size)
         self._mesh = functools.lru_cache(8)(
             lambda reach: country.mesh(reach, len(self.force.channels) - 1)._replace(version=np.full(1, -1))
@@ -101,7 +123,8 @@ class RasterEngine(Engine):
         require_memory(16 * size * slots, "these stays, in every cell,", "Shorten them, or set coarsen.")
         own = zeros_named(slots=(size, slots), movers=(size, slots), away=(size, channels))
         own |= zeros_named(np.bool_, restless=slots, busy=size, busy_tiles=tiles, visited_tiles=tiles)
-        people = People(state=np.repeat(np.arange(states), clocks), version=self._version, **own)
+        state = np.repeat(np.arange(states), clocks)
+        people = People(state=state, human=~model.disease.is_host[state], version=self._version, **own)
         if keep:
             people.slots[:, slots_from(old, self.clocks)] = self.people.slots
         own = zeros_named(people=(slots, BATCH), counts=(states, BATCH), entries=(states, BATCH), cases=BATCH)
@@ -109,9 +132,8 @@ class RasterEngine(Engine):
         own |= zeros_named(np.int64, keys=BATCH, table=BATCH)
         block = Block(scratch=scratch_for(states, BATCH), method=DRAWS if self.job.integer_counts else MEANS, **own)
         read = np.r_[force.terms[:, FACTOR], force.weights[:, WEIGHT:].ravel(), self.loop.arrows[:, records.OPENS]]
-        local = np.setdiff1d(
-            np.r_[read, self._habits.mobility, self._habits.visits], [*model.program.constants.values()]
-        )
+        read = np.r_[read, self._habits.outgoing, self._habits.visits, self._rates[:, PER_HEAD]]
+        local = np.setdiff1d(read, [*model.program.constants.values()])
         # Draws are keyed by a state's name, its group and the clock, whatever else the table holds.
         named = [
             (purpose(name) >> 1) + (group << 20)
@@ -120,11 +142,15 @@ class RasterEngine(Engine):
         ]
         own = zeros_named(away=(channels, BATCH), levels=(len(force.terms), BATCH), ceiling=(places, channels))
         own |= zeros_named(trips=places, exposure=infections, asks=2, urns=2 * size + 64)
-        own |= zeros_named(np.int64, listed=BATCH) | zeros_named(np.bool_, met=places)
+        own |= zeros_named(np.int64, listed=BATCH, turnover=5) | zeros_named(np.bool_, met=places)
         own["local"] = local if model.by_place else local[:0]
         own["salts"] = np.concatenate([salt + np.arange(ages) for salt, ages in zip(named, clocks, strict=True)])
         own["firsts"] = np.searchsorted(cells.place[self._members], np.arange(places + 1))
         self.arrays = RasterArrays(cells, people, self._habits, _NO_MESH, force, block, members=self._members, **own)
+        if model.turnover:
+            tallies, shared = np.zeros((2 * states, BATCH)), (cells, people, block, own["listed"], own["turnover"])
+            vital, recorded = vital_of(tallies, states), tallies[: len(self.tallies)]
+            self._open = Struct(OpenCells(*shared, vital, recorded, self._rates, resizes(model)))
         self._edited()
 
     def snapshot(self) -> dict[str, Array]:
@@ -141,6 +167,12 @@ class RasterEngine(Engine):
         if np.allclose(self.counts.T, snapshot["counts"], rtol=1e-12, atol=0):  # else zones were redrawn
             self.counts[:] = snapshot["counts"].T
         self._edited()
+
+    def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
+        if self.model.turnover:
+            kernel = turn_over_cells.address(self._open._numba_type_, loop._numba_type_)  # type: ignore[attr-defined]
+            self.arrays.turnover[[KERNEL, ARRAYS]] = kernel, self._open.address
+        return super()._run(arrays, loop, hooks)
 
     def _lay_out(self) -> None:
         self.people.slots[:], first = 0, first_slots(self.clocks)

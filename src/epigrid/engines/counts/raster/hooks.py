@@ -1,6 +1,6 @@
 """The hooks of patches on a raster."""
 
-from epigrid.engines.counts.raster.change import DRY, WANTED, RasterArrays, change_cells
+from epigrid.engines.counts.raster.change import DRY, WAKE, WANTED, RasterArrays, call_turnover, change_cells
 from epigrid.engines.counts.raster.moving import move_house
 from epigrid.engines.counts.raster.trips import meet
 from epigrid.engines.records import (
@@ -30,6 +30,7 @@ def change(raster: RasterArrays, loop: Loop) -> int:
     people, places = raster.people, raster.trips.size
     visits, reach = loop.memory[raster.habits.visits, :places], loop.memory[raster.habits.reach, :places]
     _wake_the_restless(raster, loop)
+    call_turnover(raster, loop, WAKE)
     most = 1e-300
     for place in range(places):
         most = max(most, visits[place])

@@ -25,7 +25,8 @@ class People(NamedTuple):
 
     slots: Floats  # (cell, slot)
     state: Ints  # per slot
-    restless: Flags  # per slot: infected, met by others, or changing without contact
+    human: Flags  # per slot: it holds people, and not another host
+    restless: Flags  # per slot: infected, met by others, giving birth, or changing without contact
     busy: Flags  # per cell: it may hold someone in a restless slot
     busy_tiles: Flags
     visited_tiles: Flags  # `away` may be above 0 there
@@ -39,6 +40,7 @@ class Habits(NamedTuple):
 
     leave: Ints  # per kind of cell: the daily chance of moving house
     mobility: Ints  # per state
+    outgoing: Ints  # per state: its factor on `visits`. Other hosts stay, but meet whoever comes, so theirs is 1
     visits: int  # the share of contacts that are made on day trips
     reach: int  # their mean length in km; 0 where there are none
 

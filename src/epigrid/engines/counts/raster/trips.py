@@ -66,7 +66,7 @@ def _weigh(cells: Plane, people: People, trips: Floats, mesh: Mesh) -> None:
     for cell in range(cells.row.size):
         total = 0.0
         for slot in range(people.state.size):
-            total += people.slots[cell, slot]
+            total += people.slots[cell, slot] if people.human[slot] else 0.0
         _deposit(mesh, 0, cells.row[cell], cells.column[cell], total * trips[cells.place[cell]])
     for row in range(mesh.base.shape[0]):
         for column in range(mesh.base.shape[1]):
