@@ -101,14 +101,17 @@ class Twin:
         self.entries = np.zeros(len(own), dtype=int)
 
     def step(self):
-        table = step_table(self.disease.resolve(self.clock.time(self.steps)), self.clock.step)
+        self.change(step_table(self.disease.resolve(self.clock.time(self.steps)), self.clock.step), self.people)
+
+    def change(self, table, before):
+        """Everyone takes at most one arrow, and is infected by those who were there `before`."""
         keys = [key_of(*self.key, purpose(why), self.steps) for why in ("first draw", "second draw")]
         after = {}
         for cell, (state, age) in self.people.items():
             slot = table.first[state] + min(age, table.clocks[state] - 1)
             catch, leave = (draw(key, int(self.geometry.index(*cell))) for key in keys)
             leave = leave if table.exposed[:, slot].any() else catch
-            near = [self.people[other][0] for other in self.near[cell] if other in self.people]
+            near = [before[other][0] for other in self.near[cell] if other in before]
             hazards = [
                 self.hazard(arrow, near) * part
                 for arrow, part in zip(table.infections, table.exposed[:, slot], strict=True)

@@ -23,8 +23,8 @@ def shuffled(items, key):
 class Country:
     """`cells` is the number in each place, and `flows` the people a day between each pair, in order."""
 
-    def __init__(self, simulation, mixing, cells, flows=()):
-        self.twins = [Twin(simulation, place) for place in range(len(cells))]
+    def __init__(self, simulation, mixing, cells, flows=(), twin=Twin):
+        self.twins = [twin(simulation, place) for place in range(len(cells))]
         self.key, self.mixing, self.flows = (simulation.seed, simulation.run), mixing, list(flows)
         self.pairs = list(itertools.combinations(range(len(cells)), 2))
         self.still, self.length = self.twins[0].disease.still, self.twins[0].clock.step

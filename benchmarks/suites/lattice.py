@@ -1,5 +1,6 @@
 """The lattice kernel against plain NumPy."""
 
+import functools
 import tempfile
 from collections.abc import Iterator
 
@@ -46,6 +47,7 @@ def millions(rate: float) -> str:
 
 def rows() -> Iterator[Row]:
     yield from _dense()
+    yield from _open()
     yield from _ensemble()
     yield from _front()
     yield from _memory()
@@ -63,6 +65,21 @@ def _dense() -> Iterator[Row]:
         yield ratio_row("the same, compiled for AVX2", millions(narrow), numpy, narrow / plain, 8)
     yield ratio_row("six states with timed stays", millions(six), "dense-sis", six / one, 0.4)
     yield ratio_row("dense-sis, two threads", millions(two), "one thread", two / one, 1.7)
+
+
+def _open() -> Iterator[Row]:
+    """The cost of a step with turnover, where all blocks are awake and where nearly all sleep."""
+    dense = eg.load("dense-sis").set(days=200, **{"world.empty": 0.1})
+    front = eg.load("percolation").set(p=0.5, days=300, **{"world.shape": [4096, 4096]})
+    lifetime = eg.Arrow(rate=1 / (70 * 365))
+    for work, closed, arrows, target in [
+        ("dense-sis, births and deaths at 1 in 70 years", dense, {"-> S": lifetime, "* ->": lifetime}, 0.8),
+        ("dense-sis, 1% replaced a day", dense, {"* -> S": eg.Arrow(rate=0.01)}, None),
+        ("one case on 4096², replaced at 1 in 70 years", front, {"* -> S": lifetime}, None),
+    ]:
+        scenarios = closed, closed.replace(disease=closed.disease | arrows)
+        without, with_them = side_by_side(*(functools.partial(eg.run, each, seed=1, threads=1) for each in scenarios))
+        yield ratio_row(work, f"{with_them:.2f} s", f"closed, {without:.2f} s", without / with_them, target)
 
 
 def _ensemble() -> Iterator[Row]:

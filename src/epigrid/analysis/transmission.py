@@ -80,7 +80,8 @@ def _first_unfinished(result: Result, tree: pd.DataFrame, generations: pd.Series
     summary, roles = result.summary_columns(), result.scenario.compiled.roles
     at_risk = set().union(*map(roles.leading_to, roles.susceptible))
     ill, others = (sum(summary[state] for state in states) > 0 for states in (roles.infected, at_risk))
-    going = np.broadcast_to(ill & others, result.runs.shape)
+    born_at_risk = any(target in at_risk for _, target, _ in result.scenario.compiled.vital)
+    going = np.broadcast_to(ill & (others | born_at_risk), result.runs.shape)
     if result.clock.unit != "day" or not going.any():  # in a venue the question is who was infected during the visit
         return np.inf
     if "unfinished" not in result.tables:  # a result of 0.1.0 does not say who they are

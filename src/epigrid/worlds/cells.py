@@ -13,6 +13,7 @@ from epigrid.engines.cells.places import Routes
 from epigrid.engines.cells.records import Plots
 from epigrid.engines.cells.tree import Tree
 from epigrid.errors import InputError, located
+from epigrid.model.arrows import OUT
 from epigrid.model.expression import evaluate
 from epigrid.model.resolved import Contacts
 from epigrid.model.table import clocks_of
@@ -93,9 +94,16 @@ class CellWorld(World):
         self._calibrate(step, full * filled, float(stay))
 
     def _engine(self, job: Job) -> CellEngine:
-        engine = CellEngine(job, self._territory, *(job.model.setting(*written) for written in self._written))
-        self._tree = Tree(engine) if "tree" in self.setup.record else None
+        (mixing, travel), traced = (job.model.setting(*each) for each in self._written), "tree" in self.setup.record
+        engine = CellEngine(job, self._territory, mixing, travel, traced)
+        self._tree = Tree(engine) if traced else None
         return engine
+
+    @property
+    def _vacant(self) -> bool:
+        """Whether cells are empty now, or departures may empty some."""
+        full = self.engine.counts.sum() == self._territory.plots.places[:, 3].sum()
+        return not full or any(target == OUT for _, target, _ in self.disease.vital)
 
     def _shown(self) -> Array:
         """Per cell code, its state's index in `scenario.states`, or EMPTY."""

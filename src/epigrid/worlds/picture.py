@@ -21,3 +21,4 @@ class GridPicture(Picture):
     cells: Array  # (row, column): a state, or EMPTY
     stride: int = 1
     hexagonal: bool = False  # odd rows lie half a cell to the right
+    vacant: bool = False  # some cells are empty, or may become so

@@ -215,6 +215,8 @@ class Exact:
     def _ever_infected(self) -> Flags | None:
         """Flags the compartments of the ever infected. None unless each person in them was infected exactly once."""
         disease, table = self._chain.lattice.disease, self._chain.lattice.table
+        if self._chain.lattice.replaced.any():
+            return None
         plain = np.add.reduceat(table.chances, table.first) > 0
         caught = np.zeros_like(plain)
         for arrow in table.infections:

@@ -12,6 +12,7 @@ import numpy as np
 
 from epigrid.arrays import Flags, Floats, Ints, require_memory
 from epigrid.errors import InputError
+from epigrid.model.arrows import ANYONE, OUT
 from epigrid.model.disease import Disease
 from epigrid.model.table import StepTable, step_table
 from epigrid.running.scenario import Scenario
@@ -67,7 +68,22 @@ class SmallLattice:
             chances[..., table.first[arrow.target]] += caught * hazard / np.where(total > 0, total, 1)
         infected = self.per_symbol(self.disease.infected)
         imported = (self._uninfected @ infected) * (1 - infected)
-        return chances, (caught + escaped * imported[patterns]).sum(axis=1)
+        cases = caught + escaped * imported[patterns]
+        if self.replaced.any():  # it is decided first, and whoever departs takes no arrow
+            kept = 1 - self.replaced.sum(axis=1)[patterns]
+            chances = kept[..., None] * chances + self.replaced[patterns]
+            cases = kept * cases + (self.replaced @ infected)[patterns]
+        return chances, cases.sum(axis=1)
+
+    @cached_property
+    def replaced(self) -> Floats:
+        """(symbol, symbol): the chance that a cell's person departs in a step, by the newborn who replaces them."""
+        resolved, table, chances = self.disease.resolve(), self.table, np.zeros((self.symbols, self.symbols))
+        for flow in resolved.turnover:
+            slots = np.flatnonzero(table.state == flow.source)
+            share = flow.value / resolved.departing[flow.source]
+            chances[slots, table.first[flow.target]] += table.departs[slots] * share
+        return chances
 
     @cached_property
     def _uninfected(self) -> Floats:
@@ -114,7 +130,7 @@ class SmallLattice:
     @cached_property
     def branches(self) -> float:
         """An estimate of the number of possible transitions, summed over all classes."""
-        possible = self._uninfected > 0
+        possible = self._uninfected + self.replaced > 0
         for arrow, exposed in zip(self.table.infections, self.table.exposed, strict=True):
             possible[np.flatnonzero(exposed), self.table.first[arrow.target]] = True
         return float(possible.sum() / self.symbols) ** self.cells * self.class_count
@@ -156,11 +172,18 @@ def _require_plain(scenario: Scenario) -> None:
         "[[policy]]": bool(scenario.policy),
         "[groups]": bool(scenario.groups),
         "a strength that varies with day": scenario.compiled.varies_with_day,
+        "an arrow that uses counts": scenario.compiled.reads_counts,
+        "another host": bool(scenario.compiled.hosts),
     }
     for what in filter(reasons.get, reasons):
         raise InputError(
             f"exact needs the same rules for every cell on every day, and this scenario has {what}. "
             "Remove it, or sample the scenario with run --runs."
+        )
+    if any(source != ANYONE or target == OUT for source, target, _ in scenario.compiled.vital):
+        raise InputError(
+            "exact needs a lattice on which the same cells are always filled, and births and departures change them. "
+            'Write "* -> S", which replaces each person in their cell, or sample the scenario with run --runs.'
         )
     if not scenario.compiled.infected.any():
         raise InputError("[disease] has no infection, so there is none to die out. Add an arrow with by.")

@@ -16,6 +16,7 @@ from epigrid.analysis.threshold.criteria import Columns, Criterion
 from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, SearchStage
 from epigrid.errors import InputError, located
+from epigrid.model.arrows import ANYONE
 from epigrid.model.table import step_table
 from epigrid.running.result.core import Result
 from epigrid.running.runner import Batcher, Values
@@ -124,6 +125,16 @@ def _one_case(scenario: Scenario, side: int) -> Scenario:
     return scenario.replace(world=scenario.world.unbounded(side), start=start, days=None)
 
 
+def _drifts(scenario: Scenario) -> bool:
+    """Whether turnover changes the makeup of a population that has no infection."""
+    disease = scenario.compiled
+    if not disease.vital:
+        return disease.ages
+    healthy = {disease.names[scenario.setup().start.rest], *(scenario.start.keys() - disease.roles.infected)}
+    same_groups = not disease.groups or (not disease.ages and np.allclose(disease.born, disease.groups.shares))
+    return not same_groups or any(source != ANYONE or {target} != healthy for source, target, _ in disease.vital)
+
+
 def _first_state(scenario: Scenario) -> str:
     """The compartment that a new case enters. With several infections, prefer one that the scenario starts with."""
     disease = scenario.compiled
@@ -145,7 +156,7 @@ class Critical(Criterion):
         disease = scenario.compiled
         imported = [
             f'"{source} -> {target}"'
-            for source, target, arrow in disease.links
+            for source, target, arrow in disease.arrows
             if not arrow.by and source not in disease.roles.infected and target in disease.roles.infected
         ]
         lacks = {
@@ -154,6 +165,9 @@ class Critical(Criterion):
             "a critical point needs rules that never change, and policies change them": bool(scenario.policy),
             "a critical point needs rules that never change, and an arrow depends on day": disease.varies_with_day,
             f"{' and '.join(imported)} makes cases without contact, so there is no critical point": bool(imported),
+            "a critical point is that of an infinite lattice, so arrows cannot use its counts": disease.reads_counts,
+            "a critical point needs a population that stays the same ahead of the outbreak, and births, departures or "
+            'ageing change this one. Only "* -> S" does not, if all the uninfected start in S': _drifts(scenario),
         }
         for reason in (reason for reason, holds in lacks.items() if holds):
             with located(scenario.origin):

@@ -8,17 +8,23 @@ import numpy as np
 
 from epigrid.arrays import Array, Ints, zeros_named
 from epigrid.engines.base import Engine, Job
+from epigrid.engines.cells.births import bear
 from epigrid.engines.cells.board import aligned, new_board, translate
 from epigrid.engines.cells.hooks import CellArrays, assist, change, relocate, start, take
 from epigrid.engines.cells.layout import Layout
 from epigrid.engines.cells.places import Movement, Routes, Transit
-from epigrid.engines.cells.records import Plots
+from epigrid.engines.cells.records import BAND, STRETCH, Plots, TurnoverCalls
 from epigrid.engines.cells.rules import code_type, padded, rules_of, sources_of
+from epigrid.engines.cells.turnover import CellTurnover, Chances, depart_and_age, replace
 from epigrid.engines.loop import Hooks
+from epigrid.engines.records import RUN_KEY
+from epigrid.errors import warn
+from epigrid.kernels.bound import Bound
 from epigrid.kernels.lanes import LANES
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.threads import QUEUE_SIZE, assisted
 from epigrid.model.program import Value
+from epigrid.model.resolved import OUTSIDE
 from epigrid.model.table import first_slots, slots_from
 
 CELLS_PER_THREAD = 2**18  # below this, waiting costs more than a thread gains
@@ -35,10 +41,13 @@ class Territory(NamedTuple):
 
 class CellEngine(Engine):
     hooks = Hooks(start, change, take, relocate)
-    by_table = paintable = True
+    by_table = paintable = takes_turnover = True
 
-    def __init__(self, job: Job, territory: Territory, mixing: Value, travel: Value) -> None:
-        """`mixing` is a daily chance, and `travel` the factor on the daily flows of the routes."""
+    def __init__(self, job: Job, territory: Territory, mixing: Value, travel: Value, traced: bool = False) -> None:
+        """`mixing` is a daily chance, and `travel` the factor on the daily flows of the routes.
+
+        If it is `traced` and has turnover, a step writes into `survivors` the codes that departures and ageing leave.
+        """
         model, program, step, self.layout = job.model, job.model.program, job.model.clock.step, territory.layout
         self._territory, self._sources = territory, sources_of(model, self.layout.geometries[0].contacts)
         mixing = program("min", mixing * model.interventions.factor("mixing"), 1.0)
@@ -59,6 +68,7 @@ class CellEngine(Engine):
         self.threaded, dtype = threads > 1, code_type(model, self.clocks)
         boards = [new_board(self.layout.largest, self.layout.reach) for _ in range(threads if model.places > 1 else 1)]
         self._boards = boards * (threads // len(boards))
+        self._traced, self._crowded, self._warned = traced, np.zeros(1, np.bool_), False
         self._equip(aligned(self.layout.length, dtype), 0)
 
     @property
@@ -102,6 +112,15 @@ class CellEngine(Engine):
         others = [functools.partial(assist, each, loop) for each in self._others]  # type: ignore[arg-type]
         return assisted(functools.partial(super()._run, arrays, loop, hooks), others, self.arrays.queue)
 
+    def _drive(self, tick: Callable[[], object] = lambda: None) -> None:
+        super()._drive(tick)
+        if self._crowded[0] and not self._warned:
+            self._warned = True
+            warn(
+                "Some births found no empty cell, and were lost. Leave more room with empty in [world], or write "
+                '"* -> S", which puts a newborn in the cell of each person who departs.'
+            )
+
     def _recoding(self, clocks: Ints) -> Ints:
         return np.asarray(np.r_[slots_from(clocks, self.clocks), self.clocks.sum() + np.arange(2)])
 
@@ -123,5 +142,33 @@ class CellEngine(Engine):
             movement = Movement(state=state, still=model.disease.still, chance=chance, **own)
             rules, board.stale[:] = rules_of(model, self._sources, self.clocks, layout.most_neighbours), -1
             board = board._replace(codes=codes)
-            threads.append(CellArrays(board, rules=rules, movement=movement, thread=thread, **shared))
+            closed = TurnoverCalls(aligned(3, np.int64))
+            threads.append(CellArrays(board, rules=rules, movement=movement, turnover=closed, thread=thread, **shared))
+        self.survivors = np.zeros(codes.size * (self._traced and bool(model.turnover)), codes.dtype)
+        threads = self._with_turnover(threads) if model.turnover else threads
         self.arrays, self._others = threads[0], list(map(Struct, threads[1:]))
+
+    def _with_turnover(self, threads: list[CellArrays]) -> list[CellArrays]:
+        """Bind the kernels of turnover to the arrays of each thread."""
+        loop, layout, disease, states = self.loop, self.layout, self.model.disease, threads[0].movement.state
+        # The threads' tallies lie a cache line apart, and the flags are read 64 at a time.
+        shared = zeros_named(np.int64, tallies=(len(threads), 3, disease.size + 8))
+        shared |= zeros_named(np.uint8, vacant=layout.length // LANES + LANES)
+        shared |= {"starts": layout.places.starts, "room": self._territory.plots.places[:, 3].copy(), "state": states}
+        shared |= {"makes_case": np.array([disease.makes_case(OUTSIDE, state) for state in range(disease.size)])}
+        shared |= {"crowded": self._crowded, "survivors": self.survivors, "cursor": loop.cursor, "memory": loop.memory}
+        shared |= {"keys": loop.keys[RUN_KEY], "states": loop.states, "flows": loop.turnover, "born": loop.born}
+        shared |= {"step_tables": loop.tables.chances, "table_of": loop.tables.of_lane}
+        most, opened, self._bound = min(STRETCH * BAND, layout.largest), [], []
+        for cells in threads:
+            own = zeros_named(departs=states.size, total=states.size, background=4)
+            chances = Chances(
+                maybe=padded(states * 0, states.size), built_for=np.full(2 + len(loop.turnover), -1.0), **own
+            )
+            own = zeros_named(np.int64, cells=most, replaced=1, waiting=disease.size) | zeros_named(draws=most)
+            own |= zeros_named(cells.board.codes.dtype, newborn=most)
+            arrays = CellTurnover(cells.turnover.task, cells.thread, cells.board, cells.rules, chances, **own, **shared)
+            bound = [Bound(each, arrays) for each in (depart_and_age, replace, bear)]
+            opened.append(cells._replace(turnover=TurnoverCalls(arrays.task, *(each.call for each in bound))))
+            self._bound += bound
+        return opened

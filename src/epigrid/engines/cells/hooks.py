@@ -7,11 +7,12 @@ from epigrid.engines import records
 from epigrid.engines.cells.mix import choose_leavers, mixes, shuffle
 from epigrid.engines.cells.place import convert, lay_out
 from epigrid.engines.cells.places import Movement, Places, Routes, Transit, neighbours_in
-from epigrid.engines.cells.records import FIRST_FLOW, Board, LookupTables, Plots, Sources
+from epigrid.engines.cells.records import FIRST_FLOW, STRETCH, Board, LookupTables, Plots, Sources, TurnoverCalls
 from epigrid.engines.cells.rules import prepare
 from epigrid.engines.cells.step import mark_bands, mirror, update_bands
 from epigrid.engines.cells.travel import exchange, room_needed
 from epigrid.engines.records import GO_ON, Loop
+from epigrid.kernels.bound import make
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import LANES
 from epigrid.kernels.random import derive
@@ -35,6 +36,7 @@ class CellArrays(NamedTuple):
     routes: Routes
     movement: Movement
     transit: Transit
+    turnover: TurnoverCalls
     queue: Ints
     taken: Ints  # (thread, flow), zeros between steps
     thread: int
@@ -61,6 +63,8 @@ def change(cells: CellArrays, loop: Loop) -> int:
             task = _next(cells, task, tasks)
     for thread in range(threads * banded):
         _book(cells.taken[thread], loop, 0)
+    if banded:
+        make(cells.turnover.bear)
     return GO_ON
 
 
@@ -165,10 +169,17 @@ def _step(cells: CellArrays, loop: Loop, kind: int, task: int) -> None:
         mark_bands(board, rules, low, high)
     if kind in (_MIRROR, _VISIT):
         mirror(board, near.halo, pairs * share // shares, pairs * (share + 1) // shares)
-    if kind >= _UPDATE:
-        update_bands(board, near, rules, key, step, low, high, cells.taken[cells.thread])
+    turnover = cells.turnover
+    while kind >= _UPDATE and low < high:
+        end = min(low + STRETCH, high) if turnover.bear.kernel else high
+        turnover.task[0], turnover.task[1], turnover.task[2] = place, low, end
+        make(turnover.depart_and_age)
+        update_bands(board, near, rules, key, step, low, end, cells.taken[cells.thread])
+        make(turnover.replace)
+        low = end
     if kind == _VISIT:
         _book(cells.taken[cells.thread], loop, place)
+        make(turnover.bear)
 
 
 @inline

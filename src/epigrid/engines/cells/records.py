@@ -7,8 +7,10 @@ A *block* is 64 cells and a *band* is 64 blocks. A cell's *code* is its row of t
 from typing import NamedTuple
 
 from epigrid.arrays import Array, Flags, Floats, Ints
+from epigrid.kernels.bound import Call
 
 BAND = 64 * 64
+STRETCH = 16  # bands whose turnover is listed at once
 UNSURE, FIRST_FLOW = 1, 2  # the flow of a cell that its first byte did not settle, and that of the first arrow
 
 
@@ -66,6 +68,15 @@ class Sources(NamedTuple):
     weights: Ints  # (infection, mark): a register
     kinds: Ints  # per infection
     contacts: int  # the full number of neighbours
+
+
+class TurnoverCalls(NamedTuple):
+    """The kernels of an open population. They are called by address, so a closed one does not compile them."""
+
+    task: Ints  # their arguments: a place, and the bands of it from and to which to work
+    depart_and_age: Call = Call()
+    replace: Call = Call()
+    bear: Call = Call()
 
 
 class Plots(NamedTuple):

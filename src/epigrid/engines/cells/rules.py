@@ -16,9 +16,10 @@ from epigrid.errors import InputError
 from epigrid.kernels.compiling import inline, routine
 from epigrid.model.compiled import Model
 from epigrid.model.resolved import ANY, KINDS, contact_hazard
-from epigrid.model.table import FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT, first_slots
+from epigrid.model.table import DEPARTS, FIRST_EXIT, FIRST_INFECTION, FIRST_SLOT, first_slots
 
 _contact_hazard = inline(contact_hazard)
+FREQUENT = 1 / 256  # a higher chance of departing keeps a block awake: skipping to such cells would cost more
 
 
 def code_type(model: Model, clocks: Ints) -> type[np.unsignedinteger[Any]]:
@@ -129,7 +130,7 @@ def prepare(rules: LookupTables, sources: Sources, loop: Loop, place: int) -> bo
                 edge += loop.tables.chances[table, 0, slot, way]
                 edge = rules.exit_edge[way, slot] = 1.0 if edge > 1 - 1e-14 else edge
                 rules.exit_sure[way, slot], rules.exit_maybe[way, slot] = sure_byte(edge), maybe_byte(edge)
-            restless = edge > 0 or rules.onward[slot] != slot
+            restless = edge > 0 or rules.onward[slot] != slot or loop.tables.chances[table, DEPARTS, slot, 0] > FREQUENT
             new, rules.restless[slot] = new or rules.restless[slot] != restless, restless
     return new
 

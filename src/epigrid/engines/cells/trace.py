@@ -20,6 +20,7 @@ SOURCE = purpose("source")
 @kernel
 def trace(
     before: Array,
+    survivors: Array,
     after: Array,
     places: Places,
     rules: LookupTables,
@@ -31,7 +32,8 @@ def trace(
 ) -> int:
     """List each new case of the last step in `found` as (its source's cell or −1, its own cell). Gives their number.
 
-    The margins of `before` mirror wrapped edges. `makes_case` is (state, state), for arrows without contact.
+    The margins of `before` mirror wrapped edges. `survivors` are its codes after departures and ageing. `makes_case` is
+    (state, state), for arrows without contact, and its last row is for births.
     """
     cases, step = 0, loop.cursor[0].step - 1
     for place in range(places.sizes.size):
@@ -39,16 +41,17 @@ def trace(
         first, key, offsets = places.starts[place], loop.keys[RUN_KEY, place], neighbours_in(places, place).offsets
         first_key, source_key = derive(derive(key, FIRST), step), derive(derive(key, SOURCE), step)
         for block in range(first, places.starts[place + 1], LANES):
-            changed = as_word(load(before, block) != load(after, block))
+            changed = as_word(load(survivors, block) != load(after, block))
             while changed:
                 cell = block + lowest_one(changed)
                 changed &= changed - 1
-                old, new, source = state[before[cell]], state[after[cell]], -1
+                old, new, source = state[survivors[cell]], state[after[cell]], -1
                 if old == new or after[cell] == state.size - 1:
                     continue
-                if rules.exposure[before[cell]]:
+                exposure = rules.exposure[survivors[cell]]
+                if exposure:
                     draw, own_key = cell_draw(first_key, cell - first), derive(source_key, cell - first)
-                    source = _source(before, cell, offsets, rules, loop.arrows, new, draw, own_key)
+                    source = _source(before, cell, exposure, offsets, rules, loop.arrows, new, draw, own_key)
                 if (source >= 0 or makes_case[old, new]) and cases < found.shape[0]:
                     found[cases, 0], found[cases, 1] = source, cell
                     cases += 1
@@ -57,10 +60,18 @@ def trace(
 
 @inline
 def _source(
-    before: Array, cell: int, offsets: Ints, rules: LookupTables, arrows: Ints, target: int, draw: float, key: int
+    before: Array,
+    cell: int,
+    exposure: int,
+    offsets: Ints,
+    rules: LookupTables,
+    arrows: Ints,
+    target: int,
+    draw: float,
+    key: int,
 ) -> int:
     """A neighbour, in proportion to its hazard by the arrows that make cases in `target`; or else −1."""
-    exposure, hazard, seen, source = rules.exposure[before[cell]], 0.0, 0.0, -1
+    hazard, seen, source = 0.0, 0.0, -1
     for arrow in range(rules.catch_flow.shape[1]):
         by_mark, total, most = rules.hazard[exposure, arrow], 0.0, 0.0
         for offset in offsets:

@@ -1,4 +1,7 @@
-"""The transmission tree. People are numbered by the cell in which they start, and the numbers move with them."""
+"""The transmission tree. People are numbered by the cell in which they start, and the numbers move with them.
+
+The newborn are numbered on from the last cell, in order of step and cell.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -10,6 +13,7 @@ from epigrid.engines import records
 from epigrid.engines.cells.board import translate
 from epigrid.engines.cells.engine import CellEngine
 from epigrid.engines.cells.trace import follow, trace
+from epigrid.model.resolved import OUTSIDE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,45 +25,78 @@ class Tree:
     def __init__(self, engine: CellEngine) -> None:
         self._engine, self._layout, disease = engine, engine.layout, engine.model.disease
         states = range(disease.size)
-        self._makes_case = np.pad([[disease.makes_case(old, new) for new in states] for old in states], (0, 1))
-        self._dtype = np.int32 if self._layout.length < 2**31 else np.int64
-        size = np.dtype(self._dtype).itemsize
+        self._makes_case = np.array(
+            [[*(disease.makes_case(old, new) for new in states), False] for old in (*states, OUTSIDE)]
+        )
+        dtype = np.dtype(np.int32 if self._layout.length < 2**31 else np.int64)
+        size = dtype.itemsize
         require_memory((2 * size + 2) * self._layout.length, "the tree", "Use a smaller world, or do not record it.")
-        self._people = np.zeros(self._layout.length, dtype=self._dtype)
-        self._pool = np.zeros(self._layout.largest, dtype=self._dtype)
+        self._people = np.zeros(self._layout.length, dtype=dtype)
+        self._pool = np.zeros(self._layout.largest, dtype=dtype)
+        self._cells = self._numbered = int(self._layout.shapes.prod(axis=1).sum())  # the numbers given out so far
         self._cases: list[Array] = []
         self._before: Array | None = None  # the codes before the arrows or the move under way
-        self._counted, self._step = 0.0, 0  # the engine's cases and steps then
+        self._counted, self._step = engine.cases.copy(), 0  # the engine's cases per place, and its steps, then
         engine.before(records.CHANGE, self._remember)
         engine.before(records.MOVE, self._compare)
         engine.before(records.RECORD, self._follow)
 
     def _remember(self) -> None:
-        self._before, self._counted, self._step = self._engine.codes.copy(), self._engine.cases.sum(), self._engine.step
+        engine = self._engine
+        self._before, self._counted, self._step = engine.codes.copy(), engine.cases.copy(), engine.step
+        engine.survivors[:] = engine.codes[: engine.survivors.size]
 
     def _compare(self) -> None:
         """Note the cases that the arrows, or the last move, have made."""
         engine, before, codes, states = self._engine, self._before, self._engine.codes, self._engine.states
-        cases, self._before = int(engine.cases.sum() - self._counted), None
-        if before is not None and cases and engine.step > self._step:
-            margin, mirrored = self._layout.places.near.halo.T
-            before[margin], self._people[margin] = before[mirrored], self._people[mirrored]
-            found, own = np.empty((cases, 2), dtype=np.int64), engine.arrays
-            n = trace(before, codes, own.places, own.rules, own.sources, engine.loop, states, self._makes_case, found)
-            sources, cells = found[:n].T
-            self._add(np.where(sources < 0, -1, self._people[sources]), cells)
-        elif before is not None and cases:
+        cases, self._before = (engine.cases - self._counted).astype(np.int64), None
+        if before is not None and engine.step > self._step:
+            self._note_step(before, cases)
+        elif before is not None and cases.any():
             cells = np.flatnonzero(before != codes)
             self._add(-1, cells[self._makes_case[states[before[cells]], states[codes[cells]]]])
         if engine.step and engine.cursor["move"] < engine.cursor["last_move"]:
             self._remember()
 
+    def _note_step(self, before: Array, cases: Ints) -> None:
+        """Note the cases of the arrows and of births, which are so many per place, and number the newborn."""
+        engine, own, survivors = self._engine, self._engine.arrays, self._engine.survivors
+        found = np.empty((cases.sum(), 2), dtype=np.int64)
+        if found.size:
+            margin, mirrored = self._layout.places.near.halo.T
+            before[margin], self._people[margin] = before[mirrored], self._people[mirrored]
+            kept = survivors if survivors.size else before
+            rules = own.places, own.rules, own.sources, engine.loop, engine.states, self._makes_case
+            found = found[: trace(before, kept, engine.codes, *rules, found)]
+        sources, cells = found.T
+        sources = np.where(sources < 0, -1, self._people[sources])  # some have since been replaced
+        if survivors.size:
+            empty = engine.states.size - 2
+            newborn = np.flatnonzero((survivors == empty) & (engine.codes != empty))
+            numbers = self._new_numbers(newborn.size)
+            self._people[newborn] = numbers
+            # Cases who are born and depart within the step never hold a cell.
+            brief = np.repeat(
+                np.arange(cases.size), cases - np.bincount(self._layout.place_of(cells), None, cases.size)
+            )
+            self._add_people(-1, self._new_numbers(brief.size), brief)
+        self._add(sources, cells)
+
+    def _new_numbers(self, count: int) -> Ints:
+        self._numbered += count
+        self._widen()
+        return np.arange(self._numbered - count, self._numbered)
+
+    def _widen(self) -> None:
+        if self._numbered > np.iinfo(self._people.dtype).max:
+            self._people, self._pool = self._people.astype(np.int64), self._pool.astype(np.int64)
+
     def _follow(self) -> None:
         """Number the people on day 0, and later move the numbers as the people have moved."""
         engine, transit = self._engine, self._engine.arrays.transit
         if not engine.step:
-            self._layout.scatter(np.arange(self._layout.shapes.prod(axis=1).sum(), dtype=self._dtype), self._people)
-            self._cases = []
+            self._layout.scatter(np.arange(self._cells, dtype=self._people.dtype), self._people)
+            self._cases, self._numbered = [], self._cells
             self._add(-1, self._infected())
             return
         self._before = None
@@ -82,9 +119,12 @@ class Tree:
         return {"tree": tree, "unfinished": pd.DataFrame({"target": infected})}
 
     def snapshot(self) -> dict[str, Array]:
-        return {"people": self._layout.gather(self._people), "cases": np.concatenate(self._cases)}
+        people, cases = self._layout.gather(self._people), np.concatenate(self._cases)
+        return {"people": people, "cases": cases, "numbered": np.array([self._numbered])}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
+        self._numbered = int(snapshot.get("numbered", [self._cells])[0])
+        self._widen()
         self._layout.scatter(snapshot["people"], self._people)
         self._cases = [snapshot["cases"].copy()]
 
@@ -94,7 +134,9 @@ class Tree:
         return np.flatnonzero(translate(codes, by_code, np.empty(codes.size, dtype=np.bool_)))
 
     def _add(self, sources: Ints | int, cells: Ints) -> None:
-        rows = np.empty((cells.size, 4), dtype=self._dtype)
-        rows[:, 0], rows[:, 1] = self._engine.step, sources
-        rows[:, 2], rows[:, 3] = self._people[cells], self._layout.place_of(cells)
+        self._add_people(sources, self._people[cells], self._layout.place_of(cells))
+
+    def _add_people(self, sources: Ints | int, targets: Ints, places: Ints) -> None:
+        rows = np.empty((targets.size, 4), dtype=self._people.dtype)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = self._engine.step, sources, targets, places
         self._cases.append(rows)

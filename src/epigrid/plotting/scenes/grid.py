@@ -21,7 +21,7 @@ class GridScene(BaseScene):
             raise InputError("this world's map shows every state at once. Leave the state out.")
         colours = [*(style.colour for style in result.scenario.compiled.styles), EMPTY_COLOUR]  # EMPTY is index −1
         self._palette = (255 * to_rgba_array(colours)).round().astype(np.uint8)
-        if (picture.cells == EMPTY).any():
+        if picture.vacant or (picture.cells == EMPTY).any():
             self.key.append(Patch(facecolor=EMPTY_COLOUR, edgecolor="#999999", label="Empty"))
         rows, columns = np.multiply(picture.cells.shape, picture.stride)
         squash = 3**0.5 / 2 if picture.hexagonal else 1.0

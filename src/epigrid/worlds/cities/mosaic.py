@@ -54,4 +54,4 @@ class Mosaic:
             own = as_grid(self._layout.part(codes, panel.place), geometry, shown, stride)
             row, column = panel.row // stride, panel.column // stride
             cells[row : row + own.shape[0], column : column + own.shape[1]] = own
-        return CitiesPicture(cells, stride, self._layout.geometries[0].hexagonal and stride == 1, self.panels, vacant)
+        return CitiesPicture(cells, stride, self._layout.geometries[0].hexagonal and stride == 1, vacant, self.panels)

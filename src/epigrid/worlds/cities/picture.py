@@ -23,4 +23,3 @@ class CitiesPicture(GridPicture):
 
     scene: ClassVar[str] = "cities"
     panels: tuple[Panel, ...] = ()
-    vacant: bool = False  # there are empty cells within the cities too

@@ -60,7 +60,7 @@ class CitiesWorld(CellWorld):
 
     def picture(self, limit: int | None) -> Picture:
         if self.towns.lon is None or self.towns.lat is None:
-            return self._mosaic.picture(self.engine.codes, self._shown(), limit, self.contacts.filled < 1)
+            return self._mosaic.picture(self.engine.codes, self._shown(), limit, self._vacant)
         return picture_of(self.towns, self.disease, self.engine.counts)
 
     def _engine(self, job: Job) -> CellEngine:

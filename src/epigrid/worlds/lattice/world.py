@@ -58,7 +58,7 @@ class LatticeWorld(CellWorld):
     def picture(self, limit: int | None) -> GridPicture:
         stride = -(-max(self.shape) // limit) if limit else 1
         cells = as_grid(self.engine.codes, self.geometry, self._shown(), stride)
-        return GridPicture(cells, stride, self.geometry.hexagonal and stride == 1)
+        return GridPicture(cells, stride, self.geometry.hexagonal and stride == 1, self._vacant)
 
     def graph(self) -> list[Ints]:
         return self.geometry.graph()
