@@ -62,16 +62,21 @@ def step_table(resolved: ResolvedDisease, step: float) -> StepTable:
 
 def clocks_of(resolved: ResolvedDisease, step: float) -> Ints:
     """Per state, its number of slots: how many values of the time since entry, in steps, must be tracked."""
-    clocks = np.ones(resolved.states, dtype=np.int64)
+    clocks, waits = np.ones((2, resolved.states), dtype=np.int64)
     for arrow in resolved.arrows:
         with located(arrow.where):
             if arrow.opens / step > MOST_STEPS:
                 raise InputError(f"after is {arrow.opens + 1:g}, more than {MOST_STEPS:,} steps. Lengthen step.")
             needed = math.ceil(arrow.opens / step - 1e-9) + 1
+            waits[arrow.source] = max(waits[arrow.source], needed)
             if isinstance(arrow, Transition) and arrow.stay is not None and arrow.value > 0:
                 needed = steps_needed(arrow.stay, step)
         clocks[arrow.source] = max(clocks[arrow.source], needed)
-    return checked_clocks(clocks)
+    ageing = np.array([(flow.source, flow.target) for flow in resolved.turnover if flow.kind == AGEING], np.int64)
+    younger, older = ageing.reshape(-1, 2).T
+    while (waits[younger] < waits[older]).any():  # the time in a state must be counted for the groups to come
+        np.maximum.at(waits, younger, waits[older])
+    return checked_clocks(np.maximum(clocks, waits))
 
 
 def checked_clocks(clocks: Ints) -> Ints:
