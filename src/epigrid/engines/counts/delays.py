@@ -7,7 +7,7 @@ import numpy as np
 from epigrid.arrays import Floats
 from epigrid.engines.base import Engine
 from epigrid.model.evaluator import HELD
-from epigrid.model.force import CHANNEL, FIRST, STATE, WEIGHT, Force
+from epigrid.model.force import CHANNEL, FIRST, Force
 from epigrid.model.program import value_in
 from epigrid.model.stays import Stay, stay_of
 
@@ -21,14 +21,6 @@ class Delays:
             if arrow.written.delay is not None
             for term in range(*force.infections[index : index + 2, FIRST])
         }
-
-    def weights(self) -> dict[int, Floats]:
-        """Per delayed channel, its weight on each state, as the registers have them."""
-        lane, found = self._engine.memory[:, 0], {}
-        for channel in self.channels:
-            entries = self._force.weights[slice(*self._force.channels[channel : channel + 2, FIRST])]
-            found[channel] = np.bincount(entries[:, STATE], lane[entries[:, WEIGHT]], len(self._engine.counts))
-        return found  # type: ignore[return-value]
 
     def laws(self, place: int = 0) -> dict[int, Stay]:
         """Per delayed channel, its delay in one place."""
@@ -51,8 +43,9 @@ class Delays:
         engine.memory[HELD] = 0
         if abs(counts[engine.model.disease.infected].sum()) <= engine.negligible:
             (ages, levels), contacts = past(), engine.memory[self._force.contacts, 0]
+            people = max(counts[~engine.model.disease.is_host].sum(), 1e-300)
             engine.memory[HELD] = sum(
-                counts[a.source] * np.diff(a.delay.excess(ages), prepend=0) @ levels @ a.slopes(contacts) / counts.sum()
+                counts[a.source] * np.diff(a.delay.excess(ages), prepend=0) @ levels @ a.slopes(contacts) / people
                 for a in engine.model.base.infections
                 if a.delay is not None
             )

@@ -8,7 +8,7 @@ from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.coupling import Travel
 from epigrid.engines.counts.delays import Delays
-from epigrid.engines.counts.ode import failure
+from epigrid.engines.counts.ode import UnsolvedError, failure
 from epigrid.engines.counts.patch import SteppedPatch
 from epigrid.engines.records import CHANGE, REVIEW, Record
 from epigrid.errors import warn
@@ -51,8 +51,14 @@ class Euler(SteppedPatch):
         for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < most))[:1]:
             why = f'at step = {self.clock.step:g}, the counts grow without bound. Shorten step, or use method = "ode".'
             raise failure((row + lost + 1) * self.clock.row_length, why)
-        while self._exact._row < self._row:  # it lags further after an interruption
-            self._exact.advance(self._row - self._exact._row, False, theirs.append)
+        self._worst[3] = ours[0].counts.min(initial=self._worst[3])
+        try:
+            while self._exact._row < self._row and self._worst[0] >= 0:  # it lags further after an interruption
+                self._exact.advance(self._row - self._exact._row, False, theirs.append)
+        except UnsolvedError:
+            self._worst[0] = -1.0  # there is nothing to check against
+        if self._worst[0] < 0:
+            return
         exact, hosts = (
             Record.joined(theirs or ours).counts[::-1][: len(counts)][::-1].sum(axis=(1, 2)),
             self.model.disease.hosts,
@@ -63,12 +69,13 @@ class Euler(SteppedPatch):
             at, column = np.unravel_index(gaps.argmax(), gaps.shape)
             state = self.model.disease.index(self.model.disease.columns[column])
             self._worst[:3] = gaps.max(), (row + at + 1) * self.clock.row_length, state
-        self._worst[3] = ours[0].counts.min(initial=self._worst[3])
 
     def warn_of_gap(self) -> None:
         gap, day, state, lowest = self._worst
         negative = lowest < -1e-9 * self._people
-        if gap > _TOO_FAR or negative:
+        if gap < 0 and negative:
+            warn(f'step = {self.clock.step:g} is too long for method = "euler": some counts fall below 0. Shorten it.')
+        elif gap > _TOO_FAR or negative:
             warn(
                 f'step = {self.clock.step:g} is too long for method = "euler": it misses "ode" by up to {gap:.1%} of '
                 f"the people ({self.model.disease.names[int(state)]} on day {day:.4g})"

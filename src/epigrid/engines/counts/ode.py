@@ -241,6 +241,10 @@ def _pool(values: Floats, manner: int, loop: Loop) -> None:
         values[first : first + places] = pooled
 
 
+class UnsolvedError(InputError):
+    """The scenario is sound, but `ode` has no way to solve it."""
+
+
 def failure(day: float, why: str) -> EpigridError:
     return EpigridError(f"the solver failed near day {day:.6g}, so there is no result: {why}")
 

@@ -15,7 +15,7 @@ from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError
 from epigrid.model.compiled import Model
 from epigrid.model.program import ON_TIME, Node, stage_of
-from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.resolved import AGEING, ResolvedDisease
 from epigrid.model.stays import Stay
 from epigrid.model.table import OVERDUE
 
@@ -34,6 +34,10 @@ class Timing:
     def longest(self) -> Stay:
         """The distribution with the longest tail. People who have outlasted them all leave by its arrows."""
         return max(self.laws, key=lambda law: float(outlasted(law, np.array(OVERDUE))))
+
+    def has_laws_of(self, other: "Timing") -> bool:
+        """Whether the two differ in their shares at most."""
+        return (self.starts, self.laws) == (other.starts, other.laws)
 
     def spans(self) -> list[tuple[float, float]]:
         return list(itertools.pairwise([*self.starts, math.inf]))
@@ -75,10 +79,13 @@ class Laws:
         self.drifting = [index for index, share in shares if stage_of(share) == ON_TIME]  # arrows
         possible = [(arrow.base.source, model.possible(arrow.opens)) for arrow in model.arrows]
         self._foreseen = [(state, opens.tolist()) for state, opens in possible if opens is not None and opens.size <= 8]
+        # Those who age take their clocks along, so all the groups of a state then share their phases.
+        ages = any(flow.kind == AGEING for flow in model.turnover)
+        self._apart = len(model.disease.names) if ages else model.disease.size
 
     def timings(self, resolved: ResolvedDisease) -> tuple[Timing, ...]:
         """Per state. Phases also begin where a policy is known to open an arrow, so that clocks are kept until then."""
-        starts: list[set[float]] = [{0.0} for _ in range(resolved.states)]
+        starts: list[set[float]] = [{0.0} for _ in range(self._apart)] * (resolved.states // self._apart)
         shares: list[dict[Stay, float]] = [{} for _ in starts]
         for state, opens in (*self._foreseen, *((arrow.source, [arrow.opens]) for arrow in resolved.arrows)):
             starts[state].update(opens)
@@ -121,6 +128,10 @@ class Phases:
         return np.array(
             [people @ ((self.state == a.source) & (self.start >= a.opens)) for a in resolved.infections], float
         )
+
+    def of(self, state: int) -> range:
+        """The phases of a state."""
+        return range(self.first[state], self.first[state] + len(self.timings[state].starts))
 
     def arrows_of(self, state: int, law: Stay) -> list[int]:
         """The `days` arrows out of a state that have this law."""

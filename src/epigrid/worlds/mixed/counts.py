@@ -99,9 +99,7 @@ class CountWorld(World):
         if any((a.days, a.after, a.delay) != (None, None, None) for *_, a in self.disease.links):
             from epigrid.engines.counts.renewal.engine import Renewal
 
-            if travel:
-                raise InputError('[world]: the equations take days, after and delay in one place only. Use "daily".')
-            return Renewal(job, contacts)
+            return Renewal(job, contacts, travel)
         from epigrid.engines.counts.ode import Ode
 
         return Ode(job, contacts, travel)

@@ -26,6 +26,7 @@ INTEGRATE = np.ascontiguousarray(legendre.legval(2 * NODES - 1, legendre.legint(
 DIFFERENTIATE = np.linalg.inv(INTEGRATE)
 _CHEBYSHEV = chebyshev.chebpts1(24)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV, _CHEBYSHEV.size - 1)).T
+_THINNEST = 1e-13  # days, of a panel
 _PARTS = ("begin", "end", "values")
 
 
@@ -95,6 +96,7 @@ class Panels:
 
     def __init__(self, begin: Floats, end: Floats, values: Floats) -> None:
         self.begin, self.end, self.values = begin, end, values
+        self._room: Sequence[Floats] = begin, end, values  # those three begin these, so change them only in place
 
     @classmethod
     def empty(cls, *shape: int) -> "Panels":
@@ -105,18 +107,23 @@ class Panels:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in _PARTS))
 
     @classmethod
-    def restored(cls, snapshot: Mapping[str, Array], name: str) -> "Panels":
-        return cls(*(snapshot[f"{name}_{part}"].copy() for part in _PARTS))
+    def restored(cls, snapshot: Mapping[str, Array], name: str, *shape: int) -> "Panels":
+        begin, end, values = (snapshot[f"{name}_{part}"].copy() for part in _PARTS)
+        return cls(begin, end, values.reshape(-1, *shape, ORDER))
 
     def snapshot(self, name: str) -> dict[str, Array]:
         return {f"{name}_{part}": getattr(self, part).copy() for part in _PARTS}
 
-    def total(self) -> float:
-        return float((self.end - self.begin) @ self.values @ INTEGRATE[:, -1])
+    def total(self) -> Floats:
+        return np.asarray((self.end - self.begin) @ (self.values @ INTEGRATE[:, -1]))
 
     def add(self, begin: float, end: float, values: Floats) -> None:
-        self.begin, self.end = np.concatenate([self.begin, (begin,)]), np.concatenate([self.end, (end,)])
-        self.values = np.concatenate([self.values, values[None]])
+        size = self.end.size
+        if size == len(self._room[0]):
+            self._room = [np.concatenate([part, np.empty((size // 2 + 8, *part.shape[1:]))]) for part in self._room]
+        begins, ends, all_values = self._room
+        begins[size], ends[size], all_values[size] = begin, end, values
+        self.begin, self.end, self.values = begins[: size + 1], ends[: size + 1], all_values[: size + 1]
 
     def part(self, which: slice | Array) -> "Panels":
         return Panels(self.begin[which], self.end[which], self.values[which])
@@ -127,11 +134,36 @@ class Panels:
         return np.asarray(np.einsum("t...n,tn->t...", self.values[panel], weights))
 
     def cut(self, times: Floats) -> "Panels":
-        """The same function of one value, on panels that also end at these times."""
+        """The same function of a value per place, on panels that also end at these times."""
         edges = np.column_stack([self.begin, np.sort(times).clip(self.begin[:, None], self.end[:, None]), self.end])
-        panel, piece = np.nonzero(np.diff(edges) > 1e-13)
-        low, high = edges[panel, piece], edges[panel, piece + 1]
-        where = ((low - self.begin[panel])[:, None] + np.outer(high - low, NODES)) / (self.end - self.begin)[
-            panel, None
-        ]
-        return Panels(low, high, np.einsum("pqn,pn->pq", basis(where), self.values[panel]))
+        panel, piece = np.nonzero(np.diff(edges) > _THINNEST)
+        return Panels(
+            edges[panel, piece],
+            edges[panel, piece + 1],
+            self._within(panel, edges[panel, piece], edges[panel, piece + 1]),
+        )
+
+    def _within(self, panel: Array, low: Floats, high: Floats) -> Floats:
+        """The values on a part of each of these panels."""
+        values, begin, end = self.values[panel], self.begin[panel], self.end[panel]
+        if (cut := np.flatnonzero((low != begin) | (high != end))).size:
+            where = ((low - begin)[cut, None] + np.outer((high - low)[cut], NODES)) / (end - begin)[cut, None]
+            values[cut] = values[cut] @ basis(where).swapaxes(1, 2)
+        return values
+
+    @staticmethod
+    def aligned(parts: Sequence["Panels"]) -> Sequence["Panels"]:
+        """The same functions of a value per place, all on the same panels. Each is 0 where it had none."""
+        if len({(part.begin.tobytes(), part.end.tobytes()) for part in parts}) == 1:
+            return parts
+        edges = np.unique(np.concatenate([each for part in parts for each in (part.begin, part.end)]))
+        low, high = edges[:-1], edges[1:]
+        middle, used = (low + high) / 2, np.zeros(low.size, np.bool_)
+        values = np.zeros((len(parts), low.size, *parts[0].values.shape[1:]))
+        for part, own in zip(parts, values, strict=True):
+            order = part.end.argsort()
+            after = part.end[order].searchsorted(middle)
+            inside = np.append(part.begin[order], math.inf)[after] < middle
+            own[inside], used = part._within(order[after[inside]], low[inside], high[inside]), used | inside
+        used &= high - low > _THINNEST
+        return [Panels(low[used], high[used], own[used]) for own in values]

@@ -1,7 +1,7 @@
 """How many of those who entered in the past are still there during a step: a convolution with the law of a stay.
 
-The answer is an *outlook* of ten rows. Row n, for each node, is the part still there of a unit of flow at node n
-of the step itself. HERE has those who entered earlier, at each node, and NOW has them at the step's start.
+The answer is an *outlook*. Row n, for each node, is the part still there of a unit of flow at node n of the step
+itself. Then each place has two rows: HERE has those who entered earlier, at each node, and NOW at the step's start.
 """
 
 import functools
@@ -14,11 +14,16 @@ from epigrid.engines.counts.phases import INSTANT
 from epigrid.engines.counts.renewal.panels import EDGES, ORDER, TO_SERIES, LawPart, Panels
 from epigrid.kernels.compiling import inline, kernel
 from epigrid.kernels.lanes import on_stack
-from epigrid.kernels.vectors import get, put
+from epigrid.kernels.vectors import get, put, splat, summed
 
 HERE, NOW, ROWS = range(ORDER, ORDER + 3)
 _GAUSS, _GAUSS_WEIGHTS = (part / 2 for part in legendre.leggauss(ORDER))
 _REMEMBERED = 2**14  # blocks of one law
+
+
+def rows_for(places: int) -> int:
+    """The rows of an outlook."""
+    return ORDER + 2 * places
 
 
 class Quadrature:
@@ -32,15 +37,15 @@ class Quadrature:
         law: LawPart,
         weight: float,
         stream: Panels,
-        pulses: Floats,
+        pulses: tuple[Floats, Floats],
         time: float,
         step: float,
         outlook: Floats,
         left: Floats,
     ) -> None:
-        """Fill the outlook, times `weight`, and add to `left` what each panel has left at the step's end.
+        """Fill the outlook, times `weight`, and add to `left` (panel, place) what is left at the step's end.
 
-        Pulses are (when or how many, pulse). They leave by a sharp law between steps only.
+        Pulses are their times, and their people (pulse, place). They leave by a sharp law between steps only.
         """
         _outlook(
             *self._of(law),
@@ -49,7 +54,7 @@ class Quadrature:
             stream.begin,
             stream.end,
             stream.values,
-            pulses,
+            *pulses,
             time,
             step,
             outlook,
@@ -66,33 +71,39 @@ def _outlook(
     begin: Floats,
     end: Floats,
     values: Floats,
+    when: Floats,
     pulses: Floats,
     time: float,
     step: float,
     outlook: Floats,
     left: Floats,
 ) -> None:
-    outlook[HERE:] = 0.0
+    for row in range(HERE, len(outlook)):
+        put(outlook, row, 0, 0.0)
+    last = on_stack(np.float64, ORDER)
     for panel in range(begin.size + 1):
         age, width = (time - end[panel], end[panel] - begin[panel]) if panel < begin.size else (-step, step)
         scatter = (np.float64(width + 0.37 * step).view(np.int64) >> 32) * 2654435761 >> 16
         block = known[(int(age / width + 1.5) + scatter) % known.shape[0]]
         if block[NOW, 0] != age or block[NOW, 1] != width or block[NOW, 2] != step:
             _weigh(series, age, width, step, block)
-        for node in range(ORDER):
-            if panel == begin.size:
-                put(outlook, node, 0, weight * get(block, node, 0))
-                continue
-            flow = weight * values[panel, node]
-            put(outlook, HERE, 0, get(outlook, HERE, 0) + flow * get(block, node, 0))
-            outlook[NOW, 0] += flow * block[HERE, node]
-            left[panel] += flow * block[node, ORDER - 1]
-    for pulse in range(pulses.shape[1]):
+        for node in range(ORDER if panel == begin.size else 0):
+            put(outlook, node, 0, weight * get(block, node, 0))
+        for place in range(values.shape[1] if panel < begin.size else 0):
+            flows, here = weight * get(values[panel], place, 0), splat(0.0)
+            for node in range(ORDER):
+                here += weight * values[panel, place, node] * get(block, node, 0)
+            put(outlook, HERE + 2 * place, 0, get(outlook, HERE + 2 * place, 0) + here)
+            outlook[NOW + 2 * place, 0] += summed(flows * get(block, HERE, 0))
+            put(last, 0, 0, here)
+            left[panel, place] += last[ORDER - 1]
+    for pulse in range(when.size):
         for edge in range(ORDER + 1):
-            days = time - pulses[0, pulse] + (INSTANT if sharp else step * EDGES[edge])
+            days = time - when[pulse] + (INSTANT if sharp else step * EDGES[edge])
             piece = _piece(series, days)
-            people = weight * pulses[1, pulse] * _survival(series[piece], days) if piece < len(series) else 0.0
-            outlook[HERE if edge else NOW, max(edge - 1, 0)] += people
+            staying = weight * _survival(series[piece], days) if piece < len(series) else 0.0
+            for place in range(pulses.shape[1]):
+                outlook[(HERE if edge else NOW) + 2 * place, max(edge - 1, 0)] += staying * pulses[pulse, place]
 
 
 @inline
