@@ -1,4 +1,4 @@
-"""The flags that say how to read a case file, shared by cases, fit and compare."""
+"""The flags that say how to read a case file, shared by every verb that reads one."""
 
 import functools
 import inspect
@@ -10,6 +10,10 @@ import typer
 
 from epigrid.cli.options import Texts
 from epigrid.errors import InputError, quoted
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file, or school-flu.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="The counts, if several columns hold some.")]
+By = Annotated[str | None, typer.Option(metavar="COLUMN", help="A series for each label of this column.")]
 
 
 def _flag(*names: str, help: str, metavar: str | None = None) -> Any:

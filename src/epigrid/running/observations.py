@@ -11,7 +11,6 @@ from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
 from epigrid.io.cases.file import CaseFile, Data, Reading
 from epigrid.io.cases.series import Cases
-from epigrid.io.tables.words import counted
 from epigrid.model.clock import Clock
 from epigrid.running.scenario import Scenario
 
@@ -107,53 +106,13 @@ def _output(output: str, scenario: Scenario) -> tuple[str, tuple[int, ...]]:
 def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[Floats, Floats, Floats]:
     """(days, since, values) on the scenario's clock: each value covers the interval (since, days]."""
     shift = series.days(scenario.start_date)[0] - series.times[0]
-    if kind == "stock":
-        since = until = series.times
-    elif series.previous is not None:
-        since, until = _period_end(series, series.previous), _period_end(series, series.times)
-    elif series.opening:
-        since, until = series.times - 1, _period_end(series, series.times)
+    if kind == "new":
+        series = series.across_gaps()
+        since, until = series.first - 1, series.last
     else:
-        since, until = series.times - (_lengths(series) if kind == "new" else 0), series.times
+        since = until = series.times if kind == "stock" else series.totalled
     unit = 1440 if series.dated and clock.unit == "minute" else 1
     return (until + shift) * unit, (since + shift) * unit, series.values
-
-
-def _modal_gap(gaps: Floats) -> float:
-    lengths, counts = np.unique(gaps.round(9), return_counts=True)
-    return float(lengths[counts.argmax()]) if gaps.size else 1.0
-
-
-def _period_end(series: Cases, times: Floats) -> Floats:
-    """The last day of the period that each time stands for."""
-    if series.period == "month":
-        months = times.astype(np.int64).astype("M8[D]").astype("M8[M]")
-        return np.asarray((months + 1).astype("M8[D]").astype(float) - 1)
-    length = 7 if series.period else _modal_gap(np.diff(series.times))
-    return times + length - 1 if series.opening else times
-
-
-def _lengths(series: Cases) -> Floats:
-    """The reporting interval of each incidence value: since the previous date, unless rows seem to be missing."""
-    listed = np.union1d(series.times, series.blank)
-    gaps = np.diff(listed)
-    usual = _modal_gap(gaps)
-    lengths: Floats = np.r_[usual, gaps][np.searchsorted(listed, series.times)]
-    long = lengths > 1.5 * usual
-    if not long.any() or (gaps % usual).any() or np.mean(gaps == usual) < 0.7 or long.all():
-        return lengths
-    # In a regular series, a count that covers a gap stands above its neighbours by the length of the gap.
-    level = np.interp(series.times[long], series.times[~long], series.values[~long]).clip(0)
-    counts = series.values[long].clip(0)
-    alone, gathered = (np.abs(np.sqrt(counts) - np.sqrt(level * k)).sum() for k in (1, lengths[long] / usual))
-    what = "are of the usual size, so the dates in the gaps were taken as missing"
-    warn(
-        f"{series.source}: {series.name} has {counted(int(long.sum()), 'gap')}, first before "
-        f"{series.moment(int(long.argmax()))}. The counts that follow "
-        f"{what if alone < gathered else 'were taken to cover the whole gap'}. "
-        "To settle it, list those dates: with a blank if they are missing, or give totals and --cumulative."
-    )
-    return np.where(long, usual, lengths) if alone < gathered else lengths
 
 
 def _within_run(found: Observed, scenario: Scenario, clock: Clock) -> Observed:

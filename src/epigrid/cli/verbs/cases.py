@@ -1,13 +1,17 @@
 """`epigrid cases`."""
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import epigrid as eg
 from epigrid.cli import options, reading
 from epigrid.cli.console import say, say_written, show_json, show_table
 from epigrid.cli.options import FIGURES, Paths
+
+if TYPE_CHECKING:
+    from epigrid.io.cases import Cases, Panel
 
 _ENDS = 5  # rows shown from each end of a long series
 
@@ -15,25 +19,39 @@ _ENDS = 5  # rows shown from each end of a long series
 @reading.with_flags
 def cases(
     how: dict[str, Any],
-    file: Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or Excel file, or school-flu.")],
-    column: Annotated[str | None, Option(metavar="NAME", help="The counts, if several columns hold some.")] = None,
+    file: reading.File,
+    column: reading.Column = None,
+    by: reading.By = None,
     out: Annotated[Paths, Option(help="date,value (.csv) or a figure (.png, .svg, .pdf). Repeatable.")] = None,
     json: options.Json = False,
 ) -> None:
     """Read a file of case counts as it was published, and say how it was understood."""
     options.check_outputs([(path, (".csv", *FIGURES)) for path in out or ()], None, reading.inputs(file))
-    series = eg.cases(file, column, **how)
-    options.write_outputs(out, series, series.to_pandas)
+    found = eg.cases(file, column, by=by, **how)
+    options.write_outputs(out, found, found.to_pandas)
     if json:
-        about = {"understood": series.understood, "column": series.name, "files": out or []}
-        show_json(about | {"date": series.dates, "value": series.values})
+        show_json({"understood": found.understood, "files": out or []} | _as_json(found))
         return
-    say(series.understood)
+    say(found.understood)
     if out:
         say_written(out, gap="")
         return
-    rows = [(str(date), f"{value:,.12g}") for date, value in zip(series.dates, series.values, strict=True)]
-    rows = rows if len(rows) <= 4 * _ENDS else [*rows[:_ENDS], ("…", "…"), *rows[-_ENDS:]]
-    width = max(len(value) for _, value in [*rows, ("", "value")])
+    header, rows = _as_table(found)
+    rows = rows if len(rows) <= 4 * _ENDS else [*rows[:_ENDS], ["…"] * len(header), *rows[-_ENDS:]]
+    width = max(len(row[-1]) for row in [*rows, header])
     say("")
-    show_table(["date", "value"], [(date, value.rjust(width)) for date, value in rows])
+    show_table(header, [(*row[:-1], row[-1].rjust(width)) for row in rows])
+
+
+def _as_json(found: "Cases | Panel") -> dict[str, Any]:
+    if isinstance(found, Mapping):
+        return {"by": found.by, "series": {key: _as_json(one) for key, one in found.items()}, "refused": found.refused}
+    days = {"first_day": found.as_dates(found.first), "last_day": found.as_dates(found.last)}
+    return {"column": found.name, "date": found.dates, "value": found.values, "period": found.period} | days
+
+
+def _as_table(found: "Cases | Panel") -> tuple[list[str], list[list[str]]]:
+    if isinstance(found, Mapping):
+        rows = [[key, *map(str, one.dates[[0, -1]]), f"{one.values[-1]:,.12g}"] for key, one in found.items()]
+        return [found.by, "from", "to", "last value"], rows
+    return ["date", "value"], [[str(date), f"{n:,.12g}"] for date, n in zip(found.dates, found.values, strict=True)]

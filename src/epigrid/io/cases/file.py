@@ -6,14 +6,16 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
-from epigrid.arrays import Flags, Floats
+from epigrid.arrays import Flags, Floats, Ints, require_memory
 from epigrid.errors import InputError, quoted, warn
 from epigrid.examples import example_names, example_path
 from epigrid.io.cases.axis import find_axis
+from epigrid.io.cases.panel import Panel
+from epigrid.io.cases.periods import Calendar, calendar_of
 from epigrid.io.cases.selection import (
     filtered,
     numeric_columns,
@@ -54,9 +56,14 @@ class Reading:
             raise InputError(f'the decimal mark is {quoted(self.decimal)}; it must be "." or ",".')
 
 
-def cases(data: Data, column: str | None = None, **reading: Any) -> Cases:
+@overload
+def cases(data: Data, column: str | None = None, *, by: None = None, **reading: Any) -> Cases: ...
+@overload
+def cases(data: Data, column: str | None = None, *, by: str, **reading: Any) -> Panel: ...
+def cases(data: Data, column: str | None = None, *, by: str | None = None, **reading: Any) -> Cases | Panel:
     """Read one series from a CSV, TSV or Excel file, a pandas table, or the counts bundled with an example.
 
+    With `by`, the result maps each label of that column to its series.
     The keywords are `where`, `sheet`, `date_column`, `dayfirst`, `decimal`, `since`, `until` and `cumulative`.
 
     >>> flu = cases("school-flu", until="1978-01-24")
@@ -66,10 +73,23 @@ def cases(data: Data, column: str | None = None, **reading: Any) -> Cases:
     1 1978-01-23      8
     2 1978-01-24     26
     """
-    series = CaseFile(data, Reading(**reading), [column]).series(column)
-    for sentence in series.corrections():
-        warn(sentence)
-    return series
+    found = read_panel(data, column, by, **reading)
+    return found[""] if by is None else found
+
+
+def read_panel(data: "Data | Cases | Panel", column: str | None = None, by: str | None = None, **reading: Any) -> Panel:
+    """As `cases`, for a verb that treats one series or many alike. What has been read already passes through."""
+    if isinstance(data, Panel | Cases):
+        return data if isinstance(data, Panel) else Panel("", {"": data}, data.understood)
+    found = CaseFile(data, Reading(**reading), [column], by).panel(column)
+    said = [(label, sentence) for label, series in found.items() for sentence in series.corrections()]
+    if by is None:
+        for _, sentence in said:
+            warn(sentence)
+    elif said:
+        others = len(dict(said)) - 1
+        warn(f"{found.by} {said[0][0]}: {said[0][1]}" + f" So it is in {others:,} more of the series." * bool(others))
+    return found
 
 
 def bundled_data(name: str) -> Path | None:
@@ -93,13 +113,13 @@ def _table(data: Data, sheet: str | None, asked: Sequence[str]) -> DataTable:
 class CaseFile:
     """A file read once, from which several series can be taken."""
 
-    def __init__(self, data: Data, reading: Reading, columns: Iterable[object] = ()) -> None:
+    def __init__(self, data: Data, reading: Reading, columns: Iterable[object] = (), by: str | None = None) -> None:
         """The `columns` that will be asked for help to tell the encoding, as do the names in `reading`."""
         where = {
             name: list(map(str, values if isinstance(values, list | tuple | set) else [values]))
             for name, values in (reading.where or {}).items()
         }
-        asked = [*itertools.chain(*where.values()), *where, *columns, reading.date_column]
+        asked = [*itertools.chain(*where.values()), *where, *columns, by, reading.date_column]
         table = _table(data, reading.sheet, [name for name in asked if isinstance(name, str)])
         self.reading, self._axis = reading, find_axis(table, reading.date_column)
         self._where: dict[str, list[str]] = {}
@@ -108,10 +128,17 @@ class CaseFile:
         kept = filtered(table, self._where)
         self._times, days = self._axis.read(table, reading.dayfirst)  # rows left out still tell day from month
         self._table, self._days = table.take(kept), days if self._axis.across else days[kept]
-        self._others = [h for h in table.headers if h not in self._where and h not in set(self._axis.headers)]
+        self._by = "" if by is None else table.header(by)
+        if self._by in self._axis.headers:
+            raise InputError(f"{table.name}: {quoted(by)} holds the dates. Give --by a column of names.")
+        self._others = [h for h in table.headers if h not in {*self._where, *self._axis.headers, self._by}]
 
     def series(self, column: str | None = None, differences: bool = True) -> Cases:
         """`differences` is false for a series that is wanted as it stands, even under `cumulative`."""
+        return self.panel(column, differences)[""]
+
+    def panel(self, column: str | None = None, differences: bool = True) -> Panel:
+        """A series for each label of `by`, or else one, labelled ""."""
         table, days, across = self._table, self._days, self._axis.across
         name, headers, rows = self._chosen(column)
         notes = [*table.notes, self._axis.describe(self._times), *[f"counts from {quoted(headers[0])}"] * (not across)]
@@ -128,12 +155,25 @@ class CaseFile:
         days = np.broadcast_to(days if across else days[rows, None], values.shape)
         if (undated := np.flatnonzero((np.isnan(days) & ~np.isnan(values)).any(axis=1))).size:
             warn(f"{table.place(undated[0])} has no date. {counted(undated.size, 'such row')} left out.")
-        series = self._summed(table, name, days[~np.isnan(days)], values[~np.isnan(days)], notes)
+        labels, groups = table.distinct(self._by) if self._by else ([""], np.zeros(len(table), dtype=int))
+        timely = ~np.isnan(days)
+        groups = np.broadcast_to(groups[:, None], values.shape)[timely]
+        times, sums = self._summed(table, name, days[timely], values[timely], groups, len(labels), notes)
+        calendar = self._calendar(times)
+        first, last = calendar.first_days(times), calendar.last_days(times)
+        every = Cases(table.name, name, times, times, first, last, calendar, times[np.isnan(sums).all(axis=0)])
+        notes += filter(None, [calendar.describe(times[-1]) * (not self._times.period)])
+        found = {
+            label: replace(every, values=row).only(~np.isnan(row)) for label, row in zip(labels, sums, strict=True)
+        }
         if self.reading.cumulative and differences:
-            times, changes = series.times, np.diff(series.values)
-            series = replace(series, times=times[1:], values=changes, previous=times[:-1])
+            found = {label: series.differences() for label, series in found.items()}
             notes.append("differences of the totals taken")
-        return self._windowed(series, notes)
+        return self._windowed(every, dict(sorted(found.items())), notes)
+
+    def _calendar(self, times: Floats) -> Calendar:
+        opening = self._times.dated and (bool(self._times.period) or self._axis.opening)
+        return calendar_of(times, self._times.dated, self._times.period, opening or None)
 
     def _chosen(self, column: str | None) -> tuple[str, Sequence[str], Flags]:
         """A series' name, columns and rows. `column` is a header, or else a label that its rows hold."""
@@ -150,10 +190,15 @@ class CaseFile:
         name = value_column(table, column, self._others)
         return name, [name], every
 
-    def _summed(self, table: DataTable, name: str, days: Floats, values: Floats, notes: list[str]) -> Cases:
-        times, which, rows = np.unique(days, return_inverse=True, return_counts=True)
-        given = np.bincount(which, ~np.isnan(values), times.size)
-        sums = np.bincount(which, np.nan_to_num(values), times.size).astype(float)
+    def _summed(
+        self, table: DataTable, name: str, days: Floats, values: Floats, groups: Ints, size: int, notes: list[str]
+    ) -> tuple[Floats, Floats]:
+        """The distinct times, and the sums as (group, time), with NaN where there is no value."""
+        times, which = np.unique(days, return_inverse=True)
+        require_memory(64 * size * times.size, f"{size:,} series", "Give --by a column with fewer labels.")
+        which, cells = groups * times.size + which, size * times.size
+        rows, given = np.bincount(which, minlength=cells), np.bincount(which, ~np.isnan(values), cells)
+        sums = np.bincount(which, np.nan_to_num(values), cells).astype(float)
         if not given.any():
             raise InputError(f"{table.name}: {quoted(name)} has no values in the rows that were chosen.")
         if (most := int(rows.max())) > 1:
@@ -161,38 +206,41 @@ class CaseFile:
             over = f", over {' and '.join(differing[:3])}" * bool(differing)
             notes.append(f"{'up to ' * bool(rows.min() < most)}{most:,} rows that share a date summed{over}")
         if (partial := np.flatnonzero((given > 0) & (given < rows))).size:
-            first = moment(times[partial[0]], self._times.dated)
+            first = moment(times[partial[0] % times.size], self._times.dated)
             warn(
                 f"{table.name}: on {counted(partial.size, 'date')}, first {first}, "
                 f"some of the rows that were summed have no value for {name}. Those sums may be too low."
             )
         if (hidden := np.count_nonzero((values < 0) & (sums[which] >= 0))) > 0:
             notes.append(f"{counted(int(hidden), 'negative correction')} kept in the sums")
-        known, period = given > 0, self._times.period
-        opening = bool(period) or (self._axis.opening and self._times.dated)
-        return Cases(table.name, name, times[known], sums[known], self._times.dated, "", times[~known], period, opening)
+        return times, np.where(given > 0, sums, np.nan).reshape(size, times.size)
 
-    def _windowed(self, series: Cases, notes: list[str]) -> Cases:
-        since, until = self._limit("since", -np.inf), self._limit("until", np.inf)
-
-        def within(times: Floats) -> Flags:
-            return (times >= since) & (times <= until)
-
-        if not len(series):
-            raise InputError(f"{series.source}: {series.name} has one total only, and so no differences.")
-        kept, blank = within(series.times), series.blank[within(series.blank)]
-        if not kept.any():
-            span = f"{series.moment(0)} to {series.moment(-1)}"
-            raise InputError(
-                f"{series.source}: --since and --until leave nothing of {series.name}, which goes from {span}."
-            )
-        previous = None if series.previous is None else series.previous[kept]
-        listed = np.union1d(series.times, series.blank)
-        bounds = np.r_[listed[listed < since][-1:], blank]  # the first count still covers the time since the last
-        series = replace(series, times=series.times[kept], values=series.values[kept], blank=bounds, previous=previous)
-        notes += [f"{counted(blank.size, 'date')} without a value left out as missing"] * bool(blank.size)
-        notes.append(f"{counted(len(series), 'value')} from {series.moment(0)} to {series.moment(-1)}")
-        return replace(series, understood=f"{series.source}: {'; '.join(notes)}.")
+    def _windowed(self, every: Cases, found: dict[str, Cases], notes: list[str]) -> Panel:
+        """Keep what lies between `since` and `until`. `every` has all the times that the file lists."""
+        since, until, source = self._limit("since", -np.inf), self._limit("until", np.inf), every.source
+        if not any(found.values()):
+            raise InputError(f"{source}: {every.name} has one total only, and so no differences.")
+        kept = {label: one.only((one.times >= since) & (one.times <= until)) for label, one in found.items()}
+        if not any(kept.values()):
+            span = f"{every.moment(0)} to {every.moment(-1)}"
+            raise InputError(f"{source}: --since and --until leave nothing of {every.name}, which goes from {span}.")
+        refused = {label: f"{self._by} {label} has no values." for label, one in kept.items() if not one}
+        valued = np.unique(np.concatenate([one.times for one in kept.values()]))
+        listed = every.times[(every.times >= since) & (every.times <= until)]
+        blanks = np.intersect1d(listed, every.blank).size
+        notes += [f"{counted(blanks, 'date')} without a value left out as missing"] * bool(blanks)
+        listed, line = listed[(listed >= valued[0]) & (listed <= valued[-1])], f"{source}: {'; '.join(notes)}; "
+        series = {}
+        for label, one in kept.items():
+            if one:
+                said = f"{self._by}={label}; " * bool(self._by)
+                said += f"{counted(len(one), 'value')} from {one.moment(0)} to {one.moment(-1)}."
+                series[label] = replace(one, blank=np.setdiff1d(listed, one.times), understood=line + said)
+        if not self._by:
+            return Panel("", series, series[""].understood)
+        span = " to ".join(moment(time, every.dated) for time in valued[[0, -1]])
+        line += f"{counted(len(refused), 'label')} without a value left out; " * bool(refused)
+        return Panel(self._by, series, f"{line}{len(series):,} series by {quoted(self._by)}, from {span}.", refused)
 
     def _limit(self, key: str, default: float) -> float:
         given = getattr(self.reading, key)

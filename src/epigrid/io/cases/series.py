@@ -2,13 +2,14 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats
-from epigrid.errors import InputError
+from epigrid.errors import InputError, warn
+from epigrid.io.cases.periods import Calendar
 from epigrid.io.output import PathLike, suffix_of, write_csv
 from epigrid.io.tables.words import counted
 
@@ -27,20 +28,30 @@ def tidy(values: Floats) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cases:
-    """A value for each date that has one, in order. `understood` says in a line how the file was read."""
+    """A value for each date that has one, in order. `understood` says in a line how the file was read.
+
+    A value counts what happened from its `first` day to its `last`, both included.
+
+    >>> import pandas as pd, epigrid as eg
+    >>> weeks = eg.cases(pd.DataFrame({"week_ending": ["2024-01-06", "2024-01-13", "2024-01-27"], "n": [5, 8, 2]}))
+    >>> weeks.period, str(weeks.as_dates(weeks.first)[0]), weeks.regular().values.tolist()
+    ('week', '2023-12-31', [5.0, 8.0, nan, 2.0])
+    >>> weeks.as_dates(weeks.following(2)).astype(str).tolist()
+    ['2024-02-03', '2024-02-10']
+    """
 
     view: ClassVar[str] = "cases"
 
     source: str
     name: str
-    times: Floats  # days since 1970 if `dated`, else the file's own numbers
+    times: Floats  # days since 1970 if `dated`, else the file's own numbers; so are `first`, `last` and `blank`
     values: Floats
-    dated: bool
-    understood: str
-    blank: Floats  # times that the file lists without a value, and its last before `since`
-    period: str = ""  # "week" or "month", if each time is the first day of one
-    opening: bool = False  # each time is the first day of its interval, not the last
-    previous: Floats | None = None  # where values are differences of totals: the time of the total before
+    first: Floats
+    last: Floats
+    calendar: Calendar
+    blank: Floats  # times that the file lists without a value
+    differenced: bool = False  # the values are differences of running totals
+    understood: str = ""
 
     def __repr__(self) -> str:
         return f"<Cases: {self.understood}>"
@@ -49,9 +60,96 @@ class Cases:
         return self.times.size
 
     @property
+    def dated(self) -> bool:
+        return self.calendar.dated
+
+    @property
+    def period(self) -> str:
+        """One of day, week, two weeks, month, quarter, year and irregular, or another step such as "10 days"."""
+        return self.calendar.period
+
+    @property
+    def opening(self) -> bool:
+        """Whether a date is the first day of its period, not the last."""
+        return self.calendar.opening
+
+    @property
     def dates(self) -> Array:
-        """As datetime64, or as the file's day numbers."""
-        return self.times.astype(np.int64).astype("M8[D]") if self.dated else tidy(self.times)
+        return self.as_dates(self.times)
+
+    def as_dates(self, times: Floats) -> Array:
+        """Times as datetime64, or as day numbers if the file has no dates."""
+        return times.astype(np.int64).astype("M8[D]") if self.dated else tidy(times)
+
+    def following(self, count: int) -> Floats:
+        """The times of the next `count` periods, as the file would date them."""
+        return self.calendar.shifted(self.blank.max(initial=self.times[-1]), np.arange(1.0, count + 1))
+
+    def only(self, rows: Array) -> "Cases":
+        """Some of the values, given by flags or numbers. Blanks beyond those are dropped."""
+        times = self.times[rows]
+        blank = self.blank[(self.blank > times.min(initial=np.inf)) & (self.blank < times.max(initial=-np.inf))]
+        values, first, last = self.values[rows], self.first[rows], self.last[rows]
+        return replace(self, times=times, values=values, first=first, last=last, blank=blank)
+
+    def regular(self, spread: bool = False) -> "Cases":
+        """The series with a row for every period from its first to its last, and NaN where a value is missing.
+
+        A value that covers several periods, such as the rise of a total over a weekend, is shared evenly among them
+        if `spread`, and is otherwise missing. Irregular dates need `spread`, and then become days.
+        """
+        calendar = self.calendar
+        if calendar.regular:
+            times = calendar.filled(np.union1d(self.times, self.blank))
+        elif spread and not (self.times % 1).any():
+            calendar = Calendar("day", 1.0, self.dated)
+            times = np.arange(self.first[0], self.blank.max(initial=self.last[-1]) + 1)
+        else:
+            raise InputError(
+                f"{self.source}: the dates of {self.name} are not evenly spaced. "
+                "Keep a stretch where they are, with --since and --until."
+            )
+        first, last = calendar.first_days(times), calendar.last_days(times)
+        row = np.searchsorted(self.last, (first + last) / 2).clip(max=len(self) - 1)
+        covered = (self.first[row] <= last) & (self.last[row] >= last)
+        shares = np.maximum(1, np.rint((self.last - self.first + 1) / calendar.length))[row]
+        values = np.where(covered & (spread | (shares == 1)), self.values[row] / shares, np.nan)
+        return replace(self, times=times, values=values, first=first, last=last, calendar=calendar, blank=times[:0])
+
+    def across_gaps(self) -> "Cases":
+        """Decide, with a warning, whether a count that follows unlisted dates covers them, as Monday's may a weekend.
+
+        If it does, it stands above its neighbours by the length of the gap.
+        """
+        if self.differenced or self.opening or not self.calendar.regular:
+            return self
+        listed, usual = np.union1d(self.times, self.blank), self.calendar.length
+        gaps = np.r_[usual, np.diff(listed)][np.searchsorted(listed, self.times)]
+        long = gaps > 1.5 * usual
+        if not long.any() or long.all():
+            return self
+        level = np.interp(self.times[long], self.times[~long], self.values[~long]).clip(0)
+        counts = self.values[long].clip(0)
+        alone, gathered = (np.abs(np.sqrt(counts) - np.sqrt(level * k)).sum() for k in (1, gaps[long] / usual))
+        what = "are of the usual size, so the dates in the gaps were taken as missing"
+        warn(
+            f"{self.source}: {self.name} has {counted(int(long.sum()), 'gap')}, first before "
+            f"{self.moment(int(long.argmax()))}. The counts that follow "
+            f"{what if alone < gathered else 'were taken to cover the whole gap'}. "
+            "To settle it, list those dates: with a blank if they are missing, or give totals and --cumulative."
+        )
+        return self if alone < gathered else replace(self, first=np.where(long, self.times - gaps + 1, self.first))
+
+    @property
+    def totalled(self) -> Floats:
+        """If the values are running totals, the last day that each includes."""
+        return self.last if self.calendar.stated else self.times
+
+    def differences(self) -> "Cases":
+        """The rises of a running total. The first total only serves as a base."""
+        ends, calendar = self.totalled, replace(self.calendar, opening=self.opening and self.calendar.stated)
+        rises = replace(self, times=self.times[1:], values=np.diff(self.values), first=ends[:-1] + 1, last=ends[1:])
+        return replace(rises, calendar=calendar, differenced=True)
 
     def days(self, start_date: datetime.date | None) -> Floats:
         """The times as days of a scenario that starts on that date."""
@@ -71,13 +169,13 @@ class Cases:
     def cumulative(self) -> bool:
         """Whether the values look like a running total: they rise, but for a few small falls."""
         steps = np.diff(self.values)
-        if self.previous is not None or steps.size < 3 or self.values.min() < 0:
+        if self.differenced or steps.size < 3 or self.values.min() < 0:
             return False
         return bool(3 * np.count_nonzero(steps < 0) <= steps.size and -4 * steps[steps < 0].sum() < steps.sum())
 
     def _may_be_total(self, falls: int) -> bool:
         """A looser test than `cumulative`, for short series or large corrections: by name, or by a single fall."""
-        if self.previous is not None or self.values.min() < 0 or self.values[-1] < self.values[0]:
+        if self.differenced or self.values.min() < 0 or self.values[-1] < self.values[0]:
             return False
         if re.search("cum|total|confirmed", self.name.lower()) and "new" not in self.name.lower():
             return 2 * falls < len(self)
