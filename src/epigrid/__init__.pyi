@@ -17,6 +17,7 @@ from .model.initial import Start as Start
 from .model.parameters import Parameter as Parameter
 from .model.policy import Move as Move
 from .model.policy import Policy as Policy
+from .model.policy import Trace as Trace
 from .plotting.film import film as film
 from .plotting.geotiff import save_geotiff as save_geotiff
 from .plotting.maps import plot_map as plot_map
@@ -40,6 +41,7 @@ from .worlds.landscape.generator import generate_map as generate_map
 from .worlds.landscape.settings import Landscape as Landscape
 from .worlds.lattice.settings import Lattice as Lattice
 from .worlds.mixed.settings import Mixed as Mixed
+from .worlds.network.settings import Network as Network
 from .worlds.patches.settings import Patches as Patches
 
 __version__: str

@@ -69,6 +69,7 @@ class Engine:
     threaded = False  # one run uses all threads, so runs are not also done side by side
     paintable = False  # it has `paint`, and its cells are those of the world's picture
     takes_turnover = takes_hosts = False  # births, departures and ageing; states that are not people
+    traces = ranks = False  # it knows people's contacts; and which people have the most
     most_lanes = 1  # runs that it can step side by side
     most_steps = 2**20  # in one call, were they to become as dear as they can
     in_batch = False
@@ -107,7 +108,7 @@ class Engine:
         # Those of the first run, as (state, place); and its cases, per place.
         self.counts, self.entries = self.memory[COUNTS : COUNTS + 2 * states, : model.places].reshape(2, states, -1)
         self.cases, self.memory[PLACE] = self.memory[CASES, : model.places], np.arange(width) % model.places
-        self.tallies = self.memory[model.tallies : CASES + self._fields, : model.places]  # births, then departures
+        self.tallies = self.memory[model.tallies : CASES + self._fields, : model.places]  # births, departures, found
         self._budget, self._history = 2, np.empty((0, self._fields, width))
         own = zeros_named(np.int64, keys=(4, width)) | zeros_named(taken=(states + 1, width)) | self._by_slots()
         own |= {"arrows": arrows, "moves": moves, "pairs": pairs, "batch": None, "initial": program.initial()}
@@ -289,6 +290,17 @@ class Engine:
                 f"{where}: this world decides itself who is in it, so it has no births, departures or ageing. "
                 "Use a mixed world, patches, a landscape, a lattice or cities."
             )
+        for one in self.model.interventions.each:
+            if one.policy.trace and not self.traces:
+                raise InputError(
+                    f"{place_of(one.name)}: trace follows each case's own contacts, which this world does not keep. "
+                    "Use a network."
+                )
+            if one.policy.move and one.policy.move.order != "random" and not self.ranks:
+                raise InputError(
+                    f"{place_of(one.name)}: move: nobody is better connected than anyone else in this world. Use a "
+                    "network, or put groups in order with first."
+                )
 
     def _call(self) -> int:
         if self._laid is None or self._laid[0].fields is not self.arrays or self._laid[1].fields is not self.loop:
@@ -322,6 +334,7 @@ class Engine:
         by_state = (disease.copies, names), people
         fields = [by_state, by_state, ((), people), ((policies,), np.bool_), ((policies,), people)]
         fields += [((disease.copies, names * bool(disease.vital)), people)] * 2
+        fields += [((policies * model.traces,), people)]
         room = room or Record(*(np.empty((rows, cursor["kept_places"], *shape), dtype) for shape, dtype in fields))
         output = Record(*(part[:rows] for part in room))
         flat = Record(*(each.reshape(-1).view(np.bool_ if each is output.active else np.int64) for each in output))

@@ -63,6 +63,7 @@ def _write(loop: Loop, rows: int, lane: int, line: int) -> None:
         target = (
             output.moved if part == 4 else output.births if part == 5 else output.departures if part == 6 else target
         )
+        target = output.found if part == 7 else target
         values, stride = history[0, field, lane:], history.shape[1] * history.shape[2]
         read, cell = np.uint64(0), np.uint64(line * width + column)
         for _ in range(rows if part == 3 else 0):

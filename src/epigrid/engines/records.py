@@ -60,6 +60,7 @@ class Record(NamedTuple):
     moved: Array  # (row, place, policy)
     births: Array  # (row, place, group, state); no states, for a disease without births or departures
     departures: Array
+    found: Array  # (row, place, policy): by tracing; no policies, unless one traces
 
     @classmethod
     def joined(cls, parts: Sequence["Record"]) -> "Record":
@@ -69,12 +70,15 @@ class Record(NamedTuple):
                 part if part.births.shape[-1] else part._replace(**none)
                 for part, none in zip(parts, nobody, strict=True)
             ]
+        if len({part.found.shape[-1] for part in parts}) > 1:  # so did tracing
+            parts = [part if part.found.shape[-1] else part._replace(found=0 * part.moved) for part in parts]
         return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
     def of(cls, fields: Mapping[str, Array]) -> "Record":
-        """From stored fields, which need not hold births and departures."""
-        return cls(**{**dict.fromkeys(("births", "departures"), fields["counts"][..., :0]), **fields})
+        """From stored fields, which need not hold births, departures or those found."""
+        nobody = dict.fromkeys(("births", "departures"), fields["counts"][..., :0])
+        return cls(**{**nobody, "found": fields["moved"][..., :0], **fields})
 
 
 ARRAYS = {  # the fields of a record as results name them, and their dimensions
@@ -85,6 +89,7 @@ ARRAYS = {  # the fields of a record as results name them, and their dimensions
     "moved": ["place", "policy"],
     "births": ["place", "group", "state"],
     "departures": ["place", "group", "state"],
+    "found": ["place", "policy"],
 }
 
 

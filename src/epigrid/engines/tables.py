@@ -83,6 +83,7 @@ def fields_of(model: Model) -> Ints:
     states = disease.column_of + np.arange(disease.size) // len(disease.names) * len(disease.names)
     parts = {"cases": [0], "counts": states, "entries": states, "moved": policies, "active": policies}
     parts |= dict.fromkeys(("births", "departures") if disease.vital else (), states)
+    parts |= {"found": policies} if model.traces else {}
     return np.array([(Record._fields.index(name), len(own), at) for name, own in parts.items() for at in own])
 
 

@@ -56,5 +56,8 @@ class Files:
         """The same files, with these read now, so that a later change on disk does not reach them."""
         return replace(self, held={name: self.read(name) for name in names if name not in self.packed})
 
+    def adding(self, packed: Mapping[str, bytes]) -> "Files":
+        return replace(self, packed={**self.packed, **packed})
+
     def pack(self, names: Iterable[str]) -> "Files":
         return Files(None, {name: self.read(name) for name in names})

@@ -43,7 +43,8 @@ class Model:
     """The program of a scenario. The parameters named in `inputs` may differ between the runs of a batch.
 
     Registers: those of `evaluator`; counts and entries per state; people moved and an active flag per policy;
-    and from `tallies` on, where there are any, the births and the departures per state.
+    from `tallies` on, where there are any, the births and the departures per state; and from `found` on, if any
+    policy traces contacts, the people found per policy.
     """
 
     def __init__(
@@ -52,6 +53,8 @@ class Model:
         self.disease, self.clock, self.places = disease, clock, places.number
         self.program = program = Program(evaluator.COUNTS + 2 * disease.size + 2 * len(policies))
         self.tallies = program.reserve(2 * disease.size * bool(disease.vital))
+        self.traces = any(policy.trace for policy in policies)
+        self.found = program.reserve(len(policies) * self.traces)
         self.inputs = {name: Node(program, program.reserve(), AT_START) for name in inputs}
         self.time, self.moment = Node(program, evaluator.TIME, ON_COUNTS), Node(program, evaluator.MOMENT, ON_TIME)
         self.census, self.census_now = (  # policies read the counts once a step; arrows, whenever they read the time
@@ -143,7 +146,7 @@ class Model:
         program, disease, roles = self.program, self.disease, self.disease.roles
         interventions = self.interventions.each
         calendar = Calendar(disease, self.clock, interventions) if self.clock.open_ended else None
-        moves = [(move.from_, move.to) for one in interventions if (move := one.policy.move) and move.from_]
+        moves = [pair for one in interventions for pair in one.policy.transfers]
         awaited = roles.passing_after(moves) | (roles.infected if by_infection else set())
         people = self.census.people(awaited if by_infection else awaited - roles.passing)
         for source, target in sorted(roles.plain) if by_infection else ():

@@ -36,6 +36,7 @@ class Start(Table):
     """A state's initial `count`, `share` of the population or `cells`; optionally in a `place` or `near` a point.
 
     `place` may be "random". With `group`, a name or a list, they are members of those groups, and a share is theirs.
+    On a network, `people` lists them by name or number.
 
     >>> Start(cells=[(12, 31), (25, 15)]).cells[0]
     (12, 31)
@@ -47,6 +48,7 @@ class Start(Table):
     place: str | int | None = None
     near: tuple[Number, Number] | None = None
     group: Labels | None = None
+    people: Labels | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -57,6 +59,10 @@ class Start(Table):
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
+        if self.people is not None:
+            if others := [key for key in self.written() if key != "people"]:
+                raise InputError(f"people says who they are, so it takes no {others[0]}.")
+            return self
         self.require_one("count", "share", "cells")
         if self.near is not None and (self.place is not None or self.count is None):
             raise InputError("near goes with count alone.")
@@ -67,7 +73,7 @@ class Start(Table):
 
 @dataclass(frozen=True)
 class Placed:
-    """One line of [start]. `count` is the number of `cells` where those are given."""
+    """One line of [start]. `count` is the number of `cells` or `people` where those are given."""
 
     name: str
     state: int
@@ -77,6 +83,7 @@ class Placed:
     place: str | None
     near: tuple[float, float] | None
     groups: tuple[int, ...] = ()  # if it is limited to some
+    people: Sequence[str] | None = None
 
     @property
     def where(self) -> str:
@@ -133,9 +140,9 @@ class Starts:
             )
 
     def allow(self, world: str, *keys: str) -> None:
-        """Refuse `cells`, `place` and `near` in [start], except those in `keys`, which this world supports."""
+        """Refuse `cells`, `people`, `place` and `near` in [start], except those in `keys`, which this world takes."""
         for placed in self.placed + self.hosts:
-            for key in {"cells", "place", "near"}.difference(keys):
+            for key in {"cells", "people", "place", "near"}.difference(keys):
                 if getattr(placed, key) is not None:
                     options = ", ".join(["count", "share", *keys])
                     raise InputError(f"{placed.where}: {key} has no meaning in {world}. Use one of {options}.")
@@ -162,7 +169,7 @@ class Starts:
             if (
                 line.state == self.rest
                 and line.cells is None
-                and not (line.place or line.near)
+                and not (line.place or line.near or line.people)
                 and left > 0.01 * people
             ):
                 warn(
@@ -180,4 +187,5 @@ def _placed(name: str, state: int, start: Start, values: Values) -> Placed:
     share = None if start.share is None else evaluate(start.share, values, "share", 0, 1)
     near = start.near and (evaluate(start.near[0], values, "near"), evaluate(start.near[1], values, "near"))
     place = None if start.place is None else str(start.place)
-    return Placed(name, state, count if cells is None else len(cells), share, cells, place, near)
+    count = len(start.people) if start.people else count if cells is None else len(cells)
+    return Placed(name, state, count, share, cells, place, near, people=start.people)

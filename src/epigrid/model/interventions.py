@@ -42,6 +42,7 @@ class Intervention:
     factors: dict[str, Value] = field(default_factory=dict)  # per key of `scale`; 1 where it is not active
     counts: Names = field(default_factory=dict)  # those that its expressions name
     amount: Value = 0.0  # of its move in a row: people, or a share of those eligible
+    finds: Value = 0.0  # the chance that its tracing finds a contact; 0 where it is not active
 
     @property
     def holds(self) -> Value:
@@ -167,6 +168,9 @@ class Interventions:
         for lever, number in policy.scale.items():
             holds, factor = in_force(f"scale {lever}", number, value_of(number, 0, 1e6), 0)
             one.factors[lever] = factor if stage_of(factor) > AT_START else program("select", holds, factor, 1.0)
+        if trace := policy.trace:
+            holds, chance = in_force("trace chance", trace.chance, value_of(trace.chance, 0, 1), 0)
+            one.finds = program("select", holds, program("min", chance, 1.0), 0.0)
         if move := policy.move:
             amount: Value = 1.0
             if move.count is not None:

@@ -19,7 +19,7 @@ class Move(Table):
     """A daily transfer from the states `from_` to the state `to`: a `count`, a `share`, or the people in `cells`.
 
     It takes only the members of `group` and the people of `place`, which may be "random". The groups in `first` are
-    served in that order, before everyone else.
+    served in that order, before everyone else. On a network, `order="best-connected"` takes those with the most links.
 
     >>> Move(from_="S", to="V", count="day - 100").from_
     ('S',)
@@ -35,26 +35,50 @@ class Move(Table):
     group: Labels | None = None
     first: Labels | None = None
     place: Label | None = None
+    order: Literal["random", "best-connected"] = "random"
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
         self.require_one("count", "share", "cells")
         if not self.from_ and self.cells is None:
             raise InputError('from is missing. Name the states that people are taken from, as in from = "S".')
-        for key in ("first", "place"):
-            if self.cells is not None and getattr(self, key) is not None:
+        for key in ("first", "place", "order"):
+            if self.cells is not None and key in self.written():
                 raise InputError(f"{key} goes with count or share, not cells.")
         if self.from_ and set(self.from_) == {self.to}:
             raise InputError(f"from and to are both {quoted(self.to)}, so nobody would move. Change one of them.")
         return self
 
 
+class Trace(Table):
+    """Contact tracing. When someone enters a state of `on`, each of their contacts is found with this `chance`.
+
+    `delay` days later, those found are moved as `move` says, from the state that they are then in. On a network,
+    `links` limits it to some layers.
+
+    >>> Trace(on="Q", chance=0.6, delay=1, move={"S": "V", "E": "V"}).on
+    ['Q']
+    """
+
+    on: Labels
+    chance: Number = 1
+    delay: Number = 0
+    move: dict[str, str]
+    links: Labels | None = None
+
+    @model_validator(mode="after")
+    def _moves_someone(self) -> Self:
+        if not self.move or any(source == target for source, target in self.move.items()):
+            raise InputError('move must lead each state to another, as in move = { S = "V", E = "Q" }.')
+        return self
+
+
 class Policy(Table):
     """An intervention, active while `when` holds or for `lasts` days once it has held, after `delay` days.
 
-    It can `scale` transmission, movement or a setting of contacts, `set` parameters and `move` people between states.
-    With `where="each"`, each place is judged by its own counts; with `places`, it treats only those. Of the policies in
-    one `family`, only the strongest factor applies.
+    It can `scale` transmission, movement or a setting of contacts, `set` parameters, `move` people between states,
+    and `trace` contacts. With `where="each"`, each place is judged by its own counts; with `places`, it treats only
+    those. Of the policies in one `family`, only the strongest factor applies.
 
     >>> Policy(name="lockdown", when="I / N >= 0.25", lasts=14, scale={"transmission": 0.1}).where
     'all'
@@ -69,20 +93,28 @@ class Policy(Table):
     scale: dict[str, Number] = Field(default_factory=dict)
     set: dict[str, Number] = Field(default_factory=dict)
     move: Move | None = None
+    trace: Trace | None = None
     places: Labels | None = None
+
+    @property
+    def transfers(self) -> list[tuple[Sequence[str], str]]:
+        """From which states, and to which, its move and its tracing take people."""
+        moved = [(self.move.from_, self.move.to)] if self.move and self.move.from_ else []
+        return [*moved, *(((source,), target) for source, target in (self.trace.move if self.trace else {}).items())]
 
     @property
     def expressions(self) -> list[float | str | None]:
         """The numbers that are read anew at each step."""
         amounts = [self.move.count, self.move.share] if self.move else []
+        amounts += [self.trace.chance] if self.trace else []
         return [self.when, *self.scale.values(), *self.set.values(), *amounts]
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
         if self.places and self.move and self.move.cells is not None:
             raise InputError("a move by cells says itself where it acts, so it takes no places.")
-        if not (self.scale or self.set or self.move):
-            raise InputError("it does nothing. Give it scale, set or move.")
+        if not (self.scale or self.set or self.move or self.trace):
+            raise InputError("it does nothing. Give it scale, set, move or trace.")
         return self
 
 
@@ -101,12 +133,17 @@ def place_of(name: str) -> str:
     return f"[[policy]] {quoted(name)}"
 
 
-def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[str, str]) -> list[dict[str, float]]:
-    """Validate the policies, and give the `set`s known in advance. `fixed` says why a parameter cannot be set."""
+def check_policies(
+    policies: Sequence[Policy], disease: Disease, fixed: Mapping[str, str], layers: Sequence[str] = ()
+) -> list[dict[str, float]]:
+    """Validate the policies, and give the `set`s known in advance.
+
+    `fixed` says why a parameter cannot be set, and `layers` are those of a network.
+    """
     foreseen = []
     for name, policy in zip(names_of(policies), policies, strict=True):
         with located(place_of(name)):
-            _check_amounts(policy, disease)
+            _check_amounts(policy, disease, layers)
             for parameter in policy.set:
                 if parameter not in disease.parameters.values:
                     raise unknown("parameter in set:", parameter, disease.parameters.values)
@@ -122,9 +159,9 @@ def check_policies(policies: Sequence[Policy], disease: Disease, fixed: Mapping[
     return foreseen
 
 
-def _check_amounts(policy: Policy, disease: Disease) -> None:
+def _check_amounts(policy: Policy, disease: Disease, layers: Sequence[str]) -> None:
     values = disease.parameters.values
-    levers = [*LEVERS, *(disease.groups.settings if disease.groups else ())]
+    levers = [*LEVERS, *layers, *(disease.groups.settings if disease.groups else ())]
     for lever in sorted(policy.scale.keys() - levers):
         raise unknown("key of scale", lever, levers)
     numbers = {"when": (policy.when, -1e300, 1e300)}
@@ -142,6 +179,16 @@ def _check_amounts(policy: Policy, disease: Disease) -> None:
                     raise InputError(f"first names {quoted(name)}, whom group leaves out. Add it there.")
             cells_of(move.cells or (), values)
         numbers |= {"move count": (move.count or 0, 0, 1e15), "move share": (move.share or 0, 0, 1)}
+    if trace := policy.trace:
+        with located("trace"):
+            for state in (*trace.on, *trace.move, *trace.move.values()):
+                disease.index(state)
+                if state in disease.hosts:
+                    raise InputError(f"{state} is of another host, and only people are traced.")
+            for layer in sorted(set(trace.links or ()).difference(layers)):
+                raise unknown("layer in links:", layer, layers)
+            evaluate(trace.delay, values, "delay", 0, 10_000)
+        numbers["trace chance"] = trace.chance, 0, 1
     for key, (number, low, high) in numbers.items():
         with located(key):
             disease.check_names_in(number, sorted(CLOCK_NAMES))

@@ -42,7 +42,7 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
         [g.share, g.contacts, g.born] for g in scenario.groups.values()
     ]
     read_early += [setting.weight for setting in scenario.contacts.values()]  # they decide the matrix's scale
-    read_early += [[p.lasts, p.delay, p.move and p.move.cells] for p in scenario.policy]
+    read_early += [[p.lasts, p.delay, p.move and p.move.cells, p.trace and p.trace.delay] for p in scenario.policy]
     read_early += [[each.low, each.high] for each in disease.parameters.written.values()]
     if any(arrow.r0 is not None for arrow in arrows):  # it is solved for once, and a chance for each of its values
         read_early += [[a.by, a.r0 if scenario.world.spatial else None] if a.by else a for a in arrows]
@@ -83,7 +83,9 @@ class Batcher(Simulation):
         return self.result() if run == self._first_run else replace(self.result(), fields=None)
 
     def _built(self, scenario: Scenario, earlier: Disease | None = None) -> World:
-        return build_world(scenario, memory=self._memory, earlier=earlier, **self._options, **self._setup)
+        return build_world(
+            scenario, memory=self._memory, earlier=earlier, seed=self.seed, **self._options, **self._setup
+        )
 
 
 class Runner:

@@ -133,14 +133,15 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _sound(self, info: ValidationInfo) -> Self:
         # The files of groups decide what the columns of a result mean, so they are read once, here.
-        self._files = (info.context or self._files).holding(files_named(self.group_table, self.contacts))
+        files = (info.context or self._files).adding(self.world.given_files())
+        self._files = files.holding(files_named(self.group_table, self.contacts))
         self.world.check(self.setup())
         return self
 
     @cached_property
     def compiled(self) -> Disease:
         parameters = Parameters(self.parameters)  # type: ignore[arg-type]
-        moves = [(move.from_, move.to) for policy in self.policy if (move := policy.move) and move.from_]
+        moves = [pair for policy in self.policy for pair in policy.transfers]
         groups = groups_from(self.group_table, self.contacts, parameters.values, self._files)
         return Disease(self.disease, self.state_table, parameters, groups, moves)  # type: ignore[arg-type]
 
@@ -201,11 +202,10 @@ class Scenario(Table):
         for name in set(record) - self.world.records:
             raise InputError(f"a {self.world.kind} world does not record {quoted(name)}.")
         start = Starts(self.start, disease)  # type: ignore[arg-type]
-        start.check_rest({policy.move.to for policy in self.policy if policy.move and policy.move.from_})
-        foreseen = check_policies(self.policy, disease, self._fixed()) if self.policy else []
-        return Setup(
-            disease, start, step, days, self._files, threads, frozenset(record), tuple(foreseen), tuple(self.policy)
-        )
+        start.check_rest({target for policy in self.policy for _, target in policy.transfers})
+        foreseen = check_policies(self.policy, disease, self._fixed(), self.world.layers()) if self.policy else []
+        given = self._files, threads, frozenset(record), tuple(foreseen), tuple(self.policy)
+        return Setup(disease, start, step, days, *given, seed=self.seed or 0)
 
     @property
     def live_parameters(self) -> tuple[str, ...]:
@@ -229,6 +229,7 @@ class Scenario(Table):
         live += [policy.expressions for policy in self.policy] + [each.weight for each in self.contacts.values()]
         starts = [start.written() for start in self.start.values()]  # type: ignore[union-attr]
         early = used([self.days, starts, [[policy.lasts, policy.delay] for policy in self.policy]]) - used(live)
+        early |= used([policy.trace.delay for policy in self.policy if policy.trace])
         shaping = used([self.step, shares, world])
         return dict.fromkeys(early, "is read at the start only") | dict.fromkeys(shaping, "shapes the world")
 

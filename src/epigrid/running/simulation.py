@@ -28,7 +28,7 @@ from epigrid.worlds.base import Watched, World
 from epigrid.worlds.picture import GridPicture, Picture
 
 FORMAT = 2  # of a saved simulation
-_CALIBRATION = ("step", "neighbours", "stay", "counts")
+_CALIBRATION = ("step", "neighbours", "stay", "counts", "links")
 
 
 def build_world(
@@ -245,7 +245,7 @@ class Simulation:
         return self._history.rows - 1
 
     def _built(self, scenario: Scenario, earlier: Disease | None = None) -> World:
-        return build_world(scenario, memory=self._memory, earlier=earlier, **self._options)
+        return build_world(scenario, memory=self._memory, earlier=earlier, seed=self.seed, **self._options)
 
     def _resume(self, world: World, header: dict[str, Any], folders: Folders) -> None:
         world.engine.resume(self._key, self._row, folders["policies"], header["nobody"], folders.get("row", {}))

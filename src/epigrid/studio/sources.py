@@ -21,6 +21,7 @@ KINDS = {
     "cities": "Cities",
     "patches": "Patches",
     "landscape": "Landscape",
+    "network": "Network",
     "crowd": "Crowd",
     "mixed": "Well mixed",
 }

@@ -13,6 +13,7 @@ _FRENCH = {
     "Cities": "Villes",
     "Patches": "Métapopulation",
     "Landscape": "Territoire",
+    "Network": "Réseau",
     "Crowd": "Foule",
     "Well mixed": "Mélange homogène",
     "Start": "Démarrer",

@@ -11,6 +11,7 @@ from epigrid.errors import InputError
 from epigrid.model.disease import Disease
 from epigrid.model.resolved import InfectionKind, ResolvedDisease
 from epigrid.model.table import StepTable, step_table
+from epigrid.theory.links import LinkKinds, link_generations
 from epigrid.theory.neighbours import transmissibility
 from epigrid.theory.passage import Passages
 from epigrid.theory.reproduction import dominant, illness
@@ -25,6 +26,7 @@ class R0Calibration:
 
     Without `neighbours`, mixing is by mass action, and β = R0 / (infectious days). With n of them, the daily chance p
     solves R0 = n·(1 − E[(1 − p)^T]) for T infectious days; `stay` is the probability of keeping one's cell in a step.
+    On a network, `links` takes the place of n, and allows for the extra links of those who get infected.
     """
 
     disease: Disease
@@ -32,6 +34,7 @@ class R0Calibration:
     neighbours: float | None = None
     stay: float = 1.0
     counts: Sequence[float] | None = None  # for arrows that use them
+    links: LinkKinds | None = None
     _solved: dict[tuple[int, float], float] = dataclasses.field(default_factory=dict)
 
     def strength(self, infection: int, r0: float) -> tuple[InfectionKind, float]:
@@ -96,6 +99,11 @@ class R0Calibration:
             return reshuffled_reach(self._table, infected, weighted, 1, stay=stay)
 
         assert self.neighbours is not None
+        if self.links is not None:
+            meets, shares = np.ones((1, 1)), np.asarray([1.0])
+            if groups and groups.has_contacts:
+                meets, shares = np.array([t.meets for t in groups.at(disease.parameters.values)]), groups.shares
+            return dominant(link_generations(self.links, self._table, infected, arrow, meets, shares, _entrywise))
         if not (groups and groups.has_contacts):
             return self.neighbours * reach(1.0)
         matrix = _entrywise(reach, np.array([traits.meets for traits in groups.at(disease.parameters.values)]))

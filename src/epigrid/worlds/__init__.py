@@ -11,6 +11,7 @@ KINDS = {
     "lattice": "epigrid.worlds.lattice.settings:Lattice",
     "cities": "epigrid.worlds.cities.settings:Cities",
     "landscape": "epigrid.worlds.landscape.settings:Landscape",
+    "network": "epigrid.worlds.network.settings:Network",
     "crowd": "epigrid.worlds.crowd.settings:Crowd",
 }
 

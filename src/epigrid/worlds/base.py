@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from epigrid.engines.base import Engine, Job
     from epigrid.engines.moves import Opening
+    from epigrid.theory.links import LinkKinds
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Setup:
     inputs: tuple[str, ...] | None = None  # for a batch of runs: the parameters that differ between them
     longest: float = LONGEST_RUN  # days at which a run without `days` is stopped
     earlier: Disease | None = None  # the disease before `Simulation.switch`, whose calibration is kept
+    seed: int = 0  # for what all the runs of a seed share
 
     @property
     def values(self) -> dict[str, float]:
@@ -78,6 +80,14 @@ class Settings(Table):
         """Refuse, as soon as a scenario is read, settings that lack what the rest of it does not give either."""
 
     def named_files(self) -> list[str]:
+        return []
+
+    def given_files(self) -> dict[str, bytes]:
+        """Named files that stand for objects given in Python, so that these are saved and sent as files are."""
+        return {}
+
+    def layers(self) -> list[str]:
+        """The names of its layers of links, which a policy can scale."""
         return []
 
     def side_files(self) -> list[str]:
@@ -151,14 +161,17 @@ class World(ABC):
         model = Model(self.disease, setup.policies, self.clock, places, setup.inputs or ())
         return Job(model, self.opening, self.integer_counts, setup.by_place, setup.inputs is not None, setup.threads)
 
-    def _calibrate(self, step: float | None, neighbours: float | None = None, stay: float = 1.0) -> None:
+    def _calibrate(
+        self, step: float | None, neighbours: float | None = None, stay: float = 1.0, links: "LinkKinds | None" = None
+    ) -> None:
         """Resolve `r0`; the arguments are those of `R0Calibration`."""
         from epigrid.theory.calibration import R0Calibration
 
         disease, counts = self.disease, None
         if disease.reads_counts or disease.turns_over:
             counts = disease.uninfected(self.initial_counts() / len(self.places), self.setup.start.rest).tolist()
-        self.disease = disease.calibrated(R0Calibration(disease, step, neighbours, stay, counts), self.setup.earlier)
+        calibration = R0Calibration(disease, step, neighbours, stay, counts, links)
+        self.disease = disease.calibrated(calibration, self.setup.earlier)
 
 
 @runtime_checkable

@@ -36,7 +36,7 @@ def opening_of(
     for line in start.placed:
         if line.groups:
             seeding.in_groups(line, scope(line))
-        elif line.cells is None and line.near is None:
+        elif line.cells is None and line.near is None and line.people is None:
             by_scope.setdefault(scope(line), []).append(line)
     anywhere, at_random = by_scope.pop(EVERYWHERE, []), by_scope.pop(RANDOM_PLACE, [])
     for place, lines in by_scope.items():

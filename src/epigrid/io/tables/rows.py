@@ -55,7 +55,7 @@ def kind_of(cell: str) -> str:
 
 
 def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> TextCells:
-    data = _unpacked(data)
+    data = unpacked(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, sheet)
     for start, what in _NOT_TABLES.items():
@@ -66,7 +66,7 @@ def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> Tex
     text, encoding = decode(data, asked)
     separator = _separator(text)
     form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
-    return _encoded(_text_rows(text, separator), form, separator)
+    return encoded(_text_rows(text, separator), form, separator)
 
 
 def _within_limit(size: int) -> None:
@@ -74,7 +74,7 @@ def _within_limit(size: int) -> None:
         raise InputError(f"it holds more than the limit of {LARGEST_FILE >> 20} MB for a table. Keep fewer rows.")
 
 
-def _unpacked(data: bytes) -> bytes:
+def unpacked(data: bytes) -> bytes:
     """The content of a .gz, or of a .zip of one file. A workbook is a zip too, and stays as it is."""
     _within_limit(len(data))
     try:
@@ -146,13 +146,13 @@ def _workbook(data: bytes, sheet: str | None) -> TextCells:
             rows = ([_as_text(value) for value in row] for row in page.to_python(skip_empty_area=False))
             others = ", ".join(other for other in book.sheet_names if other != name)
             form = f"sheet {quoted(name)} of a workbook" + f" (which also has {others})" * bool(others and not sheet)
-            cells = _encoded(enumerate(rows, 1), form, "")
+            cells = encoded(enumerate(rows, 1), form, "")
             if _holds_data(cells):
                 return cells
             first = first if first and first.lines.size else cells
     except CalamineError as error:
         raise InputError(f"this is not a workbook that can be read ({error}). Save it as .xlsx or .csv.") from None
-    return first or _encoded([], "a workbook", "")
+    return first or encoded([], "a workbook", "")
 
 
 def _holds_data(cells: TextCells) -> bool:
@@ -182,7 +182,7 @@ class _Vocabulary(dict[str, int]):
         return self[word]
 
 
-def _encoded(rows: Rows, form: str, separator: str) -> TextCells:
+def encoded(rows: Rows, form: str, separator: str) -> TextCells:
     vocabulary, flat, lengths, lines = _Vocabulary(), array("i"), array("i"), array("i")
     for line, row in rows:
         if any(row):

@@ -95,7 +95,7 @@ class Result:
         """The time series `name`, as (run, day, ...), summed over places and groups unless `by_place` or `by_group`.
 
         It is "counts", "new", "births" or "departures" (by state), "infections" (new cases),
-        or "active" or "moved" (by policy).
+        or "active", "moved" or "found" (by policy).
         """
         import xarray as xr
 
@@ -182,13 +182,18 @@ class Result:
         return columns | {name + "_" * (name in columns): values for name, values in more.items()}
 
     def policy_table(self) -> "pd.DataFrame":
-        """A row per period that a policy was active in a place: its start, its end, and the people moved."""
+        """A row per period that a policy was active in a place: its start, its end, and the people moved.
+
+        With contact tracing, it also has the people `found`. Those who are moved after a period has ended count in it.
+        """
         import pandas as pd
 
-        active, moved = (np.moveaxis(part, 0, -1) for part in (self.record.active, self.record.moved))
+        active = np.moveaxis(self.record.active, 0, -1)
         edges = np.diff(active.astype(np.int8), append=0)  # a run's day 0 is never active, so spells cannot merge
         (place, policy, first), last = np.nonzero(edges > 0), np.nonzero(edges < 0)[2]
-        so_far, unit = moved.cumsum(axis=-1), self.clock.unit
+        unit, until = self.clock.unit, np.repeat(self._firsts + self.lengths - 1, self.lengths)[first]
+        again = np.flatnonzero((np.diff(place) == 0) & (np.diff(policy) == 0))
+        until[again] = np.minimum(until[again], first[again + 1])
         places = self.places if len(active) == len(self.places) else ("any",)
         table = {
             "run": np.repeat(self.runs, self.lengths)[first],
@@ -196,8 +201,10 @@ class Result:
             "place": np.array(places, dtype=object)[place],
             f"from_{unit}": self.times[self._ages[first]],
             f"to_{unit}": self.times[self._ages[last]],
-            "moved": so_far[place, policy, last] - so_far[place, policy, first],
         }
+        for name in ("moved", "found") if self.record.found.shape[-1] else ("moved",):
+            so_far = getattr(self.record, name).cumsum(axis=0)
+            table[name] = so_far[until, place, policy] - so_far[first, place, policy]
         return pd.DataFrame(table).sort_values(["run", f"from_{unit}"], kind="stable", ignore_index=True)
 
     def save(self, path: "PathLike", *, by_place: bool = False, by_group: bool = False) -> None:
@@ -232,7 +239,8 @@ class Result:
         if name not in ARRAYS:
             raise unknown("array", name, ARRAYS)
         values, dims = self.record[list(ARRAYS).index(name)], ARRAYS[name]
-        values = np.zeros_like(self.record.counts) if "state" in dims and not values.shape[-1] else values
+        if not values.shape[-1] and name in ("births", "departures", "found"):
+            values = np.zeros_like(self.record.moved if name == "found" else self.record.counts)
         if by_place and values.shape[1] != len(self.places):
             raise InputError("counts by place were not kept for this ensemble. Run it with by_place=True.")
         dropped = [dim for dim in dims if not {"place": by_place, "group": by_group}.get(dim, True)]

@@ -8,6 +8,10 @@ from epigrid.engines.records import Record
 _LOOSE = 256  # pieces are joined past this many, as each costs far more memory than its numbers
 
 
+def _by_policy(record: Record) -> dict[str, Array]:
+    return {"active": record.active, "moved": record.moved} | ({"found": record.found} if record.found.size else {})
+
+
 class RowHistory:
     def __init__(self, record: Record, policies: tuple[str, ...]) -> None:
         self.rows, self.policies, self._in_force = len(record.counts), policies, list(range(len(policies)))
@@ -17,9 +21,10 @@ class RowHistory:
     def add(self, record: Record) -> None:
         """Rows whose policies are those last given to `follow`."""
         if self._in_force != list(range(len(self.policies))):
-            active, moved = (np.zeros((*part.shape[:2], len(self.policies)), part.dtype) for part in record[3:5])
-            active[..., self._in_force], moved[..., self._in_force] = record.active, record.moved
-            record = record._replace(active=active, moved=moved)
+            for name, part in _by_policy(record).items():
+                every = np.zeros((*part.shape[:2], len(self.policies)), part.dtype)
+                every[..., self._in_force] = part
+                record = record._replace(**{name: every})
         if len(record.counts):
             if len(self._loose) == _LOOSE:
                 self._joined, self._loose = [*self._joined, Record.joined(self._loose)], []
@@ -34,7 +39,7 @@ class RowHistory:
         """Record these policies from now on. Those that are gone keep their past."""
         if added := tuple(name for name in policies if name not in self.policies):
             record, room = self.record(), ((0, 0), (0, 0), (0, len(added)))
-            self._loose = [record._replace(active=np.pad(record.active, room), moved=np.pad(record.moved, room))]
+            self._loose = [record._replace(**{name: np.pad(part, room) for name, part in _by_policy(record).items()})]
             self.policies += added
         self._in_force = [self.policies.index(name) for name in policies]
 

@@ -28,6 +28,7 @@ from epigrid.worlds.towns.table import Towns, numbered, towns_of
 class CitiesWorld(CellWorld):
     def __init__(self, settings: Cities, setup: Setup) -> None:
         super().__init__(settings, setup)
+        setup.start.allow("cities", "cells", "place", "near")
         setup.disease.refuse_delay("cities")
         tabled, code_bytes = not isinstance(settings.flows, str), bytes_per_code(setup)
         travel, most_travel = int(tabled) if settings.travel is None else settings.travel, math.inf if tabled else 1

@@ -1,0 +1,1 @@
+"""The `links` engine: people who meet along the links of a network."""

@@ -1,0 +1,101 @@
+"""An edge list as a table. Its cells may all be text, so it tells a header from a link in its own way."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epigrid.errors import InputError, quoted, warn
+from epigrid.io.tables.rows import TextCells, kind_of, read_cells
+from epigrid.io.tables.table import DataTable
+from epigrid.io.tables.words import fold
+
+_COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#)|%).*", re.MULTILINE)  # "#12,#15" is a link
+_ATTRIBUTES = re.compile(r" \{.*\}$", re.MULTILINE)  # as NetworkX writes them
+_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
+_CELL = re.compile(r'"[^"\n]*"|\S+')
+_HEADINGS = {("i", "j"), ("u", "v"), ("ego", "alter"), ("tail", "head"), ("de", "vers"), ("von", "nach")}
+_HEADING = re.compile(
+    r"(source|target|from|to|src|dst|origin|destination|sender|receiver|case|contact|participant|person|name|node"
+    r"|vertex|id|who|whom|infector|infectee|partner|friend|\s)+"
+)
+
+
+def read_listing(data: bytes, text: str | None, name: str, sheet: str | None, asked: Sequence[str]) -> DataTable:
+    """`text` is that of `data`, unless it is a workbook. `asked` are the names of columns that the user gave."""
+    remark = ""
+    if text is not None:
+        remarks = [found[0] for found in _COMMENT.finditer(text[:20_000])]
+        remark, data = remarks[-1].lstrip('#% \t"') if remarks else "", _tabulated(_COMMENT.sub("", text)).encode()
+    cells = read_cells(data, sheet)
+    filled = np.count_nonzero(cells.codes, axis=1)
+    if not (filled > 1).any():
+        raise InputError("it lists no links. Each line must name two people, as in: alice,bob")
+    first, width = int(np.argmax(filled > 1)), cells.codes.shape[1]
+    has_header = _is_header(cells, first, name, asked)
+    names = (
+        cells.row(first) if has_header else re.split(r"\s*[,;\t]\s*" if re.search("[,;\t]", remark) else " +", remark)
+    )
+    if not has_header and len(names) != width:  # a comment may name the columns
+        names = ["", "", "weight"] if text and width == 3 and _ATTRIBUTES.search(text[:20_000]) else [""] * width
+    names = [each if each and names.count(each) == 1 else f"column {at}" for at, each in enumerate(names, 1)]
+    body = slice(first + has_header, None)
+    table = DataTable(name, tuple(names), cells.words, cells.codes[body], cells.lines[body], (), cells.separator)
+    if has_header:  # files may be joined end to end
+        table = table.take((table.codes != cells.codes[first]).any(axis=1))
+    if has_header and width > 2 and not cells.row(first)[0]:  # pandas and R write row numbers with no heading
+        return table.only_columns(np.arange(width) > 0)
+    if (
+        has_header
+        and filled[first] == width - 1
+        and len(table)
+        and cells.row(first + 1)[0] == "1"
+        and table.codes[:, -1].all()
+    ):
+        return DataTable(name, table.headers[:-1], table.words, table.codes[:, 1:], table.lines, (), cells.separator)
+    return table
+
+
+def _tabulated(text: str) -> str:
+    """Text whose cells are parted by spaces, or by spaces and tabs alike, with a tab between each two."""
+    if _ATTRIBUTES.search(text[:20_000]):
+        default = " 1" if _WEIGHT.search(text) else ""
+        text = _ATTRIBUTES.sub(lambda found: f" {w[1]}" if (w := _WEIGHT.search(found[0])) else default, text)
+    lines = [line.strip() for line in text[:20_000].split("\n") if line.strip()]
+    decimal_commas = all(re.fullmatch(r"[^\s,]+ +[^\s,]+( +[^\s,]+)* +\d+,\d+", line) for line in lines[1:-1] or lines)
+    marks = ";|" if decimal_commas else ";|,"
+    if any(2 * sum(mark in line for line in lines) > len(lines) for mark in marks):
+        return text
+    if sum("\t" in line for line in lines) >= max(len(lines) - 3, len(lines) / 2):
+        return text
+    if '"' in text:
+        return "\n".join("\t".join(_CELL.findall(line)) for line in text.split("\n"))
+    return "\n".join("\t".join(line.split()) for line in text.split("\n"))
+
+
+def _is_header(cells: TextCells, first: int, name: str, asked: Sequence[str]) -> bool:
+    row, below = cells.row(first), [cells.row(index) for index in range(first + 1, min(first + 30, len(cells.lines)))]
+    words = [fold(cell) for cell in row if cell]
+    if not row[0] or any(fold(each) in words for each in asked):
+        return True
+    codes, body = cells.codes[first, :2], cells.codes[first + 1 :, :2]
+    recurs = np.isin(codes, body).any()
+    for at, (cell, *column) in enumerate(zip(row, *below, strict=True)):
+        if kind_of(cell) == "text" and {kind_of(each) for each in column} - {""} in ({"number"}, {"date"}):
+            return at > 1 or not recurs or _are_headings(*words[:2])
+    if kind_of(row[0]) != "text" or any(kind_of(cell) in ("number", "date") for cell in row):
+        return False
+    if _are_headings(*words[:2]) and (not recurs or row in below or _HEADING.fullmatch(words[0])):
+        return not any(_are_headings(*map(fold, each[:2])) for each in below if each != row)
+    if not recurs and len(body) > 20 and (np.unique(body, return_counts=True)[1] > 1).mean() > 0.95:
+        warn(
+            f"{name}: line {cells.lines[first]} was read as a link between {quoted(row[0])} and {quoted(row[1])}, who "
+            "have no others. If it is a header, name those columns in between."
+        )
+    return False
+
+
+def _are_headings(one: str, other: str) -> bool:
+    """As source and target are, or person1 and person2."""
+    numbered = len(one) > 1 and one[:-1] == other[:-1] and one[-1] + other[-1] in ("12", "ab", "ij", "xy")
+    return bool(numbered or (one, other) in _HEADINGS or (_HEADING.fullmatch(one) and _HEADING.fullmatch(other)))

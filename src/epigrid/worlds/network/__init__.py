@@ -1,0 +1,1 @@
+"""People who meet along the links of a network, in named layers."""

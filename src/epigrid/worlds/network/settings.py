@@ -1,0 +1,189 @@
+"""The [world] table of a network, and its layers under [world.links]."""
+
+import os
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    PlainValidator,
+    PrivateAttr,
+    StrictBool,
+    StrictInt,
+    model_validator,
+)
+
+from epigrid.errors import InputError, quoted, unknown
+from epigrid.model.contacts import FileName
+from epigrid.schema import Number, Table
+from epigrid.worlds.base import Settings, Setup
+
+SOURCES = ("random", "regular", "degrees", "small_world", "scale_free", "households", "file")
+_LAW_KEYS = {
+    "poisson": ("mean",),
+    "power": ("exponent", "low", "high"),
+    "uniform": ("low", "high"),
+    "table": ("values", "weights"),
+    **dict.fromkeys(("gamma", "lognormal", "weibull"), ("mean", "sd")),
+}
+_NEEDS = dict.fromkeys(("between", "time", "sheet"), "file") | dict.fromkeys(("seconds", "minutes", "every"), "time")
+
+
+def _as_list(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Numbers = Annotated[Sequence[Number], BeforeValidator(_as_list)]
+
+
+class DegreeLaw(Table):
+    """The distribution of people's numbers of links."""
+
+    law: str
+    mean: Number | None = None
+    sd: Number | None = None
+    low: Number | None = None
+    high: Number | None = None
+    exponent: Number | None = None
+    values: Numbers | None = None
+    weights: Numbers | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keys_fit_the_law(cls, data: Any, read: Any) -> Any:
+        if isinstance(data, dict):  # the table of a stay has days
+            data = {"values" if key in ("days", "degrees") else key: value for key, value in data.items()}
+        law = read(data)
+        if law.law not in _LAW_KEYS:
+            raise unknown("law", law.law, _LAW_KEYS)
+        if set(given := [key for key in law.written() if key != "law"]) != set(_LAW_KEYS[law.law]):
+            needed = " and ".join(_LAW_KEYS[law.law])
+            raise InputError(f"a {law.law} law takes {needed}, but has {', '.join(given) or 'none'}.")
+        return law
+
+
+def _degrees(value: Any) -> Any:
+    if isinstance(value, dict | Table):
+        return DegreeLaw.read(value.written() if isinstance(value, Table) else value)
+    degrees = _as_list(value)
+    if len(degrees) < 2 or not all(type(each) is int and 0 <= each < 2**31 for each in degrees):
+        raise InputError(
+            'give a whole number for each person, as in [3, 2, 2, 1], or a law, as in { law = "poisson", mean = 8 }.'
+        )
+    return degrees
+
+
+class Ring(Table):
+    degree: Number
+    rewire: Number
+
+
+class Cliques(Table):
+    sizes: Numbers
+    weights: Numbers | None = None
+
+
+class LayerSettings(Table):
+    """One layer of links. A graph or a matrix from Python is kept as a `file` that exists in memory only."""
+
+    random: Number | None = None
+    regular: Number | None = None
+    degrees: Annotated[DegreeLaw | list[int] | None, PlainValidator(_degrees)] = None
+    small_world: Ring | None = None
+    scale_free: Number | None = None
+    households: Annotated[
+        Cliques | None, BeforeValidator(lambda v: v if isinstance(v, dict | Cliques) else {"sizes": v})
+    ] = None
+    file: FileName | None = None
+    sheet: str | None = None
+    between: tuple[StrictInt | str, StrictInt | str] | None = None
+    time: StrictInt | str | None = None
+    seconds: Number | None = None
+    minutes: Number = 15
+    every: Number | None = None
+    weight: Number = 1
+    renew: Number = 0
+
+    _content: bytes | None = PrivateAttr(None)
+
+    @classmethod
+    def of(cls, data: Any) -> Self:
+        from epigrid.io.networks.objects import as_file, is_graph
+
+        data = {"file": data} if isinstance(data, str | os.PathLike) else {"graph": data} if is_graph(data) else data
+        if not isinstance(data, dict | cls):
+            raise InputError(f"{quoted(data)} is not a layer. Write a table, such as {{ random = 8 }}.")
+        if not (isinstance(data, dict) and is_graph(data.get("graph"))):
+            return cls.read(data)
+        rest = {key: value for key, value in data.items() if key not in ("graph", "attribute")}
+        name, content = as_file(data["graph"], data.get("attribute"))
+        layer = cls.read(rest | {"file": name})
+        for key in _NEEDS.keys() & rest:
+            raise InputError(f"{key} is for a file, not for a graph.")
+        layer._content = content
+        return layer
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        self.require_one(*SOURCES)
+        given = self.written()
+        for key, needed in _NEEDS.items():
+            if key in given and needed not in given:
+                raise InputError(f"{key} goes with {needed}, which is missing.")
+        if "time" in given and "seconds" not in given:
+            raise InputError("seconds is missing. Say how long each row lasts, as in seconds = 20, or name its column.")
+        for key in ("small_world", "households", "file") if self.renew != 0 else ():
+            if key in given:
+                raise InputError(
+                    f"renew would undo the structure of {key}. It is for random, regular, degrees and scale_free."
+                )
+        return self
+
+
+class Network(Settings):
+    """People who meet along links. `links` maps each layer's name to its keys, a NetworkX graph or a sparse matrix.
+
+    `population` may be left out if files or graphs give the people. Each run draws its own random layers, unless
+    `same_graph`.
+
+    >>> Network(population=1000, links={"home": {"households": 4, "weight": 3}, "town": {"random": 8}}).layers()
+    ['home', 'town']
+    """
+
+    _builder: ClassVar[str] = "epigrid.worlds.network.world:NetworkWorld"
+    records: ClassVar[frozenset[str]] = frozenset({"tree", "links"})
+
+    kind: Literal["network"] = "network"
+    population: Number | None = None
+    links: dict[str, Annotated[Any, PlainValidator(LayerSettings.of)]] = {}  # noqa: RUF012
+    same_graph: StrictBool = False
+
+    @model_validator(mode="after")
+    def _has_links(self) -> Self:
+        if not self.links:
+            raise InputError("a network needs a layer of links. Under [world.links], write all = { random = 8 }.")
+        if "transmission" in self.links:
+            raise InputError('a policy scales all layers by the name "transmission". Give this layer another.')
+        if self.population is None and not any(
+            each.file or isinstance(each.degrees, list) for each in self.links.values()
+        ):
+            raise InputError("population is missing, and no file gives the people. Write population = 10_000.")
+        return self
+
+    def check(self, setup: Setup) -> None:
+        for name in self.links.keys() & (setup.disease.groups.settings if setup.disease.groups else ()):
+            if any(name in policy.scale for policy in setup.policies):
+                raise InputError(
+                    f"[world.links] {name}: a setting of [contacts] has this name too, so a policy would scale those "
+                    "contacts twice. Rename one of them."
+                )
+
+    def layers(self) -> list[str]:
+        return list(self.links)
+
+    def named_files(self) -> list[str]:
+        return [layer.file for layer in self.links.values() if layer.file]
+
+    def given_files(self) -> dict[str, bytes]:
+        return {layer.file: layer._content for layer in self.links.values() if layer._content}
