@@ -1,12 +1,17 @@
 """The deterministic methods against known answers."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from helpers import world_of
 from mixed_tools import SIR, gamma, mixed, table, with_method
+from scipy.integrate import DOP853
 from scipy.optimize import minimize_scalar
 
 import epigrid as eg
+from epigrid.engines.counts.tableau import TABLEAU
 from epigrid.errors import EpigridError, EpigridWarning
 
 
@@ -122,3 +127,12 @@ def test_a_solver_that_fails_says_so_and_writes_nothing(cli, tmp_path):
     assert not (tmp_path / "x.csv").exists()
     with pytest.raises(EpigridError, match="without bound"):
         eg.run(mixed({"A -> B": {"rate": 9}, "B -> A": {"rate": 9}}, "euler", start={"A": "rest"}, days=50))
+
+
+def test_the_tableau_is_that_of_scipy():
+    assert (np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1], DOP853.C]) == TABLEAU).all()
+
+
+def test_plain_equations_do_not_wait_for_scipy_integrate():
+    code = "import sys, epigrid; epigrid.run('sir'); sys.exit('scipy.integrate' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

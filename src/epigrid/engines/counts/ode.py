@@ -15,12 +15,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853, ODEintWarning, odeint
 
 from epigrid.arrays import Array, Floats, Ints, zeros_named
 from epigrid.engines.base import Engine, Job, OneByOneError
 from epigrid.engines.counts.coupling import Travel, bound_to, coupling_of, levels_for, with_room, within_places
 from epigrid.engines.counts.patch import force_in
+from epigrid.engines.counts.tableau import ERROR_3, ERROR_5, NODES, STAGES, SUM, TABLEAU
 from epigrid.engines.loop import Hooks, run_stages
 from epigrid.engines.records import FAULTED, GO_ON, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
 from epigrid.engines.tables import postings_of, turnover_flows
@@ -37,9 +37,6 @@ from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 
 TOLERANCE = 1e-10
-_STAGES = DOP853.n_stages
-_TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1], DOP853.C])
-_SUM, _ERROR_5, _ERROR_3, _NODES = range(_STAGES, _STAGES + 4)  # its last rows
 _LENGTH, _PEOPLE, _ILL, _ERROR = range(SPAN_ROWS, SPAN_ROWS + 4)  # further rows of `spans`; the first is to try next
 _BY_SUM, _BY_LEAST, _BY_MOST = range(3)
 _LONGEST_BLOCK = 512  # steps
@@ -130,20 +127,20 @@ def _change(solver: Solver, loop: Loop) -> int:
             scans = math.ceil(solver.scans * cursor.step_length)
             stop_at_jumps(loop.code, loop.stages[ON_TIME], loop.curves, memory, lanes, solver.switch, scans, spans)
             _pool(spans[STOP], _BY_LEAST, loop)
-        for stage in range(_STAGES):
+        for stage in range(STAGES):
             for at in range(0, lanes, WIDTH):
                 start, stop = get(spans, START, at), get(spans, STOP, at)
                 for state in range(states if stage else 0):
                     slope = _combined(solver.slopes, stage, stage, state, at)
                     put(memory, COUNTS + state, at, get(begun, state, at) + (stop - start) * slope)
-                moment = start + (stop - start) * _TABLEAU[_NODES, stage]
+                moment = start + (stop - start) * TABLEAU[NODES, stage]
                 put(memory, MOMENT, at, minimum(maximum(moment, start + HAIR), stop - HAIR))
             if varies and run_stages(loop, ON_TIME, ON_TIME):
                 if not (solver.by_counts and stage):
                     _reset_counts(solver, loop)
                     return FAULTED
                 memory[FAULT] = 0.0
-            find_slopes(solver, loop.arrows, memory, stage, _TABLEAU[_SUM, stage], lanes)
+            find_slopes(solver, loop.arrows, memory, stage, TABLEAU[SUM, stage], lanes)
         if not _conclude(solver, loop, end):
             for posting in range(len(solver.postings)):
                 flow, register = solver.postings[posting, 0], solver.postings[posting, 1]
@@ -158,7 +155,7 @@ def _change(solver: Solver, loop: Loop) -> int:
 def _combined(slopes: Floats, row: int, stages: int, state: int, at: int) -> object:
     total = splat(0.0)
     for stage in range(stages):
-        total += _TABLEAU[row, stage] * get(slopes[stage], state, at)
+        total += TABLEAU[row, stage] * get(slopes[stage], state, at)
     return total
 
 
@@ -173,7 +170,7 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
     for at in range(0, lanes, WIDTH):
         length, people, ill = get(spans, STOP, at) - get(spans, START, at), splat(0.0), splat(0.0)
         for state in range(states):
-            count = get(begun, state, at) + length * _combined(solver.slopes, _SUM, _STAGES, state, at)
+            count = get(begun, state, at) + length * _combined(solver.slopes, SUM, STAGES, state, at)
             put(memory, COUNTS + state, at, count)
             people += get(begun, state, at)
             ill += maximum(fabs(count), get(begun, state, at)) * infected[state]
@@ -189,8 +186,8 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
             unit = length / (
                 TOLERANCE * (maximum(fabs(get(memory, COUNTS + state, at)), get(begun, state, at)) + least)
             )
-            high = _combined(solver.slopes, _ERROR_5, _STAGES, state, at) * unit
-            low = _combined(solver.slopes, _ERROR_3, _STAGES, state, at) * unit
+            high = _combined(solver.slopes, ERROR_5, STAGES, state, at) * unit
+            low = _combined(solver.slopes, ERROR_3, STAGES, state, at) * unit
             own = high * high / sqrt(high * high + 0.01 * low * low + 1e-300)
             error = maximum(where(own < 1e100, own, 1e100), error)
         put(spans, _ERROR, at, error)
@@ -299,7 +296,7 @@ class Ode(Continuous):
         self.most_lanes = self.most_lanes // job.model.places or 1
         super().__init__(job, contacts, travel)
         states, arrows, width = job.model.disease.size, len(self.loop.arrows) + len(self.turnover), self.memory.shape[1]
-        scratch = zeros_named(net=(states, width), slopes=(_STAGES, states, width))
+        scratch = zeros_named(net=(states, width), slopes=(STAGES, states, width))
         scratch |= zeros_named(flows=(2, arrows, width), counts=(2, states, width), spans=(_ERROR + 1, width))
         self.arrays = Solver(
             within_places(self.force, self.coupling),
@@ -413,6 +410,8 @@ class Ode(Continuous):
 
     def _by_lsoda(self, times: Floats) -> Floats:
         """(time, …): for each place its counts, then the flow along each arrow since the first time."""
+        from scipy.integrate import ODEintWarning, odeint  # slow to import, and few runs are stiff
+
         counts, infected, (states, places) = self.counts, self.model.disease.infected, self.counts.shape
         slopes, flows = self.arrays.slopes[0, :, :places], self.arrays.flows[0, :, :places]
         ill, people, rows = counts[infected].sum(), counts.sum(), states + len(flows)

@@ -84,7 +84,7 @@ class CountWorld(World):
         return engine  # type: ignore[no-any-return]
 
     def _by_method(self, job: Job, method: str) -> Any:
-        """The engine for a method. Most are imported only here, as they need SciPy."""
+        """The engine for a method. Most are imported only here, as each takes time to load."""
         contacts, travel = job.model.setting("contacts", self._settings.contacts, 0, 1e9), self._travel(job.model)
         if method in ("stochastic", "daily"):
             return SteppedPatch(job, contacts, travel)
