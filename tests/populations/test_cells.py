@@ -7,6 +7,7 @@ import pytest
 from helpers import assert_mean, assert_share, lattice
 
 import epigrid as eg
+from epigrid.analysis.threshold.critical import Critical
 
 SIR = {"S -> I": {"by": "I", "chance": 0.1}, "I -> R": {"rate": 0.2}}
 OPEN = SIR | {"-> S": {"rate": 0.03}, "* ->": {"rate": 0.003}, "I ->": {"rate": 0.1}, "* -> S": {"rate": 0.02}}
@@ -156,6 +157,12 @@ def test_a_map_has_a_key_to_the_cells_that_will_be_empty():
     assert not eg.Simulation(lattice(SIR | {"* -> S": {"rate": 0.1}})).picture().vacant
 
 
+def test_towns_that_everyone_has_left_can_be_drawn():
+    places = {"A": {"population": 50, "lat": 48, "lon": 2}, "B": {"population": 30, "lat": 47, "lon": 3}}
+    result = eg.run(towns(SIR | {"* ->": {"rate": 50}}, world={"kind": "cities", "towns": places}, days=1), seed=1)
+    assert len(eg.plot_strip(result, [1]).axes[0].collections[0].get_offsets()) == 2
+
+
 def test_the_newborn_can_be_painted():
     policy = [{"when": "day == 0", "move": {"to": "R", "cells": [[0, 0], [5, 7]]}}]
     disease = {"I -> R": {"rate": 0.1}, "* -> S": {"rate": 50}}
@@ -172,6 +179,13 @@ def test_exact_takes_replacement():
     assert_mean(runs.days, answer.mean_days_to_extinction)
     assert_mean(runs.attack, answer.mean_attack)
     assert answer.final_size is None
+
+
+def test_the_critical_point_takes_replacement_that_changes_nothing_ahead_of_the_outbreak():
+    disease = SIR | {"* -> S": {"rate": 0.1}}
+    assert Critical(lattice(disease), 1).name == "critical"
+    with pytest.raises(eg.InputError, match="stays the same"):
+        Critical(lattice(disease, {"I": 1, "R": {"share": 0.2}}), 1)
 
 
 @pytest.mark.parametrize(

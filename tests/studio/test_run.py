@@ -69,6 +69,17 @@ def test_whatever_is_done_the_scenario_replays_it(world, actions, step, days):
     assert_replays(run)
 
 
+@pytest.mark.parametrize("world", ["lattice", "cities"])
+def test_an_open_population_replays_too(world):
+    vital = {"-> S": {"rate": 0.01}, "* ->": {"rate": "beta / 10"}, "* -> S": {"rate": 0.1}}
+    run = Run(RunConfig(scenario_in(world, disease=scenario_in().disease | vital, policy=POLICIES, days=20), 3))
+    advance(run, 4)
+    run.slide("beta", 0.3), run.slide("stay", 9.5), run.paint([(3, column) for column in range(9)], "I")
+    advance(run, 4)
+    assert run.counts[-1].sum() == np.count_nonzero(run.picture.cells >= 0) < run.counts[0].sum()
+    assert_replays(run)
+
+
 def test_a_switch_ends_a_lasting_policy_at_once():
     policy = {"name": "stop", "when": "day == 0", "lasts": 100, "scale": {"transmission": 0}}
     run = Run(RunConfig(scenario_in(policy=[policy]).set(beta=5, stay=20), 1))

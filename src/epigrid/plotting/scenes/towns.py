@@ -23,7 +23,10 @@ class TownsScene(BaseScene):
         super().__init__(axes, picture, result, state)
         style, self._columns = shown_states(result, state)
         self._people = result.scenario.compiled.people_columns
+        counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
         people = picture.counts @ self._people
+        if not people.any():  # everyone has departed, and the towns are still to be seen
+            people = np.maximum((counts @ self._people).max(axis=0), 1)
         self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
         x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
         x = x * np.cos(np.radians(np.average(y, weights=people)))
@@ -32,7 +35,6 @@ class TownsScene(BaseScene):
         side = 72 * axes.figure.bbox.width / axes.figure.dpi * axes.get_position().width  # in points
         largest = 0.04 if people.size <= _FEW else 0.012
         areas = np.maximum(people * side**2 * min(0.2 / people.sum(), largest / people[0]), side / 100)
-        counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
         dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
         colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
         top = float(share_in(self._columns, self._people, counts).max()) or 1.0
