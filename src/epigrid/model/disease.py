@@ -1,6 +1,7 @@
 """A checked disease: its states, their roles, and its arrows as numbers."""
 
 import copy
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol, Self
 
@@ -11,10 +12,10 @@ from epigrid.errors import InputError, located, quoted, unknown, warn
 from epigrid.model.arrows import ANYONE, OUT, Arrow, Group, State, check_ends, ends, strength_of, where_of
 from epigrid.model.census import Census
 from epigrid.model.colours import styles_of
-from epigrid.model.expression import bare_names, names_in, split_name
+from epigrid.model.expression import bare_names, names_in, partly, split_name, tree_of
 from epigrid.model.groups import Groups
 from epigrid.model.parameters import Parameters, check_name
-from epigrid.model.program import Program
+from epigrid.model.program import Program, Value
 from epigrid.model.resolved import InfectionKind, ResolvedDisease
 from epigrid.model.roles import Moved, roles_by_counts
 from epigrid.model.transitions import Conditions, Transitions
@@ -115,6 +116,18 @@ class Disease:
         """The states that an expression counts, and N."""
         return bare_names(number) & {*self.names, "N"}
 
+    def varies(self, arrow: Arrow) -> bool:
+        """Whether an arrow's strength changes with the day, without policies. A seasonal swing of 0 does not."""
+        if "day" not in names_in(strength := strength_of(arrow) or 0):
+            return False
+        unknown = dict.fromkeys([*self.names, "N", "day"], math.nan)
+        return any(np.isnan(partly(tree_of(strength), values | unknown)) for values in self.values_by_group())
+
+    def values_by_group(self) -> list[dict[str, float]]:
+        """The parameters as each group has them."""
+        values = self.parameters.values
+        return [self.parameters.changed(one.overrides) for one in self.groups.at(values)] if self.groups else [values]
+
     def check_names_in(self, number: float | str | None, others: Sequence[str]) -> None:
         """Refuse a name that is not a parameter, one of `others`, or a count. Only a count takes brackets."""
         countable = [*self.columns, "N"]
@@ -172,14 +185,16 @@ class Disease:
 
         `counts` are those of a place, per state; by default, those for which `r0` was resolved.
         """
-        values, program = self.parameters.values, Program(0)
-        counts = self.calibration.counts if counts is None and self.calibration else counts
+        counts, program = self.calibration.counts if counts is None and self.calibration else counts, Program(0)
         census = None if counts is None else Census(program, self, list(map(float, counts)))
-        traits = (
-            self.groups.at(values, today=census.group_shares() if census else None) if self.groups and grouped else []
-        )
+        return self.transitions(program, day, census, grouped).resolved(float)  # type: ignore[arg-type]
+
+    def transitions(self, program: Program, day: Value, census: Census | None, grouped: bool = True) -> Transitions:
+        """The arrows without policies, as values of a program."""
+        values, today = self.parameters.values, census.group_shares() if census and grouped else None
+        traits = self.groups.at(values, today=today) if self.groups and grouped else []
         groups = [(one, self.parameters.changed(one.overrides)) for one in traits]
-        return Transitions(program, self, Conditions(values, groups, {"day": day}, census)).resolved(float)  # type: ignore[arg-type]
+        return Transitions(program, self, Conditions(values, groups, {"day": day}, census))
 
     def require_step(self, step: float) -> None:
         """Refuse any `chance` unless step is 1: a daily probability has no meaning over another length of time."""

@@ -117,9 +117,7 @@ def parse(text: str, whole_days: bool = False) -> Expression:
         word = match["name"]
         if word is None or word in WORDS or not word.isidentifier():
             return match[0]
-        if (label := match["label"]) is not None:
-            word = f"{word}[{label[1:-1] if label.startswith(_QUOTES) else label}]"
-        return f" {names.setdefault(word, f'_{len(names)}')} "  # spaced, or "2a" would become 2_0
+        return f" {names.setdefault(_name_in(match), f'_{len(names)}')} "  # spaced, or "2a" would become 2_0
 
     try:
         syntax = ast.parse(" ".join(_TOKEN.sub(mask, text).translate(_TYPOGRAPHY).split()), mode="eval").body
@@ -235,6 +233,24 @@ def _at_dawn(tree: Tree) -> Tree:
 
 def names_in(number: float | str | None) -> frozenset[str]:
     return parse(number).names if isinstance(number, str) else frozenset()
+
+
+def rewritten(text: str, change: Callable[[str, str], str]) -> str:
+    """The expression with `change(name, as it is written)` in place of each name.
+
+    >>> rewritten("2e3 * I['65+'] / N", lambda name, text: "x" if name == "I[65+]" else text)
+    '2e3 * x / N'
+    """
+
+    def changed(match: re.Match[str]) -> str:
+        return change(_name_in(match), match[0]) if match["name"] else match[0]
+
+    return _TOKEN.sub(changed, text)
+
+
+def _name_in(match: re.Match[str]) -> str:
+    word, label = match["name"], match["label"]
+    return word if label is None else f"{word}[{label[1:-1] if label.startswith(_QUOTES) else label}]"
 
 
 def split_name(name: str) -> tuple[str, str | None]:

@@ -1,6 +1,7 @@
 """Groups as numbers. Each group gets its own copy of every state, so no world needs to know about them."""
 
 import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,17 @@ from epigrid.model.expression import Values, evaluate
 from epigrid.model.parameters import Parameters
 
 OTHERS = "others"
+
+
+def natural_order(names: Sequence[str]) -> list[str]:
+    """The groups in the order for figures: a file's own, or else by name, with numbers read as numbers.
+
+    >>> natural_order(["10-19", "5-9"])
+    ['5-9', '10-19']
+    """
+    if list(names) != sorted(names):
+        return list(names)
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(20), name))
 
 
 class Groups:
@@ -41,8 +53,8 @@ class Groups:
         self.shares = self._completed(shares)
         self.names = tuple(self.written)
         self.contact_scale = 1.0
-        fills = any(group.becomes or group.born for group in written.values())  # an empty group need not stay so
-        today = [1.0] * len(self.names) if fills else None
+        self.fills = any(group.becomes or group.born for group in written.values())  # an empty group need not stay so
+        today = [1.0] * len(self.names) if self.fills else None
         matrix = np.array([traits.meets for traits in self.at(values, today=today)]) * (today or self.shares)
         # Scaled once to a dominant eigenvalue of 1, the matrix says who meets whom and leaves R0 to the arrow.
         if self.has_contacts:

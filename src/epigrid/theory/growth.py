@@ -1,71 +1,104 @@
-"""The early epidemic: the next-generation matrix, R0 and the exponential growth rate."""
+"""The early epidemic: the next-generation matrix, R0 and the exponential growth rate.
+
+A matrix has a row and a column for each *route* of infection: the arrows with `by`, and then those of `Spread`.
+"""
 
 import math
 
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
-from epigrid.model.resolved import CERTAIN, Contacts, Infection, ResolvedDisease
+from epigrid.model.resolved import CERTAIN, Contacts, Infection
 from epigrid.model.table import step_table
+from epigrid.theory.ageing import ageing_chances
 from epigrid.theory.neighbours import transmissibility
 from epigrid.theory.passage import ENDLESS, Passages, discounted
-from epigrid.theory.reproduction import case_slopes, dominant, illness
+from epigrid.theory.reproduction import case_slopes, dominant, illness, per_person
 from epigrid.theory.reshuffling import reshuffled_reach
+from epigrid.theory.spread import Spread
+from epigrid.theory.strengths import Strengths
 
 _FASTEST = 1e6  # e-folds a day; a growth rate beyond this is not looked for
 
 
-def among_a_mass(passages: Passages, infected: Flags, contacts: float, discount: float = 0.0) -> Floats:
-    """The next-generation matrix under mass action: cases by infection i per case by j, if everyone were at risk."""
-    arrows = passages.resolved.infections
-    slopes = case_slopes(passages.resolved, contacts)
-    with np.errstate(all="ignore"):
-        late = [1 - discount * discounted(a.delay, discount) if a.delay and discount else 1.0 for a in arrows]
-    days = illness(passages.under(discount=discount), infected)[[arrow.target for arrow in arrows]]
-    return np.asarray(np.nan_to_num(late, nan=ENDLESS).clip(0, ENDLESS)[:, None] * slopes @ days.T)
+class Invasion:
+    """The infection, linearised in a place with these `counts` per state. People have `contacts` contacts a day."""
 
+    def __init__(self, strengths: Strengths, counts: Floats, step: float | None, contacts: float) -> None:
+        self.disease, self.counts, arrows = strengths.disease, counts, strengths.arrows
+        self.resolved, self._contacts = strengths.resolved(counts), contacts
+        self.passages = Passages(self.resolved, step)
+        self.spread = Spread(self.disease, arrows.exits, arrows.turnover, strengths.counts, strengths.places)
+        self.sources = [arrow.source for arrow in self.resolved.infections]
+        self.targets = [arrow.target for arrow in self.resolved.infections] + self.spread.targets
+        self.in_host = self.disease.is_host[self.targets]
+        self.spread_slopes = self.spread.slopes(counts[:, None], self.passages)[..., 0]
 
-def among_neighbours(
-    resolved: ResolvedDisease, step: float, infected: Flags, contacts: Contacts, mobility: Floats
-) -> Floats:
-    """The next-generation matrix on a lattice, where a case can infect each of its few neighbours only once."""
-    arrows, table, full = resolved.infections, step_table(resolved, step), int(contacts.full or 0)
-    hazards = np.array([arrow.hazards(full, step) * arrow.makes_case for arrow in arrows]).reshape(
-        len(arrows), infected.size
-    )
-    sources, targets = np.array([(a.source, a.target) for a in arrows], dtype=np.int64).reshape(-1, 2).T
-    pressure = hazards @ illness(Passages(resolved, step).under(), infected)[targets].T
-    stay = 1 - mobility * (1 - math.sqrt(contacts.kept))
-    matrix = np.zeros(pressure.shape)
-    for source in np.unique(sources).tolist():
-        rivals = sources == source
-        weights = tuple(np.minimum(hazards[rivals].sum(axis=0), CERTAIN) / step)
-        for case in np.flatnonzero(pressure[rivals].any(axis=0)):
-            jointly = table, infected, Infection("", source, targets[case], "rate", 1.0, weights), 1
-            reach = transmissibility(*jointly) if contacts.fixed else reshuffled_reach(*jointly, stay=stay)
-            matrix[rivals, case] = reach * (pressure[rivals, case] / pressure[rivals, case].sum())
-    return np.asarray(full * contacts.filled * np.where(matrix > 1e12, ENDLESS, matrix))
+    def matrix(self, reach: Floats | None = None, discount: float = 0.0) -> Floats:
+        """The next-generation matrix. With `discount`, a case made at time t weighs exp(−discount·t).
 
+        `reach` is the rows of the arrows with `by` if everyone met were at risk; by default, under mass action.
+        """
+        days = illness(self.passages.under(discount=discount), self.disease.infected)[self.targets]
+        people = max(self.counts[~self.disease.is_host].sum(), 1e-300)
+        if reach is None:
+            arrows = self.resolved.infections
+            with np.errstate(all="ignore"):
+                late = [1 - discount * discounted(a.delay, discount) if a.delay and discount else 1.0 for a in arrows]
+            delayed = np.nan_to_num(late, nan=ENDLESS).clip(0, ENDLESS)[:, None]
+            reach = delayed * case_slopes(self.resolved, self._contacts) @ days.T
+        at_risk = self.passages.exposed(self.counts)[self.sources] / people
+        return np.vstack([at_risk[:, None] * reach, self.spread_slopes @ days.T]).clip(0, ENDLESS)
 
-def reproduction_number(resolved: ResolvedDisease, matrix: Floats, shares: Floats) -> float:
-    """The spectral radius of the next-generation `matrix`, each row scaled by its source state's share in `shares`."""
-    return dominant(shares[[arrow.source for arrow in resolved.infections]][:, None] * matrix)
+    def among_neighbours(self, contacts: Contacts, step: float) -> Floats:
+        """The `reach` on a lattice, where a case can infect each of its few neighbours only once."""
+        arrows, infected, mobility = self.resolved.infections, self.disease.infected, self.disease.mobility()
+        table, full, ageing = step_table(self.resolved, step), int(contacts.full or 0), self.passages.ageing
+        hazards = np.reshape([arrow.hazards(full, step) * arrow.makes_case for arrow in arrows], (-1, infected.size))
+        pressure = hazards @ illness(Passages(self.resolved, step).under(), infected)[self.targets].T
+        stay = 1 - mobility * (1 - math.sqrt(contacts.kept))
+        matrix, aged = np.zeros(pressure.shape), ageing_chances(ageing, step) if ageing.any() else None
+        for source in sorted(set(self.sources)):
+            rivals = np.equal(self.sources, source)
+            weights = tuple(np.minimum(hazards[rivals].sum(axis=0), CERTAIN) / step)
+            for case in np.flatnonzero(pressure[rivals].any(axis=0)):
+                jointly = table, infected, Infection("", source, self.targets[case], "rate", 1.0, weights), 1
+                fixed = contacts.fixed and aged is None
+                reach = transmissibility(*jointly) if fixed else reshuffled_reach(*jointly, stay=stay, aged=aged)
+                reach /= max(1 - table.departs[table.first[source]], 1e-300)  # `matrix` allows for those who depart
+                matrix[rivals, case] = reach * (pressure[rivals, case] / pressure[rivals, case].sum())
+        return np.asarray(full * contacts.filled * np.where(matrix > 1e12, ENDLESS, matrix))
 
+    def reservoirs(self) -> dict[str, float]:
+        """The hosts that sustain the infection without people, alone or together, and their R0 among themselves."""
+        if not self.in_host.any():
+            return {}
+        from scipy.sparse.csgraph import connected_components
 
-def growth_rate(passages: Passages, infected: Flags, contacts: float, shares: Floats) -> float:
-    """The growth rate r per day (Euler–Lotka): secondary cases, discounted by exp(−r·t), sum to 1. NaN if none."""
-    from scipy.optimize import brentq
+        names, hosts = self.disease.names, self.disease.hosts
+        matrix, found = self.matrix()[np.ix_(self.in_host, self.in_host)], dict[str, float]()
+        kinds = np.array([hosts[names[target % len(names)]] for target in np.array(self.targets)[self.in_host]])
+        count, labels = connected_components(matrix > 0, connection="strong")
+        for label in range(count):
+            own: Flags = labels == label
+            if (r0 := per_person(matrix[np.ix_(own, own)], kinds[own] != min(kinds[own]))) > 1:
+                name = " and ".join(sorted(set(kinds[own].tolist())))
+                found[name] = max(r0, found.get(name, 0.0))
+        return found
 
-    def surplus(rate: float) -> float:
-        matrix = among_a_mass(passages, infected, contacts, rate)
-        return 0.5 - 1 / (1 + reproduction_number(passages.resolved, matrix, shares))
+    def growth_rate(self) -> float:
+        """The rate r per day (Euler–Lotka) at which secondary cases, discounted by exp(−r·t), sum to 1. NaN if none."""
+        from scipy.optimize import brentq
 
-    now = surplus(0.0)
-    if now == -0.5:
-        return math.nan
-    bound = math.copysign(1e-3, now)
-    while surplus(bound) * now > 0:
-        bound *= 2
-        if abs(bound) > _FASTEST:
+        def surplus(rate: float) -> float:
+            return 0.5 - 1 / (1 + dominant(self.matrix(discount=rate)))
+
+        now = surplus(0.0)
+        if now == -0.5:
             return math.nan
-    return float(brentq(surplus, 0.0, bound, xtol=1e-14))
+        bound = math.copysign(1e-3, now)
+        while surplus(bound) * now > 0:
+            bound *= 2
+            if abs(bound) > _FASTEST:
+                return math.nan
+        return float(brentq(surplus, 0.0, bound, xtol=1e-14))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats
-from epigrid.model.resolved import ResolvedDisease, Transition
+from epigrid.arrays import Flags, Floats
+from epigrid.model.resolved import DEPARTURE, OUTSIDE, ResolvedDisease, Transition
 from epigrid.model.stays import Stay
 from epigrid.model.table import StepTable, step_table
 from epigrid.theory.ageing import ageing_chances, ageing_rates, followed, linked, sojourns
@@ -31,10 +31,8 @@ class Passage(NamedTuple):
         """Per state, the mean stay."""
         return np.asarray(self.spent.sum(axis=1))
 
-    @property
-    def endless(self) -> Floats:
-        """Per state, the chance of never leaving."""
-        return np.where(self.days > 1e30, np.maximum(1 - (self.jumps + self.departs).sum(axis=1), 0), 0.0)
+    def among(self, states: Flags) -> "Passage":
+        return Passage(*(part[np.ix_(states, states)] for part in self))
 
 
 class _Rate(NamedTuple):
@@ -51,6 +49,12 @@ class Passages:
         self.table = None if step is None else step_table(resolved, step)
         self.ageing, self.departing = ageing_rates(resolved), resolved.departing
         self._sets = linked(self.ageing)
+
+    @functools.cached_property
+    def lost(self) -> Floats:
+        """Per state, the hazard a day of a departure that is not replaced."""
+        flows = [flow for flow in self.resolved.turnover if flow.kind == DEPARTURE and flow.target == OUTSIDE]
+        return 1.0 * np.bincount([f.source for f in flows], [f.value for f in flows], self.resolved.states)
 
     def exposed(self, counts: Floats) -> Floats:
         """Those of `counts` whom a step can infect, as departures and ageing come first."""
@@ -93,6 +97,12 @@ class Passages:
         rates += [_Rate(a.opens, hazard, _WAYS + a.target) for a, hazard in infections if a.source == state]
         rates += [_Rate(0.0, moves[target], _WAYS + target) for target in np.flatnonzero(moves).tolist()]
         return rates + [_Rate(0.0, self.departing[state], _DEPARTS)] * bool(self.departing[state])
+
+
+def surviving(hazard: Floats | float, step: float | None) -> Floats:
+    """The mean chance to escape a hazard for the rest of a step, from a random moment in it. 1 in continuous time."""
+    total = np.maximum(np.multiply(hazard, step or 0.0), 1e-300)
+    return np.asarray(-np.expm1(-total) / total)
 
 
 def _stepped(

@@ -1,22 +1,12 @@
 """Reproduction numbers: the expected time in each infected compartment, and the next-generation matrix."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.model.resolved import ResolvedDisease
 from epigrid.theory.passage import ENDLESS, Passage
-
-
-class PlaceNow(NamedTuple):
-    """One place at one time: its counts, its transmission rates, and the course of a case there."""
-
-    counts: Floats  # per state
-    slopes: Floats  # as `case_slopes`
-    passage: Passage
 
 
 def illness(passage: Passage, infected: Flags) -> Floats:
@@ -39,18 +29,16 @@ def dominant(matrix: Floats) -> float:
     return largest if largest < 1e30 else math.inf
 
 
-def effective_reproduction(
-    places: Sequence[PlaceNow], targets: Sequence[int], incidence: Floats, at_risk: Floats, infected: Flags
-) -> float:
-    """The instantaneous reproduction number R(t) (Fraser 2007): secondary cases per case if conditions stayed as now.
-
-    Per infection arrow: `targets` is its target state, `incidence` its flow in people per day, and `at_risk` the people
-    exposed to it. Places are weighted by their current number of infectious people.
+def per_person(matrix: Floats, in_host: Flags) -> float:
+    """The people infected per person, through any other hosts: the type-reproduction number (Roberts and Heesterbeek
+    2003). `in_host` flags the routes that infect those. Infinite if hosts on the way sustain the infection themselves.
     """
-    counts, slopes = np.array([place.counts for place in places]), np.array([place.slopes for place in places])
-    at_most = np.einsum("pas,ps->a", slopes, counts)  # if everyone met were at risk
-    met = np.divide(incidence, at_most, out=at_risk / max(counts.sum(), 1e-300), where=at_most > 1e-200)
-    homes = counts @ slopes.any(axis=(0, 1))
-    homes = homes if homes.any() else counts.sum(axis=1) + 1e-300
-    matrices = [place.slopes @ illness(place.passage, infected)[list(targets)].T for place in places]
-    return dominant(met[:, None] * np.average(matrices, axis=0, weights=homes))
+    direct, back = matrix[np.ix_(~in_host, ~in_host)], matrix[np.ix_(~in_host, in_host)]
+    out, among = matrix[np.ix_(in_host, ~in_host)], matrix[np.ix_(in_host, in_host)]
+    leads = np.linalg.matrix_power(np.eye(len(among)) + (among > 0), len(among)) > 0
+    between = (leads @ out.any(axis=1)) & (back.any(axis=0) @ leads)
+    if not between.any():
+        return dominant(direct)
+    if dominant(among := among[np.ix_(between, between)]) >= 1:
+        return math.inf
+    return dominant(direct + back[:, between] @ np.linalg.solve(np.eye(len(among)) - among, out[between]))

@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self, runtime_checkable
 
+import numpy as np
+
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.errors import InputError
 from epigrid.io.source import Files
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from epigrid.engines.base import Engine, Job
     from epigrid.engines.moves import Opening
     from epigrid.theory.links import LinkKinds
+    from epigrid.theory.metapopulation import Flows
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,12 @@ class World(ABC):
         disease, counts = self.disease, None
         if disease.reads_counts or disease.turns_over:
             counts = disease.uninfected(self.initial_counts() / len(self.places), self.setup.start.rest).tolist()
+        if counts and disease.reads_counts and disease.vital and any(a.r0 is not None for *_, a in disease.links):
+            from epigrid.theory.equilibrium import disease_free
+            from epigrid.theory.strengths import over_first_year
+
+            free = disease_free(over_first_year(disease, len(self.places)), step, np.array(counts))
+            counts = (free.counts + disease.infected * counts).tolist() if free else counts
         calibration = R0Calibration(disease, step, neighbours, stay, counts, links)
         self.disease = disease.calibrated(calibration, self.setup.earlier)
 
@@ -188,6 +197,14 @@ class Graph(Protocol):
 
     def symmetries(self) -> list[Ints]:
         """Permutations of the cells that may keep the graph as it is; the caller checks them."""
+
+
+@runtime_checkable
+class Coupled(Protocol):
+    """A world of well-mixed places that are joined by flows of people."""
+
+    def flows(self) -> "Flows":
+        """Those of day 0, without policies."""
 
 
 @runtime_checkable

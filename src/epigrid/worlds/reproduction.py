@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epigrid.arrays import Floats
+from epigrid.arrays import Floats, Ints
 from epigrid.engines import records
 from epigrid.engines.base import Engine
 from epigrid.errors import InputError
-from epigrid.model.resolved import ResolvedDisease
+from epigrid.model.program import Node, Value
+from epigrid.model.resolved import OUTSIDE, Infection, ResolvedDisease
 from epigrid.theory.passage import Passages
-from epigrid.theory.reproduction import PlaceNow, case_slopes, effective_reproduction
+from epigrid.theory.reproduction import illness, per_person
+from epigrid.theory.spread import Spread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +28,11 @@ class Reproduction:
     def __init__(self, engine: Engine, step: float | None, contacts: int, exposure: Exposure) -> None:
         self._engine, self._step, self._contacts, self._exposure = engine, step, contacts, exposure
         self.values: list[float] = []  # of every row but the last, which the next step's policies decide
+        model, ill = engine.model, engine.model.disease.infected
+        self._spread = Spread(model.disease, model.exits, model.turnover, model.census_now.counts, model.places)
+        course = [v for a in model.arrows if ill[a.base.source] for v in (a.strength, a.opens, *a.law.values())]
+        course += [flow.value for flow in model.turnover if flow.source != OUTSIDE and ill[flow.source]]
+        self._course = [value.register for value in course if isinstance(value, Node)]
         engine.before(records.CHANGE, self._note)
 
     def table(self) -> "pd.DataFrame":
@@ -46,23 +53,48 @@ class Reproduction:
             self.values[row:] = [self._now()]
 
     def _now(self) -> float:
+        """R(t) as Fraser (2007) defines it. Each place counts by its share of those in an infected state."""
         engine, model, counts = self._engine, self._engine.model, self._engine.counts.clip(0)
         if not model.by_place:
             counts = counts.sum(axis=1, keepdims=True)
-        lanes = [model.resolved(engine.memory[:, lane]) for lane in range(counts.shape[1])]
-        hazards, incidence, at_risk = self._exposure(lanes[0])
-        places = [
-            PlaceNow(
-                people,
-                case_slopes(resolved, contacts),
-                Passages(resolved, self._step).under(hazards, moves=moves),
-            )
-            for people, resolved, moves, contacts in zip(
-                counts.T, lanes, self._moves(counts), engine.memory[self._contacts], strict=False
-            )
-        ]
-        targets = [arrow.target for arrow in lanes[0].infections]
-        return effective_reproduction(places, targets, incidence, at_risk, model.disease.infected)
+        disease, memory, moves = model.disease, engine.memory[:, : counts.shape[1]], self._moves(counts)
+        first, ill = Passages(model.resolved(memory[:, 0]), self._step), np.flatnonzero(disease.infected)
+        arrows, (hazards, incidence, at_risk) = first.resolved.infections, self._exposure(first.resolved)
+        targets, sources = [a.target for a in arrows] + self._spread.targets, [a.source for a in arrows]
+
+        slopes, totals = self._slopes(memory, ill), counts.sum(axis=1)
+        at_most = np.einsum("asp,sp->a", slopes, counts[ill])  # if everyone met were at risk
+        people = max(totals[~disease.is_host].sum(), 1e-300)
+        met = np.divide(incidence, at_most, out=at_risk / people, where=at_most > 1e-200)
+        met *= first.exposed(totals)[sources] / np.maximum(totals[sources], 1e-300)
+        slopes = np.concatenate([met[:, None, None] * slopes, self._spread.slopes(counts, first, memory)[:, ill]])
+
+        homes = counts[ill].sum(axis=0) if counts[ill].any() else counts[~disease.is_host].sum(axis=0) + 1e-300
+        weights = np.where(totals[ill, None] > 0, counts[ill], homes)
+        slopes *= weights / weights.sum(axis=1, keepdims=True)
+        matrix, alike = np.zeros((len(targets),) * 2), dict[bytes, list[int]]()
+        for lane in np.flatnonzero(weights.any(axis=0)).tolist():
+            alike.setdefault(memory[self._course, lane].tobytes() + moves[lane, ill].tobytes(), []).append(lane)
+        for own in alike.values():  # places in which an illness takes the same course
+            passages = Passages(model.resolved(memory[:, own[0]]), self._step) if own[0] else first
+            days = illness(passages.under(hazards, moves=moves[own[0]]), disease.infected)
+            matrix += slopes[:, :, own].sum(axis=2) @ days[targets][:, ill].T
+        return per_person(matrix, disease.is_host[targets])
+
+    def _slopes(self, memory: Floats, states: Ints) -> Floats:
+        """(infection, state, place): `case_slopes` for these states."""
+        infections = self._engine.model.infections
+        slopes = np.zeros((len(infections), states.size, memory.shape[1]))
+
+        def read(value: Value) -> Floats | float:
+            return memory[value.register] if isinstance(value, Node) else value
+
+        for own, arrow in zip(slopes, infections, strict=True):
+            for row, state in enumerate(states.tolist()):
+                own[row] = read(arrow.weights[state])
+            own *= read(arrow.strength) * (1 if arrow.base.kind == "rate" else memory[self._contacts])
+            own *= isinstance(arrow.base, Infection) and arrow.base.makes_case
+        return slopes
 
     def _moves(self, counts: Floats) -> Floats:
         """The policies' moves as (place, source, target) probabilities per step, or hazards per day in continuous time.

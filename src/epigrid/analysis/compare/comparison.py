@@ -64,7 +64,7 @@ def compare(
         variants = {name: s.replace(days=end) if _open_in_days(s) else s for name, s in variants.items()}
     _require_alike(variants)
     alone = len(variants) == 1 and not series
-    twins = _twins(variants[baseline], match_curve) if alone or match_curve else {}
+    twins, obstacle = _twins(variants[baseline], match_curve) if alone or match_curve else ({}, "")
 
     seed = seed_for(first, seed)
     affordable = {name: _default_runs(scenario) for name, scenario in variants.items()}
@@ -105,7 +105,10 @@ def compare(
         with _left_out_on_failure(f'"{name}"'):
             results[unique_name(name, results)] = run(twin, 1, seed, threads=1, progress=with_deadline(method))
     if alone and not mixed:
-        warn("This scenario has no mixed twin to set beside it. Name another scenario, or add --without POLICY.")
+        warn(
+            f"This scenario has no mixed twin to set beside it. {obstacle}"
+            "Name another scenario, or add --without POLICY."
+        )
     return Comparison(results, baseline, tuple(results)[len(variants) :], beta, series)
 
 
@@ -171,19 +174,23 @@ def _require_alike(variants: dict[str, Scenario]) -> None:
         )
 
 
-def _twins(scenario: Scenario, matching: bool) -> dict[str, Scenario]:
-    """The mixed twin for each method that supports the disease. A venue has none."""
-    twins = {}
+def _twins(scenario: Scenario, matching: bool) -> tuple[dict[str, Scenario], str]:
+    """The mixed twin for each method that supports the disease, and why if there is none. A venue has none."""
+    twins, obstacle = {}, ""
     if scenario.compiled.links and _clock(scenario).unit == "day":
         explanation = explain(scenario)
         for method in _METHODS:
-            with contextlib.suppress(InputError):
+            try:
                 twin = explanation.twin(method)
                 twin.world.build(twin.setup())
                 twins[method] = twin
+            except InputError as error:
+                obstacle = f"{error} "
+    if matching and obstacle and not twins:
+        raise InputError(f"--match-curve needs a mixed twin. {obstacle.rstrip()}")
     if matching and not (twins and explanation.beta):
         raise InputError("--match-curve needs an infection under way on day 0, in a world that runs in days.")
-    return twins
+    return twins, obstacle * (not twins)
 
 
 def _default_runs(scenario: Scenario) -> int | None:

@@ -7,6 +7,7 @@ import numpy as np
 from epigrid.analysis.compare.differences import mean_shares
 from epigrid.analysis.explain import explain
 from epigrid.errors import warn
+from epigrid.model.arrows import Arrow, ends
 from epigrid.running.pacing import Progress
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
@@ -39,12 +40,18 @@ def _by_rate(twin: Scenario, factor: float) -> Scenario:
     """Rewrite every infection as a rate, times `factor`. Expressions stay, so interventions and groups still apply."""
     written = twin.written()
 
-    def changed(arrow: dict[str, Any]) -> dict[str, Any]:
+    def changed(link: str, arrow: dict[str, Any]) -> dict[str, Any]:
         if "by" not in arrow:
-            return arrow
+            own = Arrow.read(arrow)
+            if (*ends(link), own) not in twin.compiled.by_counts or own.kind == "days":
+                return arrow
+            scaled = f"{float(factor)!r} * ({arrow[own.kind]})"
+            return arrow | {own.kind: scaled if own.kind == "rate" else f"min(1, {scaled})"}
         key = next(key for key in ("chance", "rate", "r0") if key in arrow)
         times = float(factor * (written["world"]["contacts"] if key == "chance" else 1))
         kept = {name: value for name, value in arrow.items() if name not in (key, "contact")}
         return kept | {"r0" if key == "r0" else "rate": f"{times!r} * ({arrow[key]})"}
 
-    return twin.replace(disease={key: list(map(changed, arrows)) for key, arrows in written["disease"].items()})
+    return twin.replace(
+        disease={key: [changed(key, one) for one in arrows] for key, arrows in written["disease"].items()}
+    )

@@ -15,27 +15,29 @@ class Peak(NamedTuple):
 
     share: float
     day: float
-    states: dict[str, float]  # each compartment's share of the population at the peak
+    states: dict[str, float]  # each compartment's count at the peak, per person of day 0
 
 
 class Outlook(NamedTuple):
     peak: Peak | None  # None if prevalence only rises to a plateau
     attack: float
-    last: Floats  # final shares of the population, per compartment of each group
+    last: Floats  # the final counts per person of day 0, per compartment of each group
     days: float
     over: bool
 
 
-def outlook_of(twin: Scenario, level: float | None) -> Outlook:
-    """Run the twin to its end, or only past its peak if the endemic infectious prevalence `level` is given."""
+def outlook_of(twin: Scenario, level: float | None, least: float = 0.0) -> Outlook:
+    """Run the twin to its end, or past its peak and for `least` days if the endemic prevalence `level` is given."""
     simulation, disease = Simulation(twin, 0, threads=1), twin.compiled
-    infectious = np.isin(twin.states, list(disease.roles.infectious))
+    infectious = np.isin(twin.states, twin.infectious)
     if level is None:
         simulation.finish()
+    elif least:
+        simulation.advance(least)
     while True:
         result = simulation.result()
         counts = result.record.counts.sum(axis=(1, 2))
-        people = counts[0].sum()
+        people = counts[0] @ disease.people_columns
         curve = counts[:, infectious].sum(axis=1) / people
         top, half = int(curve.argmax()), curve.size // 2
         settled = level is not None and half > 8 and abs(curve[half:] - level).max() < 1e-6 * level
@@ -52,7 +54,7 @@ def outlook_of(twin: Scenario, level: float | None) -> Outlook:
             for _ in range(3):
                 times = np.linspace(span[0], span[1], 201)
                 traced = trace(times) / people
-                top = int(traced[:, disease.infectious].sum(axis=1).argmax())
+                top = int(traced[:, disease.infectious & ~disease.is_host].sum(axis=1).argmax())
                 span = times[[max(top - 1, 0), min(top + 1, 200)]]
             day, shares = float(times[top]), np.bincount(disease.column_of, traced[top])
         peak = Peak(float(shares[infectious].sum()), day, dict(zip(twin.states, shares.tolist(), strict=True)))

@@ -1,11 +1,16 @@
 """Text and diagram labels for each transition's rate or probability in a given world."""
 
 import math
+import re
+import textwrap
 from typing import NamedTuple
 
-from epigrid.model.arrows import Arrow
+from epigrid.model.arrows import ANYONE, OUT, Arrow, strength_of
 from epigrid.model.disease import Disease
+from epigrid.model.expression import evaluate
+from epigrid.model.groups import natural_order
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
+from epigrid.model.roles import carriers
 from epigrid.model.stays import Stay
 from epigrid.theory.passage import Passages
 
@@ -14,11 +19,14 @@ _STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
 
 
 class Meaning(NamedTuple):
+    """An arrow in words. Its `source` or its `target` may be OUT, and its `source` ANYONE."""
+
     source: str
     target: str
     infection: bool
     label: str  # short, for the diagram
     text: str
+    shed_by: tuple[str, ...] = ()  # the infected states that a birth comes from
 
 
 class Setting(NamedTuple):
@@ -28,23 +36,99 @@ class Setting(NamedTuple):
 
 
 def meanings(disease: Disease, resolved: ResolvedDisease, setting: Setting) -> list[Meaning]:
-    """Describe each transition, in column order. `resolved` must have no groups."""
+    """Describe each transition in column order, and then births and departures. `resolved` must have no groups."""
     exits, infections = iter(resolved.exits), iter(resolved.infections)
     found = []
     for source, target, arrow in disease.links:
         number: Transition | Infection = next(infections) if arrow.by else next(exits)
-        if isinstance(number, Infection):
+        if disease.counts_in(strength_of(arrow)):
+            label, text = _with_counts(arrow, number, disease.names)
+        elif isinstance(number, Infection):
             label, text = _infection(arrow, number, disease.names, setting)
         else:
-            label, text = _exit(number, resolved, setting.step)
+            label, text = _exit(number, resolved, setting.step, _has_steady_exits(disease, source))
         if number.opens:
             opens = f"from day {number.opens + 1:g}"
             label, text = f"{label}\n{opens}", f"{text}, {opens} of the stay"
-        found.append(Meaning(source, target, bool(arrow.by), label, text))
-    return sorted(found, key=lambda m: (disease.columns.index(m.source), disease.columns.index(m.target)))
+        infects = bool(arrow.by) or (source, target, arrow) in disease.by_counts
+        found.append(Meaning(source, target, infects, label, text))
+    found.sort(key=lambda m: (disease.columns.index(m.source), disease.columns.index(m.target)))
+    return found + [_vital(disease, *link) for link in disease.vital]
 
 
-def _exit(arrow: Transition, resolved: ResolvedDisease, step: float | None) -> tuple[str, str]:
+def ageing(disease: Disease) -> list[tuple[str, str, float]]:
+    """Each way of ageing: the group that is left, the one that is entered, and the rate a day."""
+    if not (disease.groups and disease.ages):
+        return []
+    traits = dict(zip(disease.groups.names, disease.groups.at(disease.parameters.values), strict=True))
+    return [(name, *way) for name in natural_order(disease.groups.names) for way in traits[name].becomes.items()]
+
+
+def duration(days: float) -> str:
+    """In days, or in years from two years on."""
+    return _days(days) if days < 730 else f"{days / 365:,.4g} years"
+
+
+def _vital(disease: Disease, source: str, target: str, arrow: Arrow) -> Meaning:
+    """A birth or a departure."""
+    strength, host = strength_of(arrow) or 0, disease.hosts.get(source or target)
+    if disease.counts_in(strength):
+        short = full = _formula(strength)
+        per = "a day"
+    else:
+        everyone = host or arrow.count is not None
+        by_group = [disease.parameters.values] if everyone else disease.values_by_group()
+        values = sorted({evaluate(strength, own | {"day": 0}, arrow.kind) for own in by_group})
+        short, full = (
+            " to ".join(f"{v:.{n}g}" for v in sorted({values[0], values[-1]})) for n in (3 + 3 * (values[0] >= 100), 5)
+        )
+        per = "a day" + " (by group)" * (len(values) > 1)
+    if source != OUT:
+        who = " of all the living" * (source == ANYONE)
+        then = f", each replaced by a newborn in {target}" * (target != OUT)
+        return Meaning(source, target, False, _wrapped(f"rate {short}"), f"departures{who} at rate {full} {per}{then}")
+    per_person, needed = arrow.rate is not None, carriers(source, arrow, disease.names, disease.parameters.values)
+    shed_by = tuple(name for name in needed if name in disease.roles.infected and target in disease.roles.infected)
+    text = f"{f'new in the host {host}' if host else 'births'}: {full} {per}{' per living person' * per_person}"
+    label = "births\n" * (not host) + _wrapped(f"rate {short}" if per_person else f"{short} a day")
+    return Meaning(source, target, False, label, text, tuple(name for name in shed_by if name != target))
+
+
+def _with_counts(written: Arrow, arrow: Transition | Infection, names: tuple[str, ...]) -> tuple[str, str]:
+    """An arrow whose strength changes with the counts is shown by its formula."""
+    formula = _formula(strength_of(written) or 0)
+    if isinstance(arrow, Transition):
+        if arrow.stay is None:
+            return _wrapped(f"{arrow.kind} {formula}"), f"{arrow.kind} {formula} a day"
+        label = _wrapped(f"share {formula}")
+        return f"{label}\nafter {_days(arrow.stay.mean)}", f"a share {formula} after {_stay(arrow.stay)}"
+    who, x = _who(written, arrow, names)
+    whom = f"{'if any contact is' if arrow.kind == 'any' else 'from each contact'} in {who}"
+    text = f"rate ({formula})·{x} a day" if arrow.kind == "rate" else f"chance {formula} a day {whom}"
+    late = "" if arrow.delay is None else f", with a delay of {_stay(arrow.delay)}"
+    return f"{_wrapped(f'{written.kind} {formula}')}\nby {who}", text + late
+
+
+def _formula(expression: float | str) -> str:
+    return re.sub(r"(?<!\*) ?\* ?(?!\*)", "·", " ".join(str(expression).split()))
+
+
+def _wrapped(label: str) -> str:
+    return textwrap.fill(label, 18, max_lines=3, placeholder="…")
+
+
+def _has_steady_exits(disease: Disease, state: str) -> bool:
+    return not any(disease.counts_in(strength_of(a)) for source, _, a in disease.links if source == state and not a.by)
+
+
+def _who(written: Arrow, arrow: Infection, names: tuple[str, ...]) -> tuple[str, str]:
+    """The weighted sum of `by`, and that as a share of the people."""
+    by = {name: weight for name, weight in zip(names, arrow.weights, strict=True) if name in written.weights}
+    who = " + ".join(name if weight == 1 else f"{weight:.3g}·{name}" for name, weight in by.items())
+    return who, f"({who})/N" if len(by) > 1 else f"{who}/N"
+
+
+def _exit(arrow: Transition, resolved: ResolvedDisease, step: float | None, steady: bool) -> tuple[str, str]:
     value = arrow.value
     if arrow.stay is not None:
         share = f"{100 * value:.4g}% " * (len(resolved.exits_of(arrow.source)) > 1)
@@ -52,16 +136,14 @@ def _exit(arrow: Transition, resolved: ResolvedDisease, step: float | None) -> t
     if arrow.kind == "chance":
         return f"chance {value:.3g}", f"{'rate' if step is None else 'chance'} {value:.5g} a day"
     total = sum(other.value for other in resolved.exits_of(arrow.source))
-    if step is None or not total:
+    if step is None or not total or not steady or resolved.departing[arrow.source]:
         return f"rate {value:.3g}", f"rate {value:.5g} a day"
     return f"rate {value:.3g}", f"chance {-math.expm1(-total * step) * value / total:.5g} {_per(step)}"
 
 
 def _infection(written: Arrow, arrow: Infection, names: tuple[str, ...], setting: Setting) -> tuple[str, str]:
-    by = {name: weight for name, weight in zip(names, arrow.weights, strict=True) if name in written.weights}
-    who = " + ".join(name if weight == 1 else f"{weight:.3g}·{name}" for name, weight in by.items())
     step, n, p = setting.step, f"{setting.contacts:.4g}", f"{arrow.strength:.5g}"
-    x = f"({who})/N" if len(by) > 1 else f"{who}/N"
+    who, x = _who(written, arrow, names)
     if setting.neighbours:
         whom = "if any neighbour is" if arrow.kind == "any" else "from each neighbour"
         text = f"chance {chance_per_contact(arrow, setting):.5g} a day {whom} in {who}"

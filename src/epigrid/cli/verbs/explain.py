@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 _JSON_KEYS = (
     "r0 r_at_start infection_chance beta mean_days outcomes growth_rate herd_immunity endemic final_size equilibrium "
-    "notes warnings"
+    "equilibrium_counts settles r_disease_free reservoirs departures notes warnings"
 )
+_MOST_AGEING = 8  # rows
 
 
 def explain(
@@ -51,25 +52,27 @@ def _json_of(explained: "Explanation") -> dict[str, Any]:
         | {name: getattr(explained, name) for name in _JSON_KEYS.split()}
         | {"mixed_r0": explained.mixed.r0, "peak": explained.peak and explained.peak._asdict()}
         | {"arrows": [{"from": a.source, "to": a.target, "becomes": a.text} for a in explained.arrows]}
+        | {"ageing": [{"from": source, "to": target, "rate": rate} for source, target, rate in explained.ageing]}
+        | {"contact_matrix": explained.contact_matrix and explained.contact_matrix._asdict()}
     )
 
 
 def _report(explained: "Explanation") -> None:
     scenario = explained.scenario
     say(f"{scenario.title or scenario.origin}\n", "bold")
-    arrows = [(f"{arrow.source} -> {arrow.target}", arrow.text) for arrow in explained.arrows]
-    show_table(["Arrow", f"In this {scenario.world.kind} world"], arrows)
+    arrows = [(f"{arrow.source} -> {arrow.target}".strip(), arrow.text) for arrow in explained.arrows]
+    ageing = [(f"{one} -> {other}", f"ageing at rate {rate:.5g} a day") for one, other, rate in explained.ageing]
+    if len(ageing) > _MOST_AGEING:
+        ageing[_MOST_AGEING - 1 :] = [("…", f"and {len(ageing) - _MOST_AGEING + 1} more ways of ageing")]
+    show_table(["Arrow", f"In this {scenario.world.kind} world"], arrows + ageing)
     say("")
-    stays, outcomes = explained.mean_days, explained.outcomes
-    rows = []
-    for style in scenario.styles:
-        name, stay = style.name, stays[style.name]
-        lasts = "until infected" if name in scenario.compiled.roles.susceptible else "for good"
-        label = name + f" ({style.label})" * (style.label != name)
-        days = f"{number(stay)} day{'s' * (stay != 1)}" if math.isfinite(stay) else lasts
-        then = ", ".join(f"{to} {_percent(share)}" for to, share in outcomes[name].items())
-        rows.append((label, days, then, _percent(explained.equilibrium[name])))
-    show_table(["State", "Mean stay", "Then", "Equilibrium" if explained.endemic else "In the end"], rows)
+    _report_states(explained)
+    if contacts := explained.contact_matrix:
+        say(f"\nThe contact matrix is divided by its dominant eigenvalue, {contacts.eigenvalue:.5g}.")
+        if len(contacts.settings) > 1:
+            say("")
+            rows = [(name, *map(_percent, shares.values())) for name, shares in contacts.settings.items()]
+            show_table(["Setting", "Share of contacts", "Share of the eigenvalue"], rows)
     if any(arrow.infection for arrow in explained.arrows):
         say("")
         _report_spread(explained)
@@ -77,21 +80,54 @@ def _report(explained: "Explanation") -> None:
         say(f"\n{note}")
 
 
+def _report_states(explained: "Explanation") -> None:
+    from epigrid.analysis.explain.wording import duration
+
+    scenario, stays, outcomes, departures = (
+        explained.scenario,
+        explained.mean_days,
+        explained.outcomes,
+        explained.departures,
+    )
+    counts = explained.equilibrium_counts if scenario.hosts or scenario.compiled.is_open else None
+    rows = []
+    for style in scenario.styles:
+        name, stay, share = style.name, stays[style.name], explained.equilibrium[style.name]
+        lasts = "until infected" if name in scenario.compiled.roles.susceptible else "for good"
+        about = [style.label] * (style.label != name) + [f"host: {scenario.hosts.get(name)}"] * (name in scenario.hosts)
+        ways = [*outcomes[name].items(), *[("departs", departures[name])] * (departures[name] > 1e-14)]
+        rows.append(
+            (
+                name + f" ({'; '.join(about)})" * bool(about),
+                duration(stay) + " if not infected" * (lasts != "for good") if math.isfinite(stay) else lasts,
+                ", ".join(f"{to} {_percent(chance)}" for to, chance in ways),
+                f"{share * (share > 1e-8):.4g} a person" if name in scenario.hosts else _percent(share),
+                *([counts[name] * (share > 1e-8)] if counts else []),
+            )
+        )
+    end = "Equilibrium" if explained.settles else "In the end"
+    show_table(["State", "Mean stay", "Then", end, *["Count"] * bool(counts)], rows)
+
+
 def _report_spread(explained: "Explanation") -> None:
     growth, peak, spatial = explained.growth_rate, explained.peak, explained.scenario.world.spatial
     rows = [("R0", number(explained.r0))]
     if not 0.9 * explained.r0 <= explained.r_at_start <= 1.1 * explained.r0:
         rows.append(("R, with [start] as it is", number(explained.r_at_start)))
+    if (free := explained.r_disease_free) is not None and not math.isclose(free, explained.r0, rel_tol=1e-6):
+        rows.append(("R, at the disease-free equilibrium", number(free)))
+    rows += [(f"R0 in {host} alone", number(r0)) for host, r0 in explained.reservoirs.items()]
     if spatial:
         rows += [("", ""), ("If everyone mixed:", ""), ("R0", number(explained.mixed.r0))]
     if math.isfinite(growth):
         rows.append(("Growth rate", f"{growth:.4g} a day"))
     if abs(growth) > 1e-9:
         rows.append((f"Cases {'double' if growth > 0 else 'halve'} in", f"{number(math.log(2) / abs(growth))} days"))
-    rows.append(("Herd immunity", _percent(explained.herd_immunity)))
+    herd = explained.herd_immunity
+    rows.append(("Herd immunity", "none, as another host keeps it" if math.isnan(herd) else _percent(herd)))
     if peak:
         rows.append(("Peak", f"{peak.share:.6g} of the people infectious, on day {peak.day:.4g}"))
-        susceptible = sorted(explained.scenario.compiled.roles.susceptible)
+        susceptible = sorted(explained.scenario.compiled.roles.susceptible - explained.scenario.hosts.keys())
         rows.append(("Susceptible then", ", ".join(f"{name} = {peak.states[name]:.4g}" for name in susceptible)))
     size = explained.final_size
     rows.append(("Final size", "none, as the infection stays" if size is None else f"{_percent(size)} infected"))

@@ -1,7 +1,5 @@
 """The epidemic in each group: its prevalence over time, and where its members are at the end."""
 
-import re
-
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from epigrid.arrays import Array
 from epigrid.errors import InputError
 from epigrid.model.colours import Style
+from epigrid.model.groups import natural_order
 from epigrid.plotting.by_place import shown_states
 from epigrid.plotting.curves import caption, draw_curves, label_axes
 from epigrid.plotting.shading import shade_policies
@@ -31,9 +30,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     if state in disease.hosts:
         raise InputError(f"{state} is of another host, which has no groups. Draw its curve with --out x.png.")
     shown, columns = shown_states(result, state)
-    names = list(result.groups)
-    if names == sorted(names):  # by name as text, 10-19 would come before 5-9
-        names.sort(key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(20), name))
+    names = natural_order(result.groups)
     counts = result.array(by_group=True).sel(group=names).values * disease.people_columns  # (run, row, group, state)
     people = counts.sum(axis=-1)
     shares = counts[..., columns].sum(axis=-1) / np.where(people > 0, people, np.nan)

@@ -1,11 +1,18 @@
 """The patches world: a mixed world in every town, coupled by flows of people."""
 
+import functools
 import math
+from typing import Any
 
+import numpy as np
+
+from epigrid.arrays import Floats
 from epigrid.engines.counts.coupling import Travel
+from epigrid.engines.counts.links import fetch, send
 from epigrid.errors import located
 from epigrid.model.compiled import Model
 from epigrid.model.expression import evaluate
+from epigrid.theory.metapopulation import Flows
 from epigrid.worlds.base import Setup
 from epigrid.worlds.mixed.counts import CountWorld
 from epigrid.worlds.patches.links import links_of
@@ -37,6 +44,18 @@ class PatchesWorld(CountWorld):
 
     def picture(self, limit: int | None) -> Picture:
         return picture_of(self.towns, self.disease, self.engine.counts.clip(0), self.integer_counts)
+
+    def flows(self) -> Flows:
+        values, links = self.setup.values, self._links
+        pace = np.full(links.places, evaluate(self._travel_key[0], values, "travel"))
+
+        def product(kernel: Any, rows: Floats) -> Floats:
+            sums = np.zeros(rows.shape)
+            kernel(links, pace, np.arange(links.places), np.ascontiguousarray(rows), sums, 0)
+            return sums
+
+        away = None if self._away is None else evaluate(self._away, values, "away")
+        return Flows(functools.partial(product, send), functools.partial(product, fetch), away)
 
     def _travel(self, model: Model) -> Travel | None:
         if len(self.places) == 1:
