@@ -81,7 +81,7 @@ def busy():
     return venue(floor.wkt, areas, walkers, disease, {"I": {"share": 0.25}}, top, contact={"minutes": 1})
 
 
-EVERYTHING = ["tracks", "contacts", "exposure", "tree", "fields"]
+EVERYTHING = ["tracks", "contacts", "timed_contacts", "exposure", "tree", "fields"]
 
 
 def test_exposure_and_contacts_match_a_count_from_the_tracks(busy):
@@ -102,6 +102,27 @@ def test_exposure_and_contacts_match_a_count_from_the_tracks(busy):
     assert differ(result.tables["exposure"].set_index("id").exposure, exposed) < 3.5
     cell = float(result.fields.x.diff("x")[0]) ** 2
     assert float(result.fields.exposure.sum()) * cell == pytest.approx(result.measures["exposure"][0])
+
+
+@pytest.mark.parametrize(
+    "world, every, distance", [({}, 20, 2), ({"contacts_every": 7, "contact": {"distance": 3}}, 7, 3)]
+)
+def test_timed_contacts_match_the_pairs_in_the_tracks(busy, world, every, distance):
+    scenario, floor = busy.replace(world=busy.world.written() | world), shapely.from_wkt(busy.world.floor)
+    timed = eg.run(scenario, seed=1, record=["timed_contacts"]).tables["timed_contacts"]
+    tracks = eg.run(scenario, seed=1, record=["tracks"]).tables["tracks"]
+    tracks = tracks[(tracks.second % every == 0) & (tracks.second < tracks.second.max())]
+    pairs = tracks.merge(tracks, on="second").query("id_x < id_y")
+    sight = shapely.linestrings(pairs[["x_x", "y_x", "x_y", "y_y"]].values.reshape(-1, 2, 2))
+
+    def met(slack):  # tracks are rounded to millimetres
+        near = (shapely.length(sight) <= distance + slack) & shapely.covers(floor.buffer(slack), sight)
+        return set(map(tuple, pairs[near][["id_x", "id_y", "second"]].values))
+
+    rows = set(map(tuple, timed[["a", "b", "time"]].values))
+    assert met(-0.002) <= rows <= met(0.002) and 100 < len(rows) == len(timed)
+    assert len(rows) < (shapely.length(sight) < distance - 0.002).sum()  # the wall parts some
+    assert set(timed.seconds) == {every} and timed.time.is_monotonic_increasing
 
 
 def test_the_tree_names_an_infectious_contact_for_each_case(busy):

@@ -20,6 +20,7 @@ from helpers import assert_mean, assert_share
 from shapely import affinity
 
 import epigrid as eg
+from epigrid.engines.walkers.records import TICK
 
 ONE = {"people": 1, "from": "a", "to": "b"}
 RING = (shapely.box(0, 0, 20, 10) - shapely.box(3, 2, 17, 8)).wkt  # two ways round a block
@@ -85,6 +86,44 @@ def test_flow_through_a_door_in_a_wall_thinner_than_a_cell(width):
     tracks, _ = tracked(scenario)
     assert 1.2 <= door_flow(tracks, width) <= 2.2
     assert steps_through_walls(tracks, scenario.world.floor) == 0
+
+
+def flow_through(width, angle, shift, length, people=75, **world):
+    """People a second through a neck that lies anywhere on the grid, from the first one out to the last."""
+    room, exit_ = shapely.box(0, 0, 6, 7), shapely.box(1.5, -length - 2, 4.5, -length - 1)
+    neck = shapely.box(3 + shift - width / 2, -length, 3 + shift + width / 2, 0)
+    shapes = room | neck | shapely.box(1.5, -length - 2, 4.5, -length), room, exit_
+    floor, a, b = (affinity.rotate(shape, angle, (0, 0)).wkt for shape in shapes)
+    tracks, _ = tracked(venue(floor, {"a": a, "b": b}, ONE | {"people": people}, minutes=3, **world))
+    left = tracks.groupby("id").second.max()
+    assert left.max() < 180 and steps_through_walls(tracks, floor) == 0
+    return (people - 1) / np.ptp(left)
+
+
+@pytest.mark.parametrize("place", [(0, 0, 1), (0, 0.06, 0.02), (12, 0.2, 0.2), (30, -0.1, 2), (45, 0.1, 0.5)])
+def test_a_door_of_half_a_metre_passes_what_juelich_measured(place):
+    assert flow_through(0.5, *place) == pytest.approx(1.148, rel=0.15)
+
+
+@pytest.mark.parametrize("angle", [0, 25, 45])
+def test_a_wider_door_passes_more(angle):
+    flows = [flow_through(width, angle, 0.07, 0.2) for width in (0.42, 0.7, 1, 1.5, 2)]
+    assert (np.diff(flows) > 0).all()
+    assert np.divide(flows[2:], [1, 1.5, 2]) == pytest.approx(1.7, abs=0.5)
+
+
+@pytest.mark.parametrize("angle", range(0, 90, 13))
+def test_a_narrow_door_is_found_on_the_coarser_cells_of_a_large_floor_and_a_slit_is_not(angle):
+    assert flow_through(0.5, angle, angle / 300, 0.1, people=10, cell=0.25) > 0.8
+    with pytest.raises(
+        eg.InputError, match=r"walled off.* 0.5 m wide or more with cells of 0.25 m, or 0.4 m with cell"
+    ):
+        flow_through(0.36, angle, angle / 300, 0.02, people=10, cell=0.25)
+
+
+def test_an_exit_may_lie_at_the_end_of_a_narrow_passage():
+    floor = shapely.box(0, 0, 6, 7) | shapely.box(2.75, -3, 3.25, 0)
+    assert seconds(venue(floor.wkt, {"a": box(0, 0, 6, 7), "b": box(2, -3, 4, -2.5)}, ONE | {"people": 10})) < 20
 
 
 def test_opposing_streams_form_lanes():
@@ -153,6 +192,44 @@ def test_zones_choose_the_way(zone, detour):
     assert summary.seconds_until_empty < 30
 
 
+@pytest.mark.parametrize("zone", [{"discomfort": 1}, {"slope": 0.3, "uphill": "east"}])
+@pytest.mark.parametrize("margin, detour", [(0.8, False), (1.25, True)])
+def test_people_go_round_when_the_weighted_cost_says_so(zone, margin, detour):
+    """The way round is about 10 m longer, and the short way has 10 m of discomfort or of slope."""
+    if "discomfort" in zone:
+        route = {"length": 3, "time": 1, "discomfort": 4 * margin}
+    else:  # a metre uphill takes e^1.05 as long
+        share = margin / np.expm1(1.05)
+        route = {"length": 1 - share, "time": share}
+    areas = RING_AREAS | {"a": "POINT (1 1)", "b": "POINT (19 1)"}
+    tracks, _ = tracked(venue(RING, areas, ONE, zones={"area": "short", **zone}, route=route))
+    assert (tracks.y.max() > 8) == detour
+
+
+def test_only_those_who_weigh_time_leave_a_jam_for_a_further_door():
+    floor = shapely.box(0, 0, 12, 10) - (
+        shapely.box(9, 0, 9.2, 10) - shapely.box(9, 1, 10, 2) - shapely.box(9, 7, 10, 8)
+    )
+    areas = {"a": box(0, 0, 8, 4), "b": box(11, 0, 12, 10)}
+
+    def by_far_door(**world):
+        tracks, _ = tracked(venue(floor.wkt, areas, ONE | {"people": 80}, **world))
+        return (tracks[tracks.x > 9].groupby("id").y.first() > 5).sum()
+
+    assert by_far_door(route={"time": 0}) < 3 < by_far_door() < by_far_door(route={"length": 0})
+    assert by_far_door(route={"length": 7, "time": 7, "discomfort": 14}) == by_far_door()
+
+
+def test_a_policy_changes_the_weights():
+    top = {"parameters": {"care": 0}, "policy": {"when": "minute >= 1", "set": {"care": 1}}}
+    world = {"zones": {"area": "short", "discomfort": 5}, "route": {"discomfort": "care"}, "minutes": 2}
+    tracks, _ = tracked(venue(RING, RING_AREAS, {"rate": 20, "from": "a", "to": "b"}, top=top, **world))
+    each = tracks.groupby("id").agg(entered=("second", "min"), top=("y", "max"))
+    assert set(each[each.entered < 45].top > 8) == {False} and set(each[each.entered.between(60, 100)].top > 8) == {
+        True
+    }
+
+
 def test_a_policy_switches_on_a_one_way_rule_and_a_cap():
     policy = {"when": "minute >= 2", "set": {"rule": 1}}
     scenario = venue(
@@ -208,9 +285,12 @@ def test_a_pick_is_fair():
 def test_a_till_serves_one_at_a_time(tills, keep):
     areas = {"a": box(0, 0, 3, 8), "t1": "POINT (20 2)", "t2": "POINT (20 6)", "b": box(23, 0, 24, 8)}
     stop = {"at": ["t1", "t2"][:tills], "queue": True, "stay": 0.5}
-    tracks, _ = tracked(venue(box(0, 0, 24, 8), areas, ONE | {"people": 8, "stops": stop}, keep=keep))
-    left = np.sort(tracks.groupby("id").second.max())
-    assert left[tills:] - left[:-tills] == pytest.approx(31.5, abs=1.5)
+    scenario = venue(box(0, 0, 24, 8), areas, ONE | {"people": 8, "stops": stop}, keep=keep)
+    simulation = eg.Simulation(scenario, seed=1, record=["tracks"])
+    simulation.finish()
+    tracks = simulation.result().tables["tracks"]
+    served = np.sort(simulation._world.engine.arrays.known["until"]) * TICK  # when each one's stay ended
+    assert served[tills:] - served[:-tills] == pytest.approx(31.5, abs=1.5)
     assert least_distance(tracks[tracks.second == 40]) > max(0.5, 0.7 * keep)
 
 

@@ -2,14 +2,13 @@
 
 import json
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
 import shapely
 
 from epigrid.arrays import Array, Flags
-from epigrid.errors import InputError, quoted, unknown
+from epigrid.errors import InputError, quoted
 
 Geometry = Any  # Shapely has no types
 _KINDS = r"\b(?:MULTI)?(?:POLYGON|POINT|LINESTRING)\b|\bGEOMETRYCOLLECTION\b"
@@ -28,36 +27,28 @@ def from_wkt(text: str) -> Geometry:
             start = mark.end()
     pieces = [piece for raw in [*pieces, text[start:]] if (piece := raw.strip(" \t\n,;\"'"))]
     if not pieces or not re.match(_KINDS, pieces[0], re.IGNORECASE):
-        raise InputError(f"{quoted(text.strip())} is not WKT, nor a .wkt, .geojson or .png file. {_EXAMPLE}.")
+        raise InputError(
+            f"{quoted(text.strip())} is not WKT, nor a .wkt, .geojson, .svg, .dxf or .png file. {_EXAMPLE}."
+        )
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            return _joined([shapely.from_wkt(piece) for piece in pieces])
+            return checked([shapely.from_wkt(piece) for piece in pieces])
     except (shapely.errors.ShapelyError, NotImplementedError) as error:
         reason = re.sub(r"^\w+Exception: ", "", str(error)).strip()
         raise InputError(f"{quoted(text.strip())} is not valid WKT: {reason}. {_EXAMPLE}.") from None
 
 
-def from_geojson(text: str, name: str, required: bool) -> Geometry:
-    """The features called `name`; if there are none, all features, unless `required` or they have other names."""
+def from_geojson(text: str) -> list[tuple[str, Geometry]]:
+    """The name and the geometry, as yet unchecked, of each feature that has a geometry."""
     try:
         data = json.loads(text)
         features = data["features"] if data["type"] == "FeatureCollection" else [data]
         named = [(_name_of(feature), feature.get("geometry", feature)) for feature in features]
-        names = sorted({own for own, _ in named if own})
-        chosen = [shape for own, shape in named if _folded(own) == _folded(name)]
-        if not chosen and (required or len(names) > 1 or names == ["floor"]):
-            raise unknown("feature", name, names)
-        return _joined([shapely.from_geojson(json.dumps(s)) for s in chosen or [s for _, s in named] if s])
-    except InputError:
-        raise
+        return [(name, shapely.from_geojson(json.dumps(shape))) for name, shape in named if shape]
     except (ValueError, RecursionError, shapely.errors.ShapelyError) as error:
         raise InputError(f"it is not valid GeoJSON: {error}.") from None
     except (KeyError, TypeError, AttributeError):
         raise InputError("it is not GeoJSON. It must hold a geometry, a Feature or a FeatureCollection.") from None
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _name_of(feature: dict[str, Any]) -> str:
@@ -65,7 +56,7 @@ def _name_of(feature: dict[str, Any]) -> str:
     return str(properties.get("name") or "").strip()
 
 
-def _joined(shapes: list[Geometry]) -> Geometry:
+def checked(shapes: list[Geometry]) -> Geometry:
     """Each polygon must be valid by itself; those of a list may touch or overlap."""
     for part in parts_of(shapes):
         if not part.is_valid:

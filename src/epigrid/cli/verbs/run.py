@@ -32,6 +32,7 @@ def run(
     ] = None,
     table: Annotated[Texts, Option(metavar="NAME=FILE", help="A further .csv, such as policies or contacts.")] = None,
     tracks: Annotated[_Path, Option(help="A .csv of where each walker of a crowd was.")] = None,
+    contacts: Annotated[_Path, Option(help="A .csv of who stood near whom in a crowd, and when.")] = None,
     tree: Annotated[_Path, Option(help="A .csv of who infected whom.")] = None,
     cluster: options.Cluster = None,
     changes: options.Set = None,
@@ -43,7 +44,8 @@ def run(
     """Run a scenario, and write counts, figures and films."""
     loaded = options.scenario_from(scenario, changes, days)
     outputs = Outputs(loaded, at, state, by_place, by_group)
-    for name, path in [("summary", summary), ("tracks", tracks), ("tree", tree), *options.pairs(table, "--table")]:
+    tables = {"summary": summary, "tracks": tracks, "timed_contacts": contacts, "tree": tree}
+    for name, path in [*tables.items(), *options.pairs(table, "--table")]:
         if path:
             outputs.add_table(name, Path(path))
     for path in out or ():

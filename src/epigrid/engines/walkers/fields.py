@@ -29,9 +29,9 @@ def speed_cap(density: float) -> float:
 
 
 @inline
-def unit_cost(speed: float, discomfort: float) -> float:
-    """C = (α·f + β + γ·g)/f, with f as a share of FREE, α = β = ½ and γ = 1: a plain metre costs 1."""
-    return 0.5 + (0.5 + discomfort) / speed
+def unit_cost(speed: float, discomfort: float, haste: float) -> float:
+    """C = (α·f + β + γ·g)/f, with f as a share of FREE. `haste` is β, α is 1 − β, and `discomfort` is γ·g."""
+    return 1 - haste + (haste + discomfort) / speed
 
 
 @kernel
@@ -70,7 +70,8 @@ def update_costs(ground: Ground, fields: Fields) -> None:
             if weight > 0:
                 flow = fields.crowd[there, 1 + (face >= NORTH)] * (1 - 2 * (face & 1)) / (weight * FREE)
                 speed = speed_in(float64(weight), flow, speed)
-            fields.cost[cell, face] = ground.length[cell, face] * unit_cost(speed, ground.discomfort[cell, face])
+            cost = unit_cost(speed, ground.discomfort[cell, face], ground.haste)
+            fields.cost[cell, face] = ground.length[cell, face] * cost
 
 
 @kernel

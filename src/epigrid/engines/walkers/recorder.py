@@ -14,9 +14,11 @@ _BATCH = 2**21  # sightings of pairs that are gathered before they are summed
 
 
 class Recorder:
-    def __init__(self, asked: frozenset[str], cells: int, track_every: int) -> None:
-        self.asked, self._track_every, self.maps = asked, track_every, np.zeros((2, cells))
-        self.every = math.gcd(track_every * ("tracks" in asked), PER_SAMPLE * ("contacts" in asked))  # ticks, or 0
+    def __init__(self, asked: frozenset[str], cells: int, track_every: int, contacts_every: int) -> None:
+        self.asked, self.maps = asked, np.zeros((2, cells))
+        self._track_every, self.contacts_every = track_every, contacts_every
+        periods = {"tracks": track_every, "contacts": PER_SAMPLE, "timed_contacts": contacts_every}
+        self.every = math.gcd(*(ticks for name, ticks in periods.items() if name in asked))  # ticks, or 0
         self._sightings = np.zeros(_BATCH if "contacts" in asked else 0, dtype=np.int64)
         self._crowd: Struct | None = None
         self.reset()
@@ -26,7 +28,8 @@ class Recorder:
         self._tracks: list[Floats] = [np.zeros((0, 5))]  # tick, id, x, y, state
         self._tree: list[Ints] = [np.zeros((0, 3), dtype=np.int64)]  # minute, source, target
         self._pairs: Ints = np.zeros((2, 0), dtype=np.int64)  # each pair, and in how many samples
-        self._sighted = self._tracked = 0
+        self._timed: list[Ints] = [np.zeros((0, 2), dtype=np.int64)]  # tick, pair
+        self._sighted = self._tracked = self._met = 0
 
     def observe(self, tick: int, crowd: Agents) -> None:
         """Called before each tick that is a multiple of `every`."""
@@ -36,13 +39,16 @@ class Recorder:
             if tick % PER_MINUTE == 0:
                 require_memory(100 * self._tracked, "the tracks", "Raise track_every, or run fewer minutes.")
         if "contacts" in self.asked and tick % PER_SAMPLE == 0:
-            if self._crowd is None or self._crowd.fields is not crowd:
-                self._crowd = Struct(crowd, self._crowd)
-            while (found := list_contacts(self._crowd, room := self._sightings[self._sighted :])) > room.size:  # type: ignore[arg-type]
+            while (found := self._list_contacts(crowd, room := self._sightings[self._sighted :])) > room.size:
                 self._sum_sightings()
                 require_memory(40 * found, "the contact network", "Lower the contact distance.")
                 self._sightings = np.zeros(max(found, self._sightings.size), dtype=np.int64)
             self._sighted += found
+        if "timed_contacts" in self.asked and tick % self.contacts_every == 0:
+            self._met += (found := self._list_contacts(crowd, np.zeros(0, dtype=np.int64)))
+            require_memory(100 * self._met, "the timed contacts", "Raise contacts_every, or run fewer minutes.")
+            self._list_contacts(crowd, pairs := np.zeros(found, dtype=np.int64))
+            self._timed.append(np.column_stack([np.full(found, tick), np.sort(pairs)]))
 
     def add_cases(self, minute: int, crowd: Agents) -> None:
         """Add those of the minute just ended, imported ones first. At minute 0, they are all the infected."""
@@ -56,13 +62,19 @@ class Recorder:
     def snapshot(self) -> dict[str, Array]:
         self._sum_sightings()
         maps = self.maps.copy() if "fields" in self.asked else np.zeros((2, 0))
-        tracks, tree = np.concatenate(self._tracks), np.concatenate(self._tree)
-        return {"maps": maps, "tracks": tracks, "tree": tree, "pairs": self._pairs.copy()}
+        tracks, tree, timed = (np.concatenate(rows) for rows in (self._tracks, self._tree, self._timed))
+        return {"maps": maps, "tracks": tracks, "tree": tree, "pairs": self._pairs.copy(), "timed": timed}
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         self.reset()
         self.maps[:, : snapshot["maps"].shape[1]] = snapshot["maps"]
         self._tracks, self._tree, self._pairs = [snapshot["tracks"]], [snapshot["tree"]], snapshot["pairs"]
+        self._timed = [snapshot.get("timed", self._timed[0])]  # release 0.1.0 stored none
+
+    def _list_contacts(self, crowd: Agents, room: Ints) -> int:
+        if self._crowd is None or self._crowd.fields is not crowd:
+            self._crowd = Struct(crowd, self._crowd)
+        return list_contacts(self._crowd, room)  # type: ignore[arg-type]
 
     def _sum_sightings(self) -> None:
         if self._sighted:

@@ -84,8 +84,9 @@ class Ground(NamedTuple):
 
     length: Floats  # (cell, face): of the step to the next cell; infinite through a wall
     pace: Floats  # (cell, face): the factor on speed due to slope
-    discomfort: Floats  # (cell, face): of the cell being entered
+    discomfort: Floats  # (cell, face): of the cell being entered, times its weight
     ahead: Ints  # (cell, face): the cell SIGHT further on, or the last before a wall
+    haste: float  # the weight of time; that of length is 1 − haste, so that a plain metre costs 1
 
 
 class Fields(NamedTuple):

@@ -10,6 +10,7 @@ from epigrid.engines.walkers.walls import cell_at, near_wall, off_walls, sees
 from epigrid.kernels.compiling import inline, kernel
 
 _LEAD = 0.4  # how far ahead of a walker their disc of sight is centred
+_FRONT = 5.5  # the density felt is at most this many times that of the people who go first
 _FILE = 0.25  # people less far to one side than this are in single file
 _HEADWAY = 0.3  # seconds left to the person before in a file, beyond the least distance
 _PATH = 0.6  # people less far to one side than this are in the way
@@ -49,11 +50,14 @@ def steer(crowd: Agents, plan: FloorPlan, bins: Bins) -> None:
 def _look_ahead(
     plan: FloorPlan, bins: Bins, index: int, ex: float, ey: float, speed: float
 ) -> tuple[float, float, float, float]:
-    """The density (per m²) and flow (m/s) ahead of a walker, the leftward swerve, and the gap (m) to the leader."""
+    """The density (per m²) and flow (m/s) ahead of a walker, the leftward swerve, and the gap (m) to the leader.
+
+    Whoever is next through a narrow door has a crowd all round, but few who go first, and is hardly slowed.
+    """
     body = bins.bodies[index]
     x, y = body.x + _LEAD * ex, body.y + _LEAD * ey
     walled = near_wall(plan, cell_at(plan, x, y))
-    density, momentum, swerve, squared = 0.0, 0.0, 0.0, _FAR
+    density, in_front, momentum, swerve, squared = 0.0, 0.0, 0.0, 0.0, _FAR
     pace = body.vx * ex + body.vy * ey
     low, high, width = window(bins, x, y, SIGHT)
     for row in range(low, high + 1, bins.columns):
@@ -65,14 +69,16 @@ def _look_ahead(
             along, dx, dy = other.vx * ex + other.vy * ey, other.x - body.x, other.y - body.y
             density, momentum = density + weight, momentum + weight * along
             aside, ahead, alike = dy * ex - dx * ey, (weight > 0) & (dx * ex + dy * ey > 0), other.goal == body.goal
-            followed = ahead & alike & (abs(aside) < _FILE) & (other.remaining < body.remaining)
+            first = ahead & ((not alike) | (other.remaining < body.remaining))
+            in_front, followed = in_front + weight * first, first & alike & (abs(aside) < _FILE)
             squared = min(squared, dx * dx + dy * dy + _FAR * (not followed))
             # Those with the same goal are overtaken only if they are slower, so a jam stays calm.
             closing = max(speed + alike * (pace - speed) - along, 0.0)
             swerve -= math.copysign(ahead * closing * max(_PATH - abs(aside), 0.0), aside)
     swerve /= 2 * _PATH * speed
     flow = momentum / density if density > 0 else 0.0
-    return PEAK * density, flow, min(max(swerve, -1.0), 1.0), max(math.sqrt(squared) - 1.05 * BODY, 0.0)
+    felt = PEAK * min(density, _FRONT * in_front)
+    return felt, flow, min(max(swerve, -1.0), 1.0), max(math.sqrt(squared) - 1.05 * BODY, 0.0)
 
 
 @inline

@@ -6,6 +6,8 @@ from epigrid.engines.walkers.records import BODY, FloorPlan
 from epigrid.kernels.compiling import inline, kernel
 
 WALL_REACH = 1.0  # a cell lists the walls that come this near to any point of it
+_CLEAR = (BODY / 2 - 1e-6) ** 2  # m²; the squared distance from which a wall no longer pushes
+_PUSHES = 3  # a corner takes two
 
 
 @inline
@@ -43,14 +45,21 @@ def sees(plan: FloorPlan, x: float, y: float, to_x: float, to_y: float) -> bool:
 
 @inline
 def off_walls(plan: FloorPlan, cell: int, x: float, y: float) -> tuple[float, float]:
-    """A point, pushed out to half a body from each wall that the cell lists."""
-    for wall in range(plan.first[cell], plan.first[cell + 1]):
-        ax, ay = plan.walls[wall, 0], plan.walls[wall, 1]
-        wx, wy = plan.walls[wall, 2] - ax, plan.walls[wall, 3] - ay
-        along = min(max(((x - ax) * wx + (y - ay) * wy) / (wx * wx + wy * wy), 0.0), 1.0)
-        dx, dy = x - ax - along * wx, y - ay - along * wy
-        squared = dx * dx + dy * dy
-        if 0 < squared < BODY * BODY / 4:
-            more = BODY / 2 / math.sqrt(squared) - 1
-            x, y = x + more * dx, y + more * dy
+    """A point, pushed out to half a body from the walls that the cell lists.
+
+    The nearest wall pushes first. The far side of a door post would otherwise push back whoever slides towards it.
+    """
+    for _ in range(_PUSHES):
+        least, away_x, away_y = _CLEAR, 0.0, 0.0
+        for wall in range(plan.first[cell], plan.first[cell + 1]):
+            ax, ay = plan.walls[wall, 0], plan.walls[wall, 1]
+            wx, wy = plan.walls[wall, 2] - ax, plan.walls[wall, 3] - ay
+            along = min(max(((x - ax) * wx + (y - ay) * wy) / (wx * wx + wy * wy), 0.0), 1.0)
+            dx, dy = x - ax - along * wx, y - ay - along * wy
+            if 0 < dx * dx + dy * dy < least:
+                least, away_x, away_y = dx * dx + dy * dy, dx, dy
+        if least == _CLEAR:
+            break
+        more = BODY / 2 / math.sqrt(least) - 1
+        x, y = x + more * away_x, y + more * away_y
     return x, y

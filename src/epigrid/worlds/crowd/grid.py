@@ -12,16 +12,21 @@ from epigrid.engines.walkers.fields import SIGHT
 from epigrid.engines.walkers.records import BODY, EAST, NORTH, SOUTH, WEST, FloorPlan, Heap
 from epigrid.engines.walkers.walls import WALL_REACH
 from epigrid.io.shapes import Geometry, parts_of
+from epigrid.worlds.crowd.narrows import cut_cells, narrows_of
 from epigrid.worlds.crowd.venue import Venue
 
 FACES = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])  # EAST, WEST, NORTH, SOUTH
 _RIM = 2.0  # metres of closed cells round the floor, so that kernels need no check of bounds
 _POCKET = 0.5  # m²
+_NARROW = 3  # cells; a passage that leaves a body less play than this is narrow
 _MOST_CELLS = {0.25: 4e6, 0.125: 2.5e5}  # by cell side; the most cells for which it is chosen automatically
 
 
 class FloorGrid:
-    """A cell is open if a body fits at its centre, and a face if one can pass from centre to centre."""
+    """A cell is open if a body fits at its centre, and a face if one can pass from centre to centre.
+
+    In a narrow passage a face is also open if a body can cross it anywhere, so a door need not line up with the cells.
+    """
 
     def __init__(self, venue: Venue, side: float | None) -> None:
         self.venue, self.side = venue, side or _side_for(venue.floor)
@@ -37,6 +42,11 @@ class FloorGrid:
         self.open: Flags = shapely.contains_xy(venue.walkable, self.x, self.y)
         self.plan = FloorPlan(self.x0, self.y0, self.side, self.columns, *self._walls())
         self.passable = self._faces()
+        if narrows := narrows_of(venue.walkable, _NARROW * self.side):
+            clear = venue.floor.buffer(-min(self.side / 4, BODY / 3))  # a route that grazes a door post traps people
+            shapely.prepare(clear)
+            for narrow in narrows:
+                self._open_faces_in(narrow, clear)
         self.ahead = self._ahead()
         self.heap = Heap(np.zeros(self.size + 1), np.zeros(self.size + 1, np.int32), np.zeros(self.size, np.int32))
 
@@ -46,6 +56,13 @@ class FloorGrid:
         core = parts_of(self.venue.walkable.buffer(-0.71 * self.side, quad_segs=3))
         parts = shapely.buffer([part for part in core if part.area > _POCKET], self.side, quad_segs=3)
         return shapely.union_all(parts).intersection(self.venue.walkable)
+
+    @property
+    def door_advice(self) -> str:
+        """What to tell a user whose goal is walled off."""
+        least = max(BODY, math.ceil(19.2 * self.side) / 10)
+        finer = f" with cells of {self.side:g} m, or {BODY} m with cell = 0.125" if least > BODY else ""
+        return f"A door must be {least:g} m wide or more{finer}."
 
     def require_memory(self, goals: int) -> None:
         what = f"a floor of {self.columns * self.side:,.0f} by {self.rows * self.side:,.0f} m"
@@ -59,18 +76,25 @@ class FloorGrid:
         cells = (rows[:, None] * self.columns + columns).ravel()
         return np.asarray(cells[shapely.intersects_xy(shape, self.x[cells], self.y[cells])])
 
+    def route_cells(self, shape: Geometry) -> Ints:
+        """The cells of a shape that a route may pass through, which in a narrow passage need not be open."""
+        cells = self.cells_in(shape)
+        return np.asarray(cells[self.passable[cells].any(axis=1)])
+
     def open_cells(self, shape: Geometry) -> Ints:
         """The open cells of a shape. A part too thin or small to hold any takes the nearest in sight of it."""
         found = [np.zeros(0, dtype=np.int64)]
         for part in parts_of(shape):
             cells = self.cells_in(part)
-            if not self.open[cells].any():
-                cells = self.cells_in(part.buffer(BODY + 1.5 * self.side))
+            if self.open[cells].any():
                 cells = cells[self.open[cells]]
+            elif not (cells := self.route_cells(part)).size:
+                cells = self.cells_in(around := part.buffer(BODY + 1.5 * self.side))
+                cells = cells[self.open[cells]] if self.open[cells].any() else self.route_cells(around)
                 ways = shapely.shortest_line(shapely.points(self.x[cells], self.y[cells]), part)
                 lengths = np.where(shapely.covers(self.venue.floor.buffer(1e-6), ways), shapely.length(ways), np.nan)
                 cells = cells[lengths <= np.nanmin(lengths, initial=np.inf) + self.side / 4]
-            found.append(cells[self.open[cells]])
+            found.append(cells)
         return np.unique(np.concatenate(found))
 
     def crossings(self, shape: Geometry, face: int) -> Ints:
@@ -109,6 +133,15 @@ class FloorGrid:
             passable[:, face], passable[:, back] = both, np.roll(both, step)
         return passable
 
+    def _open_faces_in(self, narrow: Geometry, clear: Geometry) -> None:
+        cells = self.cells_in(narrow.buffer(1.5 * self.side, quad_segs=2))
+        pieces = cut_cells(self.venue.walkable, self.x[cells], self.y[cells], self.side)
+        for face, back in ((EAST, WEST), (NORTH, SOUTH)):
+            _, one, other = np.intersect1d(cells + self.steps[face], cells, return_indices=True)
+            ends = np.stack([cells[one], cells[other]], axis=1)[shapely.dwithin(pieces[one], pieces[other], 1e-6)]
+            ends = ends[shapely.covers(clear, shapely.linestrings(self.x[ends], self.y[ends]))]
+            self.passable[ends[:, 0], face] = self.passable[ends[:, 1], back] = True
+
     def _ahead(self) -> Ints:
         ahead = np.arange(self.size)[:, None].repeat(4, axis=1)
         for _ in range(math.ceil(SIGHT / self.side)):
@@ -125,8 +158,10 @@ def _side_for(floor: Geometry) -> float:
         return (len(parts_of(core)), rings), core.buffer(width / 2, join_style="mitre").area
 
     layout, area = wider_than(BODY + 0.05)
+    squeeze = layout[0] > 1 and wider_than(BODY - 0.01)[0][0] < layout[0]  # the only way is hardly wider than a body
     for side in (0.5, 0.25):
         kept = wider_than(BODY + 1.42 * side)
-        if (kept[0] == layout and kept[1] > area - 0.3) or floor.envelope.area > _MOST_CELLS[side / 2] * side**2 / 4:
+        whole = kept[0] == layout and kept[1] > area - 0.3 and not squeeze
+        if whole or floor.envelope.area > _MOST_CELLS[side / 2] * side**2 / 4:
             return side
     return 0.125

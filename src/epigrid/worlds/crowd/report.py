@@ -60,10 +60,17 @@ def _tables(engine: WalkerEngine, people: Array) -> dict[str, dict[str, Array]]:
         "expected_infections": people["expected"] + people["expected_again"],
         "state": names[people["state"]],
     }
+    met_at, met = kept["timed"].T
+    timed = {"time": met_at * TICK, "seconds": np.full(met.size, engine.recorder.contacts_every * TICK)}
     place = {"x": x.round(3), "y": y.round(3)}
     return {
         "tracks": {"second": tick * TICK, "id": ids.astype(np.int64), **place, "state": names[states.astype(int)]},
-        "contacts": {"a": pairs >> 32, "b": pairs & 2**32 - 1, "minutes": samples * SAMPLE},
+        "contacts": _people_of(pairs) | {"minutes": samples * SAMPLE},
+        "timed_contacts": _people_of(met) | timed,
         "exposure": exposure,
         "tree": {"minute": minute, "source": source, "target": target, "place": np.full(minute.size, "all", object)},
     }
+
+
+def _people_of(pairs: Array) -> dict[str, Array]:
+    return {"a": pairs >> 32, "b": pairs & 2**32 - 1}

@@ -13,7 +13,7 @@ from epigrid.errors import InputError, located, unknown
 from epigrid.io.shapes import parts_of
 from epigrid.model.expression import Values, evaluate
 from epigrid.worlds.crowd.grid import FACES, FloorGrid
-from epigrid.worlds.crowd.settings import Crowd, Direction, Zone
+from epigrid.worlds.crowd.settings import Crowd, Direction, Route, Zone
 from epigrid.worlds.crowd.streams import Goals
 
 _COMPASS = {"east": 0, "north": 90, "west": 180, "south": 270}
@@ -32,8 +32,17 @@ class Terrain:
     rise: Vector  # metres up per metre east and north
 
 
-def rules_of(settings: Crowd, values: Values) -> tuple[tuple[float, float, int, float], tuple[Terrain, ...]]:
-    """The numbers that `Rules` begins with, and the zones in force."""
+@dataclass(frozen=True)
+class Routing:
+    """All that decides the cost of a way: the zones in force, and the weights as shares of length + time."""
+
+    zones: tuple[Terrain, ...]
+    time: float
+    discomfort: float
+
+
+def rules_of(settings: Crowd, values: Values) -> tuple[tuple[float, float, int, float], Routing]:
+    """The numbers that `Rules` begins with, and what routes are chosen by."""
     with located("[world]"):
         zones = []
         for number, zone in enumerate(settings.zones, 1):
@@ -42,7 +51,18 @@ def rules_of(settings: Crowd, values: Values) -> tuple[tuple[float, float, int, 
         distance = evaluate(settings.contact.distance, values, "contact distance", 0, 1e4)
         minutes = evaluate(settings.contact.minutes, values, "contact minutes", 0, positive=True)
         cap = 2**31 if settings.cap is None else int(min(evaluate(settings.cap, values, "cap", 0), 2**31))
-        return (distance, minutes, cap, max(evaluate(settings.keep, values, "keep", 0, 10), BODY)), tuple(zones)
+        keep = max(evaluate(settings.keep, values, "keep", 0, 10), BODY)
+        return (distance, minutes, cap, keep), Routing(tuple(zones), *_weights(settings.route, values))
+
+
+def _weights(route: Route, values: Values) -> tuple[float, float]:
+    length, time, discomfort = (evaluate(weight, values, f"route {key}", 0, 1e9) for key, weight in route)
+    if length + time <= discomfort / 1e4:
+        raise InputError(
+            f"route: length is {length:g} and time is {time:g}, so a detour costs next to nothing and no way is best. "
+            "Raise one of them above a ten-thousandth of discomfort."
+        )
+    return time / (length + time), discomfort / (length + time)
 
 
 def _terrain(zone: Zone, values: Values) -> Terrain:
@@ -69,30 +89,31 @@ def _direction(written: Direction, values: Values, key: str) -> Vector:
     return round(math.cos(angle), 12), round(math.sin(angle), 12)
 
 
-def ground_of(grid: FloorGrid, zones: tuple[Terrain, ...]) -> tuple[Ground, Flags]:
+def ground_of(grid: FloorGrid, routing: Routing) -> tuple[Ground, Flags]:
     """The `Ground` under these zones, and a (cell, face) mask of the steps that break a one-way rule."""
     against = np.zeros((grid.size, 4), dtype=np.bool_)
     slope = np.zeros((grid.size, 4))
     discomfort = np.zeros(grid.size)
-    for zone in zones:
+    for zone in routing.zones:
         shape = grid.venue.union(zone.areas)
-        cells = grid.open_cells(shape)
+        cells = np.union1d(grid.open_cells(shape), grid.route_cells(shape))
         slope[cells] += FACES @ zone.rise
-        discomfort[cells] += zone.discomfort
+        discomfort[cells] += routing.discomfort * zone.discomfort
         for face in np.flatnonzero(FACES @ (zone.one_way or (0, 0)) < -0.38).tolist():  # sideways is allowed
             against[cells, face] = against[cells - grid.steps[face], face] = True
             against[grid.crossings(shape, face), face] = True
     length = np.where(grid.passable, grid.side * np.where(against, _WRONG_WAY, 1), np.inf)
     pace = np.exp(-3.5 * (np.abs(slope + 0.05) - 0.05))  # Tobler's hiking function, as a share of level speed
     entered = np.column_stack([np.roll(discomfort, -step) for step in grid.steps])
-    return Ground(length.astype(np.float32), pace.astype(np.float32), entered.astype(np.float32), grid.ahead), against
+    length, pace, entered = (each.astype(np.float32) for each in (length, pace, entered))
+    return Ground(length, pace, entered, grid.ahead, routing.time), against
 
 
-def fields_of(goals: Goals, zones: tuple[Terrain, ...]) -> tuple[Ground, Fields]:
+def fields_of(goals: Goals, routing: Routing) -> tuple[Ground, Fields]:
     """The ground under these zones, and each goal's potential on it while the floor is empty."""
-    ground, size, count = ground_of(goals.grid, zones)[0], goals.grid.size, len(goals.places)
+    ground, size, count = ground_of(goals.grid, routing)[0], goals.grid.size, len(goals.places)
     own = zeros_named(np.float32, potential=(count, size), plain=(count, size, 2), crowded=(count, size, 2))
-    cost = ground.length * unit_cost.py_func(ground.pace, ground.discomfort)  # type: ignore[attr-defined]
+    cost = ground.length * unit_cost.py_func(ground.pace, ground.discomfort, ground.haste)  # type: ignore[attr-defined]
     for goal, place in enumerate(goals.places):
         own["potential"][goal], own["plain"][goal] = goals.grid.solve(cost, place.cells)
     return ground, Fields(crowd=np.zeros((size, 3), np.float32), cost=cost, phi=np.zeros(size), **own)

@@ -29,11 +29,16 @@ Direction = Number | tuple[Number, Number]
 
 
 class Drawn(Table):
-    """A part of a file: the GeoJSON features of a name, or the pixels of a colour. By default, of the floor's file."""
+    """A part of a file: the features or layer of a name, or the pixels of a colour. By default, of the floor's file.
+
+    For the floor, `walls` and `ignore` name further features or layers that are walls, and those that are nothing.
+    """
 
     file: str | None = None
     name: str | None = None
     colour: str | None = None
+    walls: Names = ()
+    ignore: Names = ()
 
 
 def _shape(value: Any) -> str | Drawn:
@@ -58,6 +63,14 @@ def file_of(shape: str | Drawn) -> str | None:
 class Contact(Table):
     distance: Number = 2
     minutes: Number = 15
+
+
+class Route(Table):
+    """What people weigh in choosing their way: the α, β and γ of Continuum Crowds. Only the ratios matter."""
+
+    length: Number = 0.5
+    time: Number = 0.5
+    discomfort: Number = 1
 
 
 class Stop(Table):
@@ -136,14 +149,18 @@ class Crowd(Settings):
     contact: Contact = Contact()
     cap: Number | None = None
     keep: Number = 0
+    route: Route = Route()
     track_every: Number = 0.25
+    contacts_every: Number = 20
     areas: dict[str, Shape] = {}  # noqa: RUF012
     walkers: Annotated[tuple[Walkers, ...], BeforeValidator(_listed)]
     zones: Annotated[tuple[Zone, ...], BeforeValidator(_listed)] = ()
 
     views_per_row: ClassVar[int] = 60
-    live: ClassVar[frozenset[str]] = frozenset({"contact", "cap", "keep", "zones"})
-    records: ClassVar[frozenset[str]] = frozenset({"tracks", "contacts", "exposure", "tree", "fields"})
+    live: ClassVar[frozenset[str]] = frozenset({"contact", "cap", "keep", "route", "zones"})
+    records: ClassVar[frozenset[str]] = frozenset(
+        {"tracks", "contacts", "timed_contacts", "exposure", "tree", "fields"}
+    )
 
     @model_validator(mode="after")
     def _areas_exist(self) -> Self:

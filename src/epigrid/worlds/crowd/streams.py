@@ -134,7 +134,7 @@ class Stream:
             if not reached[grid.open_cells(grid.venue.union([name]))].any():
                 raise InputError(
                     f"{self.where}: {quoted(name)} is walled off from {self.source.name}. "
-                    "Open a door about 0.6 m wide or more, or take it out of to."
+                    f"{grid.door_advice} Or take it out of to."
                 )
 
     def check_reachable(self, reach: Flags, barrier: str) -> None:
@@ -154,7 +154,7 @@ class Stream:
                     raise InputError(
                         f"{self.where}: {self._goals.places[goal].name} is {barrier} from {part}{start.name}, "
                         f"as at ({grid.x[cut[cut.size // 2]]:.4g}, {grid.y[cut[cut.size // 2]]:.4g}). "
-                        + ("Leave a way open." if "one-way" in barrier else "A door must be about 0.6 m wide or more.")
+                        + ("Leave a way open." if "one-way" in barrier else grid.door_advice)
                     )
             if errand.legs:
                 before = places if errand.shuffled or errand.legs < errand.size else places[-1:]

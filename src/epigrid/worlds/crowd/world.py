@@ -19,7 +19,7 @@ from epigrid.worlds.crowd.grid import FloorGrid
 from epigrid.worlds.crowd.picture import CrowdPicture
 from epigrid.worlds.crowd.population import Population
 from epigrid.worlds.crowd.report import report
-from epigrid.worlds.crowd.rules import Terrain, arrows_of, fields_of, ground_of, rules_of
+from epigrid.worlds.crowd.rules import Routing, arrows_of, fields_of, ground_of, rules_of
 from epigrid.worlds.crowd.settings import Crowd
 from epigrid.worlds.crowd.streams import Goals, Stream
 from epigrid.worlds.crowd.venue import Venue
@@ -48,11 +48,14 @@ class CrowdWorld(World):
         self._floor = goals.floor(self._streams)
         self._fields = functools.lru_cache(3)(functools.partial(fields_of, goals))
         self._arrows = functools.lru_cache(8)(functools.partial(arrows_of, self._grid))
-        self._check_reachable([zones for _, zones in foreseen])
+        self._check_reachable([routing for _, routing in foreseen])
         self._population = Population(self._streams, venue, setup)
         self.opening = self._population.opening
         self._calibrate(1.0, NEIGHBOURS)
-        self._track_every = int(evaluate(settings.track_every, setup.values, "[world] track_every", TICK, 3600) / TICK)
+        self._every = [  # in ticks
+            int(evaluate(getattr(settings, key), setup.values, f"[world] {key}", TICK, 3600) / TICK)
+            for key in ("track_every", "contacts_every")
+        ]
 
     def initial_counts(self) -> Floats:
         counts = np.bincount(self._population.first(0)[0]["state"], minlength=self.disease.size)
@@ -81,28 +84,29 @@ class CrowdWorld(World):
         population, read = self._population, [getattr(self._settings, key) for key in self._settings.live]
         parameters = frozenset(self.disease.parameters.used_in(read))
         premises = Premises(self._floor, population.first, population.arrivals, self._rules, parameters)
-        return WalkerEngine(job, premises, Recorder(self.setup.record, self._grid.size, self._track_every))
+        return WalkerEngine(job, premises, Recorder(self.setup.record, self._grid.size, *self._every))
 
     def _rules(self, values: Values) -> Rules:
-        numbers, zones = rules_of(self._settings, values)
-        return Rules(*numbers, *self._fields(zones))
+        numbers, routing = rules_of(self._settings, values)
+        return Rules(*numbers, *self._fields(routing))
 
-    def _check_reachable(self, foreseen: list[tuple[Terrain, ...]]) -> None:
+    def _check_reachable(self, foreseen: list[Routing]) -> None:
         """Refuse a goal that is walled off, or cut off by the one-way rules of any of these sets of zones."""
         for stream in self._streams:
             stream.check_reachable(np.isfinite(self._fields(foreseen[0])[1].potential), "walled off")
             if len(stream.written.to) > 1:
                 stream.check_exits()
-        for zones in dict.fromkeys(foreseen):
-            if rules := [name for zone in zones if zone.one_way for name in zone.areas]:
-                cost = np.where(self._grid.passable & ~ground_of(self._grid, zones)[1], 1, np.inf)
+        for routing in dict.fromkeys(foreseen):
+            if rules := [name for zone in routing.zones if zone.one_way for name in zone.areas]:
+                cost = np.where(self._grid.passable & ~ground_of(self._grid, routing)[1], 1, np.inf)
                 reach = np.array([np.isfinite(self._grid.solve(cost, place.cells)[0]) for place in self._goals.places])
                 for stream in self._streams:
                     stream.check_reachable(reach, f"cut off by the one-way rules in {', '.join(map(quoted, rules))}")
 
     def _picture(self, tick: int) -> CrowdPicture:
         crowd, venue = self.engine.arrays, self._grid.venue
-        people, arrows = crowd.people[crowd.present], self._arrows(rules_of(self._settings, self.engine.in_force)[1])
+        people = crowd.people[crowd.present]
+        arrows = self._arrows(rules_of(self._settings, self.engine.in_force)[1].zones)
         x, y, states = people["x"].copy(), people["y"].copy(), self.disease.column_of[people["state"]]
         inside = crowd.people["state"][crowd.counted]
         counts = np.bincount(self.disease.column_of[inside], minlength=len(self.disease.columns))
