@@ -166,6 +166,12 @@ def contacts(name: str) -> Figure:
     return finish(axes)
 
 
+def pairs(name: str) -> Figure:
+    disease = {"S -> I": {"by": "I", "rate": "n * tau"}, "I -> S": {"rate": "gamma"}}
+    mixed = eg.run(eg.loads(BLOCKS[name]).replace(disease=disease, states={}, start={"I": 1}))
+    return lines("Infectious", {"Mixed": count(mixed, "I"), "Fixed partners": count(run(name), "I")})
+
+
 FIGURES: dict[str, Callable[[str], Figure]] = {
     "sir": lambda name: states(name, level=100_275, S="Susceptible", I="Infectious", R="Recovered"),
     "births": lambda name: infectious(name, level=246.4),
@@ -199,6 +205,7 @@ FIGURES: dict[str, Callable[[str], Figure]] = {
     "wave": lambda name: eg.plot_strip(run(name), [15, 30, 45]),
     "forest-fire": lambda name: eg.plot_strip(run(name), [15, 500, 1000]),
     "contacts": contacts,
+    "pairs": pairs,
 }
 
 

@@ -445,3 +445,8 @@ def test_a_lattice_of_contacts_is_bond_percolation(p):
     )
     sizes = np.bincount(clusters)[clusters].reshape(100, -1).mean(axis=1)  # of the cluster of a random cell
     assert_alike(run("contacts", 1000, p=p).summary().R, sizes)
+
+
+def test_pairs_settle_at_their_level():
+    susceptible = run("pairs", days=300).counts.sel(state="S")[0, -1]
+    assert_allclose(susceptible, 10_000 * 3 * 0.05 / (12 * 0.1 - 0.05), rtol=1e-6)
