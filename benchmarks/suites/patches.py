@@ -1,4 +1,4 @@
-"""Stochastic patches against the same towns as cities, and with ten times as many flows."""
+"""Stochastic patches against the same towns as cities, and with ten times as many flows; and the cost of an event."""
 
 import tempfile
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process, ratio_row
+from benchmarks.measure import Row, in_new_process, ratio_row, side_by_side
 from benchmarks.suites.cities import FRANCE
 
 # A small run first loads the kernels. The time is that of reading the files, laying out the flows, and the run.
@@ -25,6 +25,7 @@ _PARTNERS = 50  # of each made-up town
 
 
 def rows() -> Iterator[Row]:
+    yield _events()
     if not FRANCE.exists():
         yield Row("french-towns as patches", "not measured: ../shared is absent")
         return
@@ -37,6 +38,24 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _scaling("gravity", *(_made_up(folder, towns, False) for towns in (2250, 7115)))
         yield from _scaling("a table", *(_made_up(folder, towns, True) for towns in (2250, 22_500)))
+
+
+def _events() -> Row:
+    """The same epidemic among the same people, cut into few towns and into many."""
+
+    def scenario(towns: int) -> eg.Scenario:
+        world = {"kind": "patches", "method": "gillespie", "towns": [2_000_000 // towns] * towns, "travel": 0.05}
+        return eg.load("sir").replace(world=world | {"flows": "size"}, start={"I": {"share": 0.01}}, days=40)
+
+    few, many = scenario(10), scenario(1000)
+    times = side_by_side(lambda: eg.run(few, seed=1), lambda: eg.run(many, seed=1))
+    less, more = (
+        1e9 * time / eg.run(each, seed=1).new.sum().item() for time, each in zip(times, (few, many), strict=True)
+    )
+    work = "an event of `gillespie` in 1,000 towns, with trips between all"
+    return Row(
+        work, f"{more:.0f} ns", f"in 10 towns, {less:.0f} ns", f"{more / less:.1f}×", "10× or less", more <= 10 * less
+    )
 
 
 def _measured(world: dict[str, object], start: dict[str, object]) -> tuple[float, int]:

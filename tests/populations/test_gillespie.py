@@ -9,6 +9,7 @@ from helpers import assert_mean, assert_share
 from scipy import linalg, stats
 
 import epigrid as eg
+from epigrid.engines.counts.gillespie import effort
 
 SIR = {"S -> I": {"by": "I", "rate": 0.6}, "I -> R": {"rate": 0.2}}
 GAMMA = {"days": {"law": "gamma", "mean": "stay", "sd": 1}}
@@ -47,8 +48,8 @@ def assert_meets_ode(scenario, runs):
         theirs = getattr(solved, name).reshape(len(solved.cases), -1)
         ours = getattr(drawn, name).reshape(runs, *theirs.shape)
         ours, theirs = (ours[:, -1], theirs[-1]) if name == "counts" else (ours.sum(axis=1), theirs.sum(axis=0))
-        for samples, expected in zip(ours.T, theirs, strict=True):
-            assert_mean(samples, expected, 1e-6)
+        errors = stats.t.isf(5e-5 / max(theirs.size, 1), runs - 1)  # many means are judged at once (Bonferroni)
+        np.testing.assert_array_less(abs(ours.mean(axis=0) - theirs), errors * stats.sem(ours) + 1e-6, err_msg=name)
 
 
 def test_immigration_and_death_give_poissons_law():
@@ -83,7 +84,7 @@ def test_linear_turnover_has_the_mean_of_the_equations(world):
     if world != 300:  # where everyone who leaves is replaced, the rate of moving is nearly constant
         world, disease = world | {"towns": [4000, 2000]}, {"I -> R": {"rate": 0.3}, "* -> S": {"rate": 0.1}}
     groups = {name: {key: group[key] for key in group.keys() - {"contacts"}} for name, group in AGES.items()}
-    assert_meets_ode(scenario_of(disease, {"S": "rest", "I": {"share": 0.5}}, 5, world, groups=groups), 200)
+    assert_meets_ode(scenario_of(disease, {"S": "rest", "I": {"share": 0.5}}, 5, world, groups=groups), 300)
 
 
 @pytest.mark.parametrize("world", [8000, TOWNS, TOWNS | {"trips": "move"}], ids=["mixed", "day", "move"])
@@ -97,7 +98,7 @@ def test_linear_turnover_has_the_mean_of_the_equations(world):
     ids=["ages", "saturating", "hosts"],
 )
 def test_large_populations_meet_the_equations(world, keys):
-    assert_meets_ode(scenario_of(start={"S": "rest", "I": {"share": 0.1}}, days=5, world=world, **keys), 40)
+    assert_meets_ode(scenario_of(start={"S": "rest", "I": {"share": 0.1}}, days=5, world=world, **keys), 80)
 
 
 @both_trips
@@ -111,25 +112,60 @@ def test_many_towns_with_policies_by_place_meet_the_equations(trips, flows):
     policy = {"when": "day >= 2", "places": ["T1", "T9"], "scale": {"travel": 0.3, "transmission": 0.5}}
     disease = SIR | {"S -> I": {"by": "I", "rate": "0.5 + 0.3 * sin(day)"}, "I -> R": {"rate": "0.1 + I['T9'] / 2e4"}}
     scenario = scenario_of(disease, {"I": {"share": 0.2}}, 4, world, policy=policy, states={"R": {"still": True}})
-    assert_meets_ode(scenario, 30)
+    assert_meets_ode(scenario, 70)
 
 
-def test_day_trips_follow_the_master_equation():
-    """Few people, so that every event moves the ceilings, and the equations are far off."""
-    sizes, shares = np.array([3, 2, 2]), np.array([[2 / 3, 1 / 3, 0], [0, 1 / 2, 1 / 2], [0, 0, 1]])
-    force = 3 * shares @ (shares / (sizes @ shares)).T
-    states = list(itertools.product(*map(range, sizes + 1)))
+@pytest.mark.parametrize(("size", "form"), [(1, "rate"), (3, "rate"), (2, "any")])
+def test_day_trips_follow_the_master_equation(size, form):
+    """Few people, so that the bounds keep moving, and the equations are far off."""
+    sizes, shares = size * np.array([3, 2, 2]), np.array([[1 / 3, 2 / 3, 0], [0, 1 / 2, 1 / 2], [0, 0, 1]])
+    met, states = shares @ (shares / (sizes @ shares)).T, list(itertools.product(*map(range, sizes + 1)))
     rates = np.zeros((len(states), len(states)))
     for (row, ill), town in itertools.product(enumerate(np.array(states)), range(3)):
-        for change, rate in [(1, (sizes - ill)[town] * force[town] @ ill), (-1, ill[town])]:
+        force = 3 * met[town] @ ill if form == "rate" else 1 - (1 - met[town] @ ill) ** 8
+        for change, rate in [(1, (sizes - ill)[town] * force), (-1, ill[town])]:
             if rate:
                 rates[row, states.index(tuple(ill + change * (np.arange(3) == town)))] = rate
-    chances = linalg.expm(2 * (rates - np.diag(rates.sum(axis=1))))[states.index((1, 0, 0))]
-    world = {"towns": sizes, "flows": [[0, 1, 0], [0, 0, 1], [0, 0, 0]], "away": 1}
-    disease = {"S -> I": {"by": "I", "rate": 3}, "I -> S": {"rate": 1}}
-    ill = counts_of(scenario_of(disease, {"I": {"count": 1, "place": 1}}, 2, world, step=2), 20_000)[:, -1, :, 0, 1]
+    expected = 15_000 * linalg.expm(2 * (rates - np.diag(rates.sum(axis=1))))[states.index((size, 0, 0))]
+    world = {"towns": sizes, "flows": [[0, 2 * size, 0], [0, 0, size], [0, 0, 0]], "away": 1}
+    infection = {"rate": 3} if form == "rate" else {"chance": 1, "contact": "any"}
+    disease = {"S -> I": {"by": "I"} | infection, "I -> S": {"rate": 1}}
+    ill = counts_of(scenario_of(disease, {"I": {"count": size, "place": 1}}, 2, world), 15_000)[:, -1, :, 0, 1]
     found = np.bincount(np.ravel_multi_index(ill.T, sizes + 1), minlength=len(states))
-    assert stats.chisquare(found, 20_000 * chances).pvalue > 1e-4
+    rare = expected <= max(10, expected.min())
+    assert stats.chisquare(*(np.append(each[~rare], each[rare].sum()) for each in (found, expected))).pvalue > 1e-4
+    for town in range(3):
+        assert_mean(ill[:, town], expected @ np.array(states)[:, town] / 15_000)
+
+
+@pytest.mark.parametrize("world", [800, TOWNS | {"towns": [1000, 1000, 500]}], ids=["mixed", "day"])
+def test_one_case_fails_with_the_chance_one_over_r0(world):
+    """Half of those who stop being infectious do so by leaving the population."""
+    disease = {"S -> I": {"by": "I", "rate": 6}, "I -> R": {"rate": 1}, "I ->": {"rate": 1}}
+    cases = eg.run(scenario_of(disease, {"I": 1}, 3, world), 600, seed=1).new.sel(state="I").sum("day")
+    assert_share((cases < 30).sum(), 600, 1 / 3)
+
+
+def test_a_count_of_births_is_shared_by_the_living_as_in_polyas_urn():
+    """The births of the whole world are Poisson, and a town's share of them tends to a beta law."""
+    born = counts_of(scenario_of({"-> A": {"count": 400}}, {"A": "rest"}, 1, {"towns": [3, 1]}), 1000)[:, -1, :, 0, 0]
+    born = born - [3, 1]
+    assert_mean(born.sum(axis=1), 400)
+    assert_mean((born.sum(axis=1) - 400) ** 2, 400)
+    assert_share((born[:, 0] < born[:, 1]).sum(), 1000, stats.betabinom.cdf(199, 399, 3, 1))
+
+
+def test_movers_choose_among_many_towns_by_todays_flows():
+    flows = np.zeros((70, 70))
+    flows[0, 1:] = np.arange(69) % 5 * 100
+    policy = {"when": "day >= 1", "places": [str(town) for town in range(30, 50)], "scale": {"travel": 0.25}}
+    world = {"towns": [100_000] + [0] * 69, "flows": flows, "trips": "move"}
+    scenario = scenario_of({"A -> B": {"rate": 0}}, {"A": "rest"}, 2, world, policy=policy)
+    found = counts_of(scenario, 1)[0, -1, 1:, 0, 0]
+    expected = flows[0, 1:] * np.where((np.arange(2, 71) >= 30) & (np.arange(2, 71) < 50), 1.25, 2)
+    assert not found[expected == 0].any()
+    squares = (found - expected)[expected > 0] ** 2 / expected[expected > 0]
+    assert stats.chi2.sf(squares.sum(), squares.size) > 1e-4
 
 
 def test_those_who_age_or_move_keep_their_clocks():
@@ -190,3 +226,17 @@ def test_a_negative_rate_stops_the_run_at_its_event(world):
     scenario = scenario_of({"A -> B": {"rate": "0.1 * (100.5 - B)"}}, {"A": "rest"}, 5, world)
     with pytest.raises(eg.InputError, match=r'"A -> B" on day 0\.0[01]\d+: rate is .* = -0.05'):
         eg.run(scenario)
+
+
+@pytest.mark.parametrize("world", [1000, {"towns": [600, 400]}])
+def test_runaway_births_stop_the_run(world, monkeypatch):
+    monkeypatch.setattr(effort, "_MOST_PEOPLE", 1e5)
+    with pytest.raises(eg.InputError, match=r'on day \d\.\d+: the population grows past 100000.*"stochastic"'):
+        eg.run(scenario_of({"-> A": {"rate": 1}}, {"A": "rest"}, 100, world))
+
+
+def test_endless_events_stop_the_run_but_a_burst_does_not(monkeypatch):
+    monkeypatch.setattr(effort, "LONGEST_CALL", 2**20)  # as many events as a call takes in an open population
+    with pytest.raises(eg.InputError, match=r'on day .* needs more than 1e\+13.*"stochastic"'):
+        eg.run(scenario_of({"-> A": {"count": 1e14}, "A ->": {"rate": 1e12}}, {"A": "rest"}, 5))
+    assert counts_of(scenario_of({"A ->": {"rate": 1e12}}, {"A": "rest"}, 5, 3_300_000), 1)[0, 1] == 0

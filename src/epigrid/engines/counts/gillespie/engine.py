@@ -11,6 +11,7 @@ from epigrid.arrays import Array, Floats, Ints, require_memory, zeros_named
 from epigrid.engines.base import Engine, Job
 from epigrid.engines.counts.coupling import Travel, coupling_of, levels_for
 from epigrid.engines.counts.gillespie import events, race
+from epigrid.engines.counts.gillespie.effort import Effort
 from epigrid.engines.counts.gillespie.persons import NOBODY, cut_alike, persons_of, queues_of, retimed, stays_of
 from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW
 from epigrid.engines.counts.gillespie.towns import towns_of
@@ -18,16 +19,15 @@ from epigrid.engines.counts.patch import force_in
 from epigrid.engines.counts.phases import Laws, Phases, packed, unpacked
 from epigrid.engines.loop import Hooks
 from epigrid.engines.records import SOURCE, STRENGTH, TAKE
-from epigrid.errors import warn
 from epigrid.kernels.random import generator, key_of, purpose
-from epigrid.kernels.vectors import WIDTH
 from epigrid.model.arrows import strength_of
+from epigrid.model.disease import Disease
 from epigrid.model.evaluator import COUNTS, TOTAL
+from epigrid.model.expression import names_in, split_name
 from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 
 _PIECES_A_DAY = 64  # a strength that varies with `day` is held at its value in the middle of each
-_MANY_EVENTS = 50_000_000  # in a row
 _NO_TOWNS = namedtuple("_NO_TOWNS", "")()
 
 
@@ -43,21 +43,25 @@ class Gillespie(Engine):
         super().__init__(job)
         alone = events.change_open if disease.turns_over or disease.reads_counts else events.change_closed
         self.hooks = Hooks(race.start, events.change_towns if travel else alone, race.take)
-        self._progress, self._warned = np.zeros(race.WANTED + 1, dtype=np.int64), False
+        self._progress, self._effort = (
+            np.zeros(race.WANTED + 1, dtype=np.int64),
+            Effort(self.clock, job.opening.counts.sum()),
+        )
         self._followed, code = np.full((self._laws.registers.size, places), np.nan), self._on_counts()
-        totals = code[code[:, 0] == TOTAL, 1]
+        totals = np.ascontiguousarray(code[code[:, 0] == TOTAL, 1:3])
         self._lasting = {  # the fields of the race that do not change with the laws
             "force": self.force,
             "towns": towns_of(self.coupling) if self.coupling else _NO_TOWNS,
-            "code": code,
+            "code": code[code[:, 0] != TOTAL],
             "totals": totals,
+            "thins_births": len(totals) > 0 and not _names_a_place(disease),
             "registers": self._laws.registers,
             "followed": self._followed,
             "pieces": math.ceil(self.clock.step * _PIECES_A_DAY - 1e-9) if disease.varies_with_day else 1,
             "progress": self._progress,
             "levels": levels_for(self.force, self.memory.shape[1]),
             "ringing": np.zeros(places, np.int64),
-            **zeros_named(totalled=totals.size, mover=5, lanes=WIDTH, times=places),
+            **zeros_named(sums=len(totals), summands=(len(totals), places), now=1, mover=5, times=places),
         }
         exits = (  # a share that uses the counts has no value yet, but its law is needed
             dataclasses.replace(way, value=1.0) if way.stay and disease.counts_in(strength_of(arrow.written)) else way
@@ -76,11 +80,10 @@ class Gillespie(Engine):
             self._widen()
         elif wanted == race.LONG_STAY:
             self._draw_long_stay()
-        elif self._progress[race.EVENTS] > _MANY_EVENTS and not self._warned:
-            self._warned = True
-            warn(
-                f'method = "gillespie" takes events one at a time, and there are over {_MANY_EVENTS:,} in a day, so '
-                'this run will be slow. With so many people, use "stochastic", whose time does not grow with them.'
+        else:
+            born, departed = self.tallies[:, : self.model.places].reshape(2, -1).sum(axis=1)
+            self._effort.check(
+                int(self._progress[race.EVENTS]), self.arrays.now[0], self._people.sum(), born - departed
             )
 
     def at_risk(self, resolved: ResolvedDisease) -> Floats:
@@ -207,3 +210,9 @@ class Gillespie(Engine):
         self._lay(phases, np.array(people), persons, 0 if changed else queues.room)
         self._progress[race.RETIMED] |= changed
         self._progress[race.UNFOLLOWED] = 0
+
+
+def _names_a_place(disease: Disease) -> bool:
+    """Whether an arrow reads a count such as I['Paris']."""
+    labels = {split_name(name)[1] for *_, arrow in disease.arrows for name in names_in(strength_of(arrow))}
+    return bool(labels - {None, *(disease.groups.names if disease.groups else ())})

@@ -9,11 +9,12 @@ The three hooks share one loop. Where `is_open` or `towns` is None, what needs i
 import math
 from typing import Any, cast
 
+import numpy as np
 from numba import types
 
-from epigrid.engines.counts.gillespie.queues import DUE, ENTERED, LAW, NEXT, SHORT, enter, join, leave, outlasting
+from epigrid.engines.counts.gillespie.flows import HAZARD, PERSON, THINNING, WHITHER, arrive, by_clock, count, turn_over
+from epigrid.engines.counts.gillespie.queues import NEXT, SHORT, leave
 from epigrid.engines.counts.gillespie.race import (
-    ANSWERED,
     BEGUN,
     EVENT,
     EVENTS,
@@ -30,32 +31,29 @@ from epigrid.engines.counts.gillespie.race import (
     Race,
     ask,
 )
-from epigrid.engines.counts.gillespie.towns import (
-    Towns,
-    ceilings_met,
-    levels_met,
-    mark,
-    moving_rate,
-    new_home,
-    rank,
-    spread,
-    survey,
+from epigrid.engines.counts.gillespie.strengths import (
+    hold_sums,
+    laws_changed,
+    read_at,
+    read_counts,
+    sums_outdated,
+    true_births,
 )
+from epigrid.engines.counts.gillespie.towns import Towns, follow_travel, mark, moving_rate, new_home, next_marked, rank
+from epigrid.engines.counts.gillespie.trips import bound_levels, levels_met, meets_infection, recount_residents, survey
 from epigrid.engines.counts.phases import INSTANT
 from epigrid.engines.loop import run_stages
-from epigrid.engines.records import FAULTED, GO_ON, GROUPS, MAKES_CASE, SOURCE, STEP_KEY, STRENGTH, TARGET, Loop
+from epigrid.engines.records import FAULTED, GO_ON, MAKES_CASE, SOURCE, STEP_KEY, TARGET, Loop
 from epigrid.kernels.compiling import F, inline, kernel
 from epigrid.kernels.lanes import intrinsic
 from epigrid.kernels.random import below, derive, uniform
-from epigrid.kernels.vectors import WIDTH, before, get, ones, put
-from epigrid.model.evaluator import CASES, COUNTS, FAULT, MOMENT, TIME, evaluate
-from epigrid.model.force import hazard_of, mix_as_one, per_head, rate_of
+from epigrid.kernels.vectors import WIDTH
+from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, TIME
+from epigrid.model.force import FIRST, KIND, hazard_of, mix_as_one, per_head
 from epigrid.model.program import ON_TIME
-from epigrid.model.resolved import OUTSIDE
+from epigrid.model.resolved import ANY
 
-_LONGEST_CALL = 2**22  # events, in a closed population
-# The draws of an event. Those of the clocks' arrows count up from the last, and the times of places down from 0.
-_HAZARD, _PERSON, _STAY, _THINNING, _WHITHER, _ARROWS = 1, 2, 3, -(2**40), -(2**41), 4
+LONGEST_CALL = 2**22  # events, in a closed population
 
 
 def _pruned(function: F) -> F:
@@ -86,43 +84,48 @@ def _change(race: Race, loop: Loop, is_open: bool | None, towns: Towns | None) -
     cursor, memory, progress, states = loop.cursor[0], loop.memory, race.progress, loop.opening.shape[0]
     length, each = cursor.step_length / race.pieces, per_head(race.force, memory[COUNTS : COUNTS + states], 0)
     if (race.registers.size or progress[UNFOLLOWED]) and progress[PIECE] == 0 and not progress[BEGUN]:
-        if _read_at(loop, memory[TIME, 0] + cursor.step_length / 2):
+        if read_at(loop, memory[TIME, 0] + cursor.step_length / 2):
             return FAULTED
-        if _laws_changed(race, loop):
+        if laws_changed(race, loop):
             return ask(race, NEW_LAWS)
     while progress[PIECE] < race.pieces:
         begin, piece_key = memory[TIME, 0] + progress[PIECE] * length, derive(loop.keys[STEP_KEY, 0], progress[PIECE])
-        end, now, event, status, drawn = begin + length, begin, progress[EVENT], GO_ON, progress[BEGUN] != 0
-        if loop.stages[ON_TIME] < loop.code.shape[0] and _read_at(loop, begin + length / 2):
+        end, event, status, begun = begin + length, progress[EVENT], GO_ON, progress[BEGUN] != 0
+        now = race.now[0] if begun else begin
+        if not begun and loop.stages[ON_TIME] < loop.code.shape[0] and read_at(loop, begin + length / 2):
             return FAULTED
-        if towns is not None and not drawn:
-            survey(towns, memory, states)
-            _totals_changed(race, loop)
+        if towns is not None and not begun:
+            follow_travel(towns, memory, states)
+            hold_sums(race, loop)
+            if not towns.coupling.moves:
+                survey(towns, memory)
             for place in range(cursor.places):
                 mark(towns, place)
         while True:
             key, place = derive(piece_key, event), 0
             if towns is not None:
-                for stale in towns.stale[1 : 1 + towns.stale[0]]:
-                    _schedule(race, loop, is_open, towns, stale, now, end, each, key)
+                while towns.stale[0]:
+                    stale = next_marked(towns)
+                    race.times[stale], race.ringing[stale] = _next(
+                        race, loop, is_open, towns, stale, now, end, each, key
+                    )
                     rank(towns, race.times, stale)
-                    towns.listed[stale] = False
-                place, towns.stale[0] = towns.winners[1], 0
-            elif not drawn:
-                _schedule(race, loop, is_open, towns, place, now, end, each, key)
-            now, drawn = race.times[place], False
-            if race.queues.spare[SHORT] or progress[SINCE] >= _LONGEST_CALL:
+                place = towns.winners[1]
+                time, queue = race.times[place], race.ringing[place]
+            else:
+                time, queue = _next(race, loop, is_open, towns, place, now, end, each, key)
+            if race.queues.spare[SHORT] or progress[SINCE] >= LONGEST_CALL:
                 status, progress[SINCE] = ask(race, ROOM if race.queues.spare[SHORT] else PAUSE), 0
-            if status != GO_ON or now == math.inf:
+            if status != GO_ON or time == math.inf:
                 break
-            status = _happen(race, loop, is_open, towns, place, now, key)
+            status = _happen(race, loop, is_open, towns, place, queue, time, key)
             if status != GO_ON:
                 break
-            event += 1
-            progress[SINCE] += 1 if is_open is None else 4 + cursor.places // 4
+            now, event = time, event + 1
+            progress[SINCE] += 1 if is_open is None else 4 + cursor.places // 16
         progress[EVENTS] += event - progress[EVENT]
         if status != GO_ON:
-            progress[EVENT], progress[BEGUN] = event, status != FAULTED
+            progress[EVENT], progress[BEGUN], race.now[0] = event, status != FAULTED, now
             return status
         progress[PIECE], progress[EVENT], progress[BEGUN] = progress[PIECE] + 1, 0, 0
     progress[PIECE] = 0
@@ -130,25 +133,8 @@ def _change(race: Race, loop: Loop, is_open: bool | None, towns: Towns | None) -
     return GO_ON
 
 
-@inline
-def _read_at(loop: Loop, moment: float) -> bool:
-    """Set the strengths to those of a moment. Gives whether one is out of range."""
-    for at in range(0, loop.cursor[0].lanes, WIDTH):
-        put(loop.memory, MOMENT, at, moment)
-    return run_stages(loop, ON_TIME, ON_TIME)
-
-
-@inline
-def _laws_changed(race: Race, loop: Loop) -> bool:
-    changed = race.progress[UNFOLLOWED] != 0
-    for index in range(race.registers.size):
-        for place in range(race.times.size):
-            changed |= loop.memory[race.registers[index], place] != race.followed[index, place]
-    return bool(changed)
-
-
 @_pruned
-def _schedule(
+def _next(
     race: Race,
     loop: Loop,
     is_open: bool | None,
@@ -158,8 +144,8 @@ def _schedule(
     end: float,
     each: Any,
     key: int,
-) -> None:
-    """Find the next event of a place before the piece's end. `each` is the `per_head` of a closed population."""
+) -> tuple[float, int]:
+    """The `times` and `ringing` of a place's next event in this piece. `each` is a closed population's `per_head`."""
     stays, queues, phases = race.stays, race.queues, race.stays.first[loop.opening.shape[0]]
     soonest, due = -1, end + INSTANT
     for queue in range(place * phases, (place + 1) * phases if queues.persons.size else 0):
@@ -168,9 +154,8 @@ def _schedule(
     total = _sum_rates(race, loop, is_open, towns, place, each)
     time = now - math.log(1 - uniform(key, -place)) / total if total > 0 else math.inf
     if time < min(due, end):
-        race.times[place], race.ringing[place] = time, -1
-    else:
-        race.times[place], race.ringing[place] = due if soonest >= 0 else math.inf, soonest
+        return time, -1
+    return due if soonest >= 0 else math.inf, soonest
 
 
 @_pruned
@@ -178,206 +163,112 @@ def _sum_rates(race: Race, loop: Loop, is_open: bool | None, towns: Towns | None
     memory, states, arrows, at = loop.memory, loop.opening.shape[0], len(loop.arrows), place // WIDTH * WIDTH
     counts, people = memory[COUNTS : COUNTS + states], race.queues.people[place * race.stays.first[states] :]
     if towns is not None and not towns.coupling.moves:
-        ceilings_met(towns, memory, race.levels, place)
+        bound_levels(towns, memory, race.levels, place)
     else:
         mix_as_one(
             race.force, memory, counts, each if is_open is None else per_head(race.force, counts, at), race.levels, at
         )
-    total, first = 0.0, race.spans[place, 0] if towns is not None else 0
+    total, first, exits = 0.0, race.spans[place, 0] if towns is not None else 0, _exits(race, loop)
     moving = moving_rate(towns, memory, place) if towns is not None and towns.coupling.moves else 0.0
     for hazard in range(first, race.spans[place, 1]):
-        flow, phase, strength = race.hazards[hazard, FLOW], race.hazards[hazard, PHASE], race.hazards[hazard, RATE]
-        arrow = flow if is_open is None or flow < arrows else -1
-        rate = _lane(race, rate_of(race.force, memory, race.levels, arrow, arrows, strength, at), place)
+        row = race.hazards[np.uint64(hazard)]
+        flow, phase = row[FLOW], row[PHASE]
+        if flow >= exits and (is_open is None or flow < arrows):
+            rate = _lane(hazard_of(race.force, memory, race.levels, flow - exits, 0.0, at), place - at)
+        else:
+            rate = memory[np.uint64(row[RATE]), place]
         if towns is not None and flow == arrows + len(loop.turnover):
             rate *= moving
-        total += rate * (people[phase] if is_open is None or phase >= 0 else 1)
-        race.rates[place, hazard - first] = total
+        total += rate * (people[np.uint64(phase)] if is_open is None or phase >= 0 else 1)
+        race.rates[place, np.uint64(hazard - first)] = total
     return total
 
 
 @_pruned
 def _happen(
-    race: Race, loop: Loop, is_open: bool | None, towns: Towns | None, place: int, time: float, key: int
+    race: Race, loop: Loop, is_open: bool | None, towns: Towns | None, place: int, queue: int, time: float, key: int
 ) -> int:
     """Carry out the next event of a place. One that asks for help has done nothing, and will come again."""
-    stays, queues, states, queue = race.stays, race.queues, loop.opening.shape[0], race.ringing[place]
-    home = place
+    stays, queues, states, home = race.stays, race.queues, loop.opening.shape[0], place
     if queue >= 0:
-        flow = _by_clock(race, loop, place, queue, key)
+        flow = by_clock(race, loop, place, queue, key)
     else:
-        rates, first, hazard = race.rates[place], race.spans[place, 0], 0
-        chosen = (1 - uniform(key, _HAZARD)) * rates[race.spans[place, 1] - first - 1]
+        rates, first, hazard = race.rates[place], race.spans[place, 0] if towns is not None else 0, 0
+        chosen = (1 - uniform(key, HAZARD)) * rates[race.spans[place, 1] - first - 1]
         while rates[hazard] < chosen or rates[hazard] == 0:
             hazard += 1
         flow, phase = race.hazards[first + hazard, FLOW], race.hazards[first + hazard, PHASE]
         queue = place * stays.first[states] + phase
-        if is_open is not None and flow >= len(loop.arrows):
-            if towns is not None and flow == len(loop.arrows) + len(loop.turnover):
-                home = new_home(towns, place, uniform(key, _WHITHER))
-            if not _turn_over(race, loop, flow - len(loop.arrows), phase, place, home, time, key):
-                return ask(race, LONG_STAY)
-            flow = -1
-        elif towns is not None and not towns.coupling.moves and _thinned(race, loop, towns, flow, place, key):
+        if towns is not None and _thinned(race, loop, towns, first + hazard, place, uniform(key, THINNING)):
             mark(towns, place)
             return GO_ON
+        if is_open is not None and flow >= len(loop.arrows):
+            if towns is not None and flow == len(loop.arrows) + len(loop.turnover):
+                home = new_home(towns, place, uniform(key, WHITHER))
+            if not turn_over(race, loop, flow - len(loop.arrows), phase, place, home, time, key):
+                return ask(race, LONG_STAY)
+            flow = -1
         else:
-            leave(stays, queues, queue, below(key, _PERSON, queues.people[queue]))
+            leave(stays, queues, queue, below(key, PERSON, queues.people[queue]))
     if flow >= 0:
-        _count(loop, loop.arrows[flow, SOURCE], place, -1.0)
-        _arrive(race, loop, loop.arrows[flow, TARGET], loop.arrows[flow, MAKES_CASE], place, time, key)
-    if is_open is not None and (
-        _recount(race, loop, towns, place) or (home != place and _recount(race, loop, towns, home))
-    ):
-        loop.memory[MOMENT] = time  # for the message
-        return FAULTED
+        count(loop, loop.arrows[flow, SOURCE], place, -1.0)
+        arrive(race, loop, loop.arrows[flow, TARGET], loop.arrows[flow, MAKES_CASE], place, time, key)
+    if is_open is not None:
+        for end in range(1 + (home != place)):
+            if _recount(race, loop, towns, home if end else place):
+                loop.memory[MOMENT] = time  # for the message
+                return FAULTED
     return GO_ON
 
 
 @inline
-def _by_clock(race: Race, loop: Loop, place: int, queue: int, key: int) -> int:
-    """The first person of a queue leaves it. Gives their arrow, or −1 if they only go on to the next phase."""
-    persons, row, first = race.queues.persons, race.queues.begin[queue], race.stays.first[place * len(loop.opening) :]
-    when, entered, due, law = persons[row, NEXT], persons[row, ENTERED], persons[row, DUE], persons[row, LAW]
-    leave(race.stays, race.queues, queue, 0)
-    if due > when:
-        join(race.stays, race.queues, queue + 1, entered, due, law)
-        return -1
-    total, taken = 0.0, -1
-    for arrow in range(len(loop.arrows)):
-        source = loop.arrows[arrow, SOURCE]
-        if race.law[place, arrow] == law and first[source] <= queue < first[source + 1]:
-            share = loop.memory[loop.arrows[arrow, STRENGTH], place] + 1e-200
-            total += share
-            if uniform(key, _ARROWS + arrow) * total < share:
-                taken = arrow
-    return taken
-
-
-@inline
-def _thinned(race: Race, loop: Loop, towns: Towns, arrow: int, place: int, key: int) -> bool:
-    """Whether the event is an infection that was proposed under the ceilings, and does not happen."""
-    infection, at, needed = arrow - (len(loop.arrows) + 1 - len(race.force.infections)), place // WIDTH * WIDTH, 0.0
-    if infection < 0:
+def _thinned(race: Race, loop: Loop, towns: Towns, hazard: int, place: int, draw: float) -> bool:
+    """Whether the event is a birth or an infection that was proposed under a bound, and does not happen."""
+    force, memory, flow, at = race.force, loop.memory, race.hazards[hazard, FLOW], place // WIDTH * WIDTH
+    if race.thins_births and race.hazards[hazard, PHASE] < 0:
+        strength = race.hazards[hazard, RATE]
+        return bool(draw * memory[strength, place] >= true_births(race, loop, strength, place))
+    infection, needed = flow - _exits(race, loop), 0.0
+    if towns.coupling.moves or infection < 0 or flow >= len(loop.arrows):
         return False
-    for attempt in range(3):  # the ceilings, which `levels` still holds; the part at home; and all of it
+    if force.infections[infection, KIND] != ANY:
+        term = force.infections[infection, FIRST]
+        return not meets_infection(towns, memory, term, place, draw * race.levels[term, place])
+    for attempt in range(3):  # the bounds, which `levels` still holds; the part at home; and all of it
         if attempt:
-            levels_met(towns, loop.memory, race.levels, infection, place, attempt == 2)
-        rate = _lane(race, hazard_of(race.force, loop.memory, race.levels, infection, 0.0, at), place)
+            levels_met(towns, memory, race.levels, infection, place, attempt == 2)
+        rate = _lane(hazard_of(force, memory, race.levels, infection, 0.0, at), place - at)
         if not attempt:
-            needed = rate * uniform(key, _THINNING)
+            needed = rate * draw
         elif rate > needed:
             return False
     return True
 
 
-@inline
-def _turn_over(race: Race, loop: Loop, row: int, phase: int, place: int, home: int, time: float, key: int) -> bool:
-    """A birth, a departure, ageing or, past the last row, a move to a new `home`. False if it needs a LONG_STAY."""
-    stays, states, tallies, source = race.stays, loop.opening.shape[0], loop.cursor[0].tallies, 0
-    while stays.first[source + 1] <= phase:
-        source += 1
-    queue, target, groups = place * int(stays.first[states]) + phase, source, 0
-    if row < len(loop.turnover):
-        target, groups = loop.turnover[row, TARGET], loop.turnover[row, GROUPS]
-    if phase >= 0:
-        person = below(key, _PERSON, race.queues.people[queue])
-        if target == OUTSIDE or groups:
-            leave(stays, race.queues, queue, person)
-            loop.memory[tallies + states + source, place] += 1
-        elif _carry(race, queue, person, place * states + source, home * states + target, time, key):
-            _count(loop, target, home, 1.0)
-        else:
-            return False
-        _count(loop, source, place, -1.0)
-    if groups:
-        group, left = 0, uniform(key, _WHITHER)
-        for later in range(groups):
-            if left >= 0 and loop.born[later] > 0:
-                group, left = later, left - loop.born[later]
-        target += group * (states // loop.born.size)
-        loop.memory[tallies + target, place] += 1
-        _arrive(race, loop, target, loop.turnover[row, MAKES_CASE], place, time, key)
-    return True
-
-
-@inline
-def _carry(race: Race, queue: int, person: int, source: int, target: int, time: float, key: int) -> bool:
-    """Someone goes to another compartment with their clock. Under another law, the rest of their stay is drawn anew."""
-    stays, persons, mover, entered, due, law = race.stays, race.queues.persons, race.mover, 0.0, 0.0, 0.0
-    if stays.timed[queue]:
-        row = race.queues.begin[queue] + person
-        entered, due, law = persons[row, ENTERED], persons[row, DUE], persons[row, LAW]
-        if race.progress[ANSWERED]:
-            due, law, race.progress[ANSWERED] = mover[3], mover[4], 0
-        elif stays.timing[source] != stays.timing[target]:
-            days, law = outlasting(stays, target, time - entered, derive(key, _STAY))
-            if math.isnan(days):
-                mover[0], mover[1], mover[2] = target, entered, time
-                return False
-            due = entered + days
-    leave(stays, race.queues, queue, person)
-    join(stays, race.queues, stays.first[target] + queue - stays.first[source], entered, due, law)
-    return True
-
-
-@inline
-def _arrive(race: Race, loop: Loop, state: int, makes_case: int, place: int, time: float, key: int) -> None:
-    states = loop.opening.shape[0]
-    enter(race.stays, race.queues, place * states + state, time, derive(key, _STAY))
-    _count(loop, state, place, 1.0)
-    loop.memory[COUNTS + states + state, place] += 1
-    loop.memory[CASES, place] += makes_case
-
-
-@inline
-def _count(loop: Loop, state: int, place: int, people: float) -> None:
-    """A whole vector is written, as the next event reads it so, and would wait for a narrower store."""
-    at = place // WIDTH * WIDTH
-    here = ones(before(place - at + 1)) - ones(before(place - at))
-    put(loop.memory, COUNTS + state, at, get(loop.memory, COUNTS + state, at) + here * people)
-
-
 @_pruned
 def _recount(race: Race, loop: Loop, towns: Towns | None, place: int) -> bool:
     """Bring up to date whatever follows from the counts of a place. Gives whether a strength is out of range."""
-    places, at = race.times.size, 0 if race.totals.size else place // WIDTH * WIDTH
-    if len(race.code):
-        lanes = places if race.totals.size else min(WIDTH, places - at)
-        evaluate(race.code, 0, len(race.code), loop.curves, _from_lane(loop.memory, at), lanes, places)
-    faulted = loop.memory[FAULT, place] > 0
+    read_counts(race, loop, place)
     if towns is not None:
         mark(towns, place)
-        for other in range(places if _totals_changed(race, loop) else 0):
-            faulted |= loop.memory[FAULT, other] > 0
-            mark(towns, other)
+        if sums_outdated(race, loop, place):
+            loop.memory[FAULT] = 0.0  # under the old sums
+            if run_stages(loop, ON_TIME, ON_TIME):
+                return True
+            hold_sums(race, loop)
+            for other in range(race.times.size):
+                mark(towns, other)
         if not towns.coupling.moves:
-            spread(towns, loop.memory, place)
-    return bool(faulted)
+            recount_residents(towns, loop.memory, place)
+    return bool(loop.memory[FAULT, place] > 0)
 
 
 @inline
-def _totals_changed(race: Race, loop: Loop) -> bool:
-    changed = False
-    for index in range(race.totals.size):
-        changed |= race.totalled[index] != loop.memory[race.totals[index], 0]
-        race.totalled[index] = loop.memory[race.totals[index], 0]
-    return changed
-
-
-@inline
-def _lane(race: Race, values: Any, place: int) -> float:
-    put(race.lanes, 0, 0, values)
-    return float(race.lanes[place % WIDTH])
+def _exits(race: Race, loop: Loop) -> int:
+    """The arrows that come before the infections."""
+    return len(loop.arrows) + 1 - len(race.force.infections)
 
 
 @intrinsic
-def _from_lane(_: Any, memory: Any, lane: Any) -> Any:
-    """A view of the registers whose lane 0 is this one. The lanes past the old end must not be touched."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(memory)(context, builder, args[0])
-        view.data = builder.gep(view.data, [args[1]])
-        return view._getvalue()
-
-    return memory(memory, types.int64), emit
+def _lane(_: Any, vector: Any, lane: Any) -> Any:
+    return types.float64(vector, types.int64), lambda _, builder, __, args: builder.extract_element(*args)

@@ -21,11 +21,12 @@ from epigrid.kernels.draws import sample
 from epigrid.kernels.random import below, derive, purpose
 from epigrid.model.force import Force
 
-# `progress`: the pieces done; whether the next has its times; the events in it, in the row and in the call; whether
+# `progress`: the pieces done; whether the next has begun; the events in it, in the row and in the call; whether
 # the laws have left those of day 0, and whether they must be looked at; whether `mover` holds an answer.
 PIECE, BEGUN, EVENT, EVENTS, SINCE, RETIMED, UNFOLLOWED, ANSWERED, WANTED = range(9)
 FIRST_LAWS, NEW_LAWS, ROOM, LONG_STAY, PAUSE = range(5)  # what is wanted of Python
 FLOW, PHASE, RATE = range(3)  # columns of `hazards`
+SUM, OPERAND = range(2)  # of `totals`
 _START = purpose("mixed start")
 
 
@@ -34,16 +35,18 @@ class Race(NamedTuple):
 
     force: Force
     towns: Any  # `Towns`, or an empty tuple in a mixed world
-    code: Ints  # the instructions that follow from the counts within a step
-    totals: Ints  # the registers in which they sum over places
-    totalled: Floats  # the values of those, when last seen
+    code: Ints  # the instructions that follow from the counts within a step, but for the sums over places
+    totals: Ints  # per such sum: its register, and that of its operand
+    sums: Floats  # their values
+    summands: Floats  # (sum, place): the operands, when last seen
+    thins_births: bool  # the only sum is that of the living, by which places share births
     registers: Ints  # those of `Laws`
     followed: Floats  # (register, place): their values when the stays below were made
     pieces: int  # in a step
     progress: Ints
+    now: Floats  # the time of the last event, while the kernel waits for help
     mover: Floats  # for LONG_STAY: a compartment, when they entered and the time; then their DUE and LAW there
     levels: Floats  # (term, lane)
-    lanes: Floats  # scratch for one vector
     times: Floats  # per place: of its next event in this piece
     ringing: Ints  # per place: the queue whose first clock is that event, or −1 for a hazard
     stays: Stays
