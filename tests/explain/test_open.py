@@ -272,3 +272,25 @@ def test_the_contact_matrix_and_its_settings(cli, tmp_path):
     said = cli("explain", "ages.toml", "--out", "a.svg").stdout
     assert "dominant eigenvalue, 6." in said and "27.27%" in said
     assert "Group met" in (tmp_path / "a.svg").read_text()
+
+
+def test_imports_mixed_with_spread_get_a_warning():
+    start, shed = {"S": "rest", "I": 10}, WATER | {"S -> I": {"by": "W", "rate": 0.04}}
+    for arrows in ({"S -> I": {"rate": "1e-6 + 6e-5 * I"}}, shed | {"-> W": {"count": "1 + 0.5 * I"}}):
+        assert "rises with I but acts without it" in eg.explain(mixed(SIR | arrows, start=start, days=9)).warnings[0]
+    apart = eg.explain(mixed(SIR | {"S -> I": [{"rate": 1e-6}, {"rate": "6e-5 * I"}]}, start=start, days=9))
+    assert (apart.r0, apart.warnings) == (pytest.approx(3), [])
+
+
+@pytest.mark.parametrize("births", [{"count": 100}, {"rate": 0.05}])
+def test_births_fill_a_lattice_and_no_more(births):
+    disease = SIR | VITAL | {"-> S": births, "S -> I": {"by": "I", "r0": 2}}
+    told = eg.explain(mixed(disease, world={"kind": "lattice", "shape": [30, 30], "empty": 0.2}))
+    assert (told.r0, sum(told.equilibrium_counts.values())) == pytest.approx((2, 900))
+
+
+def test_the_endemic_level_with_stays_by_a_law():
+    stays = {"I -> R": {"days": {"law": "gamma", "mean": 6, "sd": 3}}, "R -> S": {"days": 5}}
+    scenario = mixed(SIR | VITAL | stays, "daily", groups=AGES, days=1500)
+    last = eg.run(scenario).counts[0, -1].values
+    assert list(eg.explain(scenario).equilibrium_counts.values()) == pytest.approx(last, rel=1e-5)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -32,10 +33,13 @@ def long_run(passage: Passage, counts: Floats) -> Floats:
 
 
 class Demography:
-    """`kinds` flags the states of the people, and then of each other host. Only births into `allowed` states count."""
+    """`kinds` flags the states of the people, and then of each other host. Only births into `allowed` states count.
 
-    def __init__(self, strengths: Strengths, step: float | None, allowed: Flags) -> None:
-        self._strengths, self._step, disease = strengths, step, strengths.disease
+    Births are lost once the people fill the `room`, as they can on a lattice.
+    """
+
+    def __init__(self, strengths: Strengths, step: float | None, allowed: Flags, room: float = math.inf) -> None:
+        self._strengths, self._step, self._room, disease = strengths, step, room, strengths.disease
         hosts = np.array([disease.hosts.get(name, "") for name in disease.names] * disease.copies)
         self.kinds: list[Flags] = [hosts == kind for kind in np.unique(hosts)]
         self._newborn = np.zeros((disease.size, disease.size))  # from a birth's target to the states of its groups
@@ -64,7 +68,7 @@ class Demography:
     def scales(self, counts: Floats) -> bool:
         """Whether twice as many people would have the same epidemic."""
         disease = self._strengths.disease
-        if (disease.is_host & ~disease.infected).any():
+        if (disease.is_host & ~disease.infected).any() or self._room < math.inf:
             return False
 
         def numbers(resolved: ResolvedDisease, size: int) -> list[float]:
@@ -132,7 +136,8 @@ class Demography:
             result[own] = 0.0 if gone else long_run(cycle(0.0).among(own), start[own])
             if births.any():
                 found = stock(own, births, 0.0)
-                result[own] += found * (self._size(counts, own, found.sum() / births.sum()) / found.sum())
+                size = min(self._size(counts, own, found.sum() / births.sum()), self._room - result[own].sum())
+                result[own] += found * (size / found.sum())
         return result, growth
 
     def _size(self, counts: Floats, own: Flags, lifetime: float) -> float:

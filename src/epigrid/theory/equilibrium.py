@@ -1,6 +1,7 @@
 """Equilibria: the counts at which the flows in and out of every compartment balance, with or without infection."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -65,10 +66,12 @@ def disease_free(strengths: Strengths, step: float | None, start: Floats) -> Equ
     return _settled(after, after(start).counts, ~strengths.disease.is_host)
 
 
-def endemic_level(strengths: Strengths, step: float | None, force: MeanField, start: Floats) -> Equilibrium | None:
+def endemic_level(
+    strengths: Strengths, step: float | None, force: MeanField, start: Floats, room: float = math.inf
+) -> Equilibrium | None:
     """The level at which the infection of `start` stays. None if there is none, or if it depends on the path."""
     infected, people = strengths.disease.infected, ~strengths.disease.is_host
-    demography, everyone = Demography(strengths, step, np.ones_like(infected)), start[people].sum()
+    demography, everyone = Demography(strengths, step, np.ones_like(infected), room), start[people].sum()
 
     def after(counts: Floats) -> Equilibrium:
         passages = Passages(strengths.resolved(counts), step)

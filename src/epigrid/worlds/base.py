@@ -173,7 +173,8 @@ class World(ABC):
         disease, counts = self.disease, None
         if disease.reads_counts or disease.turns_over:
             counts = disease.uninfected(self.initial_counts() / len(self.places), self.setup.start.rest).tolist()
-        if counts and disease.reads_counts and disease.vital and any(a.r0 is not None for *_, a in disease.links):
+        crowding = disease.reads_counts and disease.vital and neighbours is None  # it may set the population's size
+        if counts and crowding and any(arrow.r0 is not None for *_, arrow in disease.links):
             from epigrid.theory.equilibrium import disease_free
             from epigrid.theory.strengths import over_first_year
 

@@ -49,7 +49,7 @@ class Explanation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         with located(scenario.origin):
-            if not scenario.compiled.links:
+            if not scenario.compiled.arrows:
                 raise InputError("explain reads the arrows of [disease], and there are none. Run it instead.")
             self._setup = setup = scenario.setup()
             self._world = world = scenario.world.build(setup)
@@ -197,8 +197,10 @@ class Explanation:
 
     @property
     def equilibrium_counts(self) -> dict[str, float] | None:
-        """`equilibrium` in numbers. None if the population keeps growing or shrinking."""
-        return None if self._steady and self._steady.growth else self._by_state(self._end * self._places)
+        """`equilibrium` in numbers. None if the population keeps growing or shrinking, or starts empty."""
+        if (self._steady and self._steady.growth) or not self._people.any():
+            return None
+        return self._by_state(self._end * self._places)
 
     @cached_property
     def mixed_twin(self) -> Scenario:
@@ -213,11 +215,11 @@ class Explanation:
 
     @property
     def warnings(self) -> list[str]:
-        """Warnings about mean durations that the time step lengthens noticeably."""
+        """Warnings of arrows that R0 misses, and of mean durations that the time step lengthens noticeably."""
         if self._step is None:
-            return []
+            return wording.overlooked(self._disease)
         stays = Passages(self._ungrouped, self._step).under().days.tolist()
-        return wording.stretched(self._disease, self._ungrouped, stays, self._step)
+        return wording.overlooked(self._disease) + wording.stretched(self._disease, self._ungrouped, stays, self._step)
 
     @property
     def notes(self) -> list[str]:
@@ -351,7 +353,10 @@ class Explanation:
     def _disease_free(self) -> Equilibrium | None:
         if not self._disease.vital:
             return None
-        return equilibrium.disease_free(self._mean_strengths, self._step, self._healed(self._start))
+        free = equilibrium.disease_free(self._mean_strengths, self._step, self._healed(self._start))
+        if free and self._setting.neighbours:  # as `r0` is resolved among the neighbours of day 0
+            return Equilibrium(free.counts * (self._start.sum() / free.counts.sum()))
+        return free
 
     @cached_property
     def _susceptible(self) -> Floats:
@@ -371,7 +376,8 @@ class Explanation:
         if self._varies:
             strengths = Strengths(disease, model._places, year_until(self._outlook.days))
         force = equilibrium.mean_field(model._contacts, model._near, disease.is_host, people)
-        level = equilibrium.endemic_level(strengths, model._step, force, model._start)
+        room = people / model._contacts.filled if model._setting.neighbours else math.inf
+        level = equilibrium.endemic_level(strengths, model._step, force, model._start, room)
         return level and level._replace(counts=level.counts * model._places / self._places)
 
     @cached_property

@@ -42,7 +42,9 @@ def _on_r0(told: "Explanation") -> list[str]:
     disease, free, places, notes = told._disease, told._disease_free, told._places, []
     if disease.turns_over or disease.hosts or disease.reads_counts:
         basis = "the numbers are those of day 0"
-        if free and not free.growth:
+        if told._setting.neighbours:
+            basis = "there are as many people as on day 0"
+        elif free and not free.growth:
             basis = "births and deaths then balance"
         elif free:
             basis = f"the population then {_trend(free.growth)}, and is taken at its size of day 0"

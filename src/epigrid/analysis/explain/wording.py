@@ -5,12 +5,12 @@ import re
 import textwrap
 from typing import NamedTuple
 
-from epigrid.model.arrows import ANYONE, OUT, Arrow, strength_of
+from epigrid.model.arrows import ANYONE, OUT, Arrow, strength_of, where_of
 from epigrid.model.disease import Disease
-from epigrid.model.expression import evaluate
+from epigrid.model.expression import evaluate, partly, tree_of
 from epigrid.model.groups import natural_order
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
-from epigrid.model.roles import carriers
+from epigrid.model.roles import carriers, reached
 from epigrid.model.stays import Stay
 from epigrid.theory.passage import Passages
 
@@ -168,6 +168,26 @@ def chance_per_contact(arrow: Infection, setting: Setting) -> float | None:
     if arrow.kind != "rate":
         return arrow.strength
     return -math.expm1(-arrow.strength / max(setting.contacts, 1)) if setting.neighbours else None
+
+
+def overlooked(disease: Disease) -> list[str]:
+    """Warn of an arrow that adds imports to spread, as "0.001 + beta * I" does, and so is not known as an infection."""
+    found, roles = [], disease.roles
+    cases = reached({target for _, target in roles.contact_cases}, set(roles.plain)) - roles.susceptible
+    for source, target, arrow in disease.arrows:
+        strength = strength_of(arrow) or 0
+        if arrow.by or source in roles.infected or (roles.infected and target not in roles.infected):
+            continue
+        later = reached([target], set(roles.plain)) if source != OUT else cases
+        for name in sorted(disease.counts_in(strength) & later - roles.infected - {source}):
+            values = disease.parameters.values | dict.fromkeys([*disease.names, "N"], 1.0) | {"day": 0.0}
+            none, some = (partly(tree_of(strength), values | {name: count}) for count in (0.0, 1e-3))
+            if some > none > 0:
+                found.append(
+                    f"{where_of(source, target)} rises with {name} but acts without it too, so R0 leaves it out. If "
+                    f"{name} spreads the infection, write the arrow as a list of two: the imports, and the rest."
+                )
+    return found
 
 
 def stretched(disease: Disease, resolved: ResolvedDisease, stays: list[float], step: float) -> list[str]:
