@@ -186,10 +186,10 @@ def test_a_full_hospital_keeps_an_infection_below_its_threshold(cases):
 
 
 def test_the_fitter_strain_is_left():
-    strains = {"S -> A": {"by": "A", "rate": 0.6}, "S -> B": {"by": "B", "rate": 0.315}}
+    strains = {"S -> A": {"by": "A", "rate": 0.6}, "S -> B": {"by": "B", "rate": 0.309}}
     disease = strains | VITAL | {"A -> R": {"rate": 0.19}, "B -> R": {"rate": 0.09}}
     level = eg.explain(mixed(disease, start={"A": 10, "B": 10})).equilibrium
-    assert (level["S"], level["A"]) == pytest.approx((1 / 3.15, 0))
+    assert (level["S"], level["A"]) == pytest.approx((1 / 3.09, 0))
 
 
 def towns(disease, sizes, start=None, policy=(), **world):

@@ -136,6 +136,7 @@ def _settled(
         moves, changes = np.diff(points, axis=0).T, np.diff(errors, axis=0).T
         stride = error / 2 - (moves + changes / 2) @ np.linalg.lstsq(changes, error, rcond=1e-8)[0]
         if stride @ error <= 0:  # it leads to a level that is not stable, such as one without a fitter strain
-            stride, points, errors = error / 2, points[-1:], errors[-1:]
+            steady = abs(changes[:, -1:]).sum() < 0.02 * abs(error).sum()  # only a slow drift is left, so go with it
+            stride, points, errors = -stride if steady else error / 2, points[-1:], errors[-1:]
         counts = (np.exp(point + stride / max(abs(stride).max() / 2, 1)) - floor).clip(0) * (counts > 0)
     return None
