@@ -50,7 +50,7 @@ def test_measles(cli):
 
 
 def test_children_and_adults():
-    told = eg.explain("children-and-adults")
+    told = eg.explain("children-and-adults")  # the reference is a run's last day, which has all but settled
     assert [told.equilibrium_counts[name] for name in "SI"] == pytest.approx([112_300.6, 369.776], rel=5e-5)
     ageing, dying, contacts = 1 / (15 * 365), 1 / (60 * 365), np.array([[10, 4], [1, 5]])
     scale = (15 + math.sqrt(41)) / 2
