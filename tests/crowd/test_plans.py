@@ -251,6 +251,13 @@ def test_dxf_units_releases_and_forms(read, release, units, unit, form):
             read("dxf", text.getvalue())
 
 
+@pytest.mark.parametrize("end, encoding", [("  \r\n", "cp1252"), ("\r", "utf-8-sig"), ("\n", "utf-16")])
+def test_dxf_saved_again_in_an_editor(read, end, encoding):
+    text = (Path(__file__).parent / "faults" / "floor-dxf.dxf").read_text().replace("floor", "Étage")
+    floor = read("dxf", text.replace("\n", end).encode(encoding), floor={"name": "étage"}).floor
+    assert_same(floor, ROOM - shapely.box(4, 1, 6, 3))
+
+
 def test_dxf_arcs_hatches_arrays_and_mirrored_entities(read):
     document = ezdxf.new(units=6)
     space = document.modelspace()

@@ -10,6 +10,7 @@ from epigrid.cli import options
 from epigrid.cli.console import progress_bar, say, say_written, show_json, show_table
 from epigrid.cli.options import Paths, Texts
 from epigrid.cli.outputs import Outputs
+from epigrid.errors import InputError
 
 _Path = Path | None
 
@@ -44,6 +45,10 @@ def run(
     """Run a scenario, and write counts, figures and films."""
     loaded = options.scenario_from(scenario, changes, days)
     outputs = Outputs(loaded, at, state, by_place, by_group)
+    if contacts and "timed_contacts" not in loaded.world.records:
+        raise InputError(
+            f"--contacts records who stands near whom in a crowd, and this is a {loaded.world.kind} world."
+        )
     tables = {"summary": summary, "tracks": tracks, "timed_contacts": contacts, "tree": tree}
     for name, path in [*tables.items(), *options.pairs(table, "--table")]:
         if path:

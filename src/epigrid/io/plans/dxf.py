@@ -54,7 +54,7 @@ def _document(data: bytes, file: str) -> Any:
         raise InputError("it is a DWG file. Export it as DXF.")
     if data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")) or b"\0" in data[:8]:  # saved again in an editor
         data = re.sub(r"[^\0-\x7f]", lambda letter: f"\\U+{ord(letter[0]):04X}", decode(data)[0]).encode()
-    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").strip(b"\n\x1a")
+    data = b"\n".join(line.rstrip() for line in data.splitlines()).strip(b"\n\x1a")
     if not re.search(rb"(?m)^\s*EOF\s*$", data[-4000:]):
         raise InputError("it is not DXF, or it is cut short: it does not end with EOF. Export it again.")
     document, auditor = ezdxf.recover.read(io.BytesIO(data + b"\n"))
