@@ -173,3 +173,51 @@ def test_towns_without_coordinates_are_drawn(tmp_path):
     assert eg.plot_map(result, 0).axes[0].collections[0].get_array().tolist() == [0, 0.25]
     eg.film(result, tmp_path / "towns.gif", frames=3)
     assert Image.open(tmp_path / "towns.gif").n_frames == 3
+
+
+@pytest.mark.parametrize("method", ["ode", "daily"])
+@pytest.mark.parametrize("name", ["malaria", "children-and-adults"])
+@both_trips
+def test_like_towns_with_hosts_or_births_are_a_mixed_world(name, method, trips):
+    mixed = eg.load(name).set(days=60, **{"world.method": method})
+    people = mixed.world.population
+    world = eg.Patches(towns=[people / 4, people * 3 / 4], travel=0.3, method=method, trips=trips)
+    np.testing.assert_allclose(eg.run(mixed.replace(world=world)).counts, eg.run(mixed).counts, rtol=1e-7)
+
+
+def test_commuters_are_bitten_where_they_go_and_mosquitoes_stay():
+    world = eg.Patches(towns={"Marsh": 500, "Hill": 1000}, flows={"Hill": {"Marsh": 600}}, away=0.5, method="daily")
+    start = {"Im": {"count": 80, "place": "Marsh"}}
+    result = eg.run(eg.load("malaria").replace(world=world, start=start, days=1)).array(by_place=True).sel(run=0, day=1)
+    hazard = 0.06 * 80 / (500 + 300)
+    np.testing.assert_allclose(result.sel(state="I"), [-500 * np.expm1(-hazard), -1000 * np.expm1(-0.3 * hazard)])
+    assert result.sel(state=["Sm", "Im"], place="Hill").sum() == 0
+
+
+def test_births_and_deaths_in_more_towns_than_one_block_of_draws():
+    disease, world = SIR | {"-> S": {"rate": 0.1}, "* ->": {"rate": 0.05}}, {"towns": [1e5] * 600, "flows": "size"}
+    keys = {"disease": disease, "start": {"I": {"share": 0.1}}, "days": 3}
+    drawn, mean = (by_place(patches(world | {"method": m}, **keys))[0, -1] for m in ("stochastic", "daily"))
+    for state in range(3):
+        assert_mean(drawn[300:, state], mean[0, state])
+
+
+def test_r_under_a_local_policy_is_that_of_the_town_with_the_cases():
+    policy = {"places": ["2"], "scale": {"transmission": 0.5}}
+    result = eg.run(patches({"travel": 0, "method": "ode"}, policy=policy), record=["reproduction"])
+    susceptible = result.array(by_place=True).sel(run=0, place="2", state="S") / PEOPLE[1]
+    np.testing.assert_allclose(result.tables["reproduction"].R, 1.5 * susceptible, rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["ode", "euler", "stochastic"])
+@both_trips
+def test_a_saved_run_goes_on_as_before(method, trips, tmp_path):
+    policy = {"where": "each", "when": "I / N > 0.05", "lasts": 5, "scale": {"travel": 0.1}}
+    disease = SIR | {"I -> R": STAYS["I -> R"]} if method == "stochastic" else SIR
+    scenario = patches({"method": method, "trips": trips}, disease=disease, policy=policy, step=0.125, days=12)
+    simulation = eg.Simulation(scenario, 1)
+    simulation.advance(5)
+    simulation.save(tmp_path / "run.epigrid")
+    simulation = eg.Simulation.restore(tmp_path / "run.epigrid")
+    simulation.finish()
+    np.testing.assert_equal(simulation.result().record, eg.run(scenario, seed=1).record)

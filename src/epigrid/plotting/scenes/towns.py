@@ -25,8 +25,9 @@ class TownsScene(BaseScene):
         self._people = result.scenario.compiled.people_columns
         counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
         people = picture.counts @ self._people
-        if not people.any():  # everyone has departed, and the towns are still to be seen
-            people = np.maximum((counts @ self._people).max(axis=0), 1)
+        people = np.where(people > 0, people, (counts @ self._people).max(axis=0))  # an empty town may fill
+        if not people.any():  # nobody was ever there, and the towns are still to be seen
+            people = np.ones(people.size)
         self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
         x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
         x = x * np.cos(np.radians(np.average(y, weights=people)))
