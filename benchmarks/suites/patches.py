@@ -10,15 +10,15 @@ import epigrid as eg
 from benchmarks.measure import Row, in_new_process, ratio_row, side_by_side
 from benchmarks.suites.cities import FRANCE
 
-# A small run first loads the kernels. The time is that of reading the files, laying out the flows, and the run.
+# A small run first loads the kernels. The CPU time is that of reading the files, laying out the flows, and the run.
 _RUN = """
 import time, epigrid as eg
 scenario = eg.load({path!r}).replace(world={world!r}, start={start!r})
 towns = {{name: dict(population=99, lat=ord(name), lon=0) for name in "AB"}}
 eg.run(scenario.replace(world={world!r} | dict(towns=towns, flows="gravity"), start=dict(I=1)), seed=1, days=1)
-began = time.perf_counter()
+began = time.process_time()
 eg.run(scenario, seed=1, threads=1) if {run} else None
-print(time.perf_counter() - began)
+print(time.process_time() - began)
 """
 _PATCHES = {"kind": "patches", "method": "stochastic"}
 _PARTNERS = 50  # of each made-up town

@@ -79,21 +79,44 @@ def fetch(links: Links, pace: Floats, order: Ints, source: Floats, target: Float
 
 @routine
 def _by_triangle(triangle: Array, paces: Floats, values: Floats, sums: Floats) -> None:
-    """Each pair is read once, and serves both its ends. The time goes on bringing the pairs from memory."""
-    start, places = 0, paces.size
-    for one in range(places):
-        own, amount, flows, total = paces[one], values[one], triangle[start:], splat(0.0)
-        rest = places - (places - one - 1) % WIDTH
-        for at in range(one + 1, rest, WIDTH):
-            flow = _widened(flows, at - one - 1) * minimum(get(paces, 0, at), own)
-            total += flow * get(values, 0, at)
-            put(sums, 0, at, get(sums, 0, at) + flow * amount)
-        sums[one] += summed(total)
-        for other in range(rest, places):
-            last = flows[other - one - 1] * min(paces[other], own)
-            sums[one] += last * values[other]
-            sums[other] += last * amount
-        start += places - one - 1
+    """Each pair is read once, and serves both its ends.
+
+    The time goes on bringing the pairs from memory, which serves four rows side by side faster than one.
+    """
+    places = paces.size
+    for top in range(0, places, 4):
+        first = min(top + 4, places)
+        rest = places - (places - first) % WIDTH
+        total_0 = total_1 = total_2 = total_3 = splat(0.0)
+        for at in range(first, rest, WIDTH):
+            flow_0, flow_1 = _eight_flows(triangle, paces, top, at), _eight_flows(triangle, paces, top + 1, at)
+            flow_2, flow_3 = _eight_flows(triangle, paces, top + 2, at), _eight_flows(triangle, paces, top + 3, at)
+            theirs = get(values, 0, at)
+            total_0, total_1 = total_0 + flow_0 * theirs, total_1 + flow_1 * theirs
+            total_2, total_3 = total_2 + flow_2 * theirs, total_3 + flow_3 * theirs
+            ours = flow_0 * values[np.uint64(top)] + flow_1 * values[np.uint64(top + 1)]
+            ours += flow_2 * values[np.uint64(top + 2)] + flow_3 * values[np.uint64(top + 3)]
+            put(sums, 0, at, get(sums, 0, at) + ours)
+        totals = summed(total_0), summed(total_1), summed(total_2), summed(total_3)
+        for one in range(top, first):
+            sums[one] += totals[one - top]
+            for low, high in ((one + 1, first), (rest, places)):  # the pairs before and after the vectors
+                for other in range(low, high):
+                    flow = triangle[_row_start(places, one) + other] * min(paces[other], paces[one])
+                    sums[one] += flow * values[other]
+                    sums[other] += flow * values[one]
+
+
+@inline
+def _eight_flows(triangle: Array, paces: Floats, one: int, at: int) -> Any:
+    """Gᵢⱼ from one place to the eight from `at` on, which all come after it."""
+    return _widened(triangle, _row_start(paces.size, one) + at) * minimum(get(paces, 0, at), paces[np.uint64(one)])
+
+
+@inline
+def _row_start(places: int, low: int) -> int:
+    """Add a higher place to it for their pair's index in the triangle."""
+    return (low * (2 * places - low - 3) >> 1) - 1
 
 
 @inline
@@ -153,7 +176,7 @@ def _flow(links: Links, origin: int, pair: int) -> float:
     if links.weight.size:
         return float(links.weight[origin] * links.weight[pair])
     low, high = min(origin, pair), max(origin, pair)
-    return float(links.triangle[np.uint64((low * (2 * links.places - low - 3) >> 1) + high - 1)])
+    return float(links.triangle[np.uint64(_row_start(links.places, low) + high)])
 
 
 @inline
