@@ -158,3 +158,15 @@ def test_any_text_gives_a_table_or_an_input_error(text):
         assert str(error).startswith("t.csv: ")
     else:
         assert all(len(found.text(header)) == len(found) > 0 for header in found.headers)
+
+
+@given(st.lists(st.sampled_from([",", ",", "\n", "\n", "a", "1", " ", '"', '"q"', "NA", "é", "#"]), max_size=20))
+def test_pandas_splits_a_long_table_as_csv_does_or_declines(parts):
+    text = CLEAN + "".join(parts)
+    try:
+        slow = rows.encoded(rows._text_rows(text, ","), "", ",")
+    except InputError:
+        return
+    quick = rows._encoded_by_pandas(text, "", ",", piece=len(CLEAN) - 5)
+    assert quick or '"' in text or slow.codes.shape[1] < max(line.count(",") + 1 for line in text.split("\n"))
+    np.testing.assert_equal(vars(quick or slow), vars(slow))

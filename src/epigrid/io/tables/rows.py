@@ -11,6 +11,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from epigrid.io.tables.words import clean, fold
 from epigrid.io.text import decode
 
 LARGEST_FILE = 500 * 2**20
+_LONG = 2**22  # characters; from here on, pandas saves more time than it takes to import
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NOT_TABLES = {
     r"\s*<(!doctype|html|\?xml|table)": "a web page or XML. Download the raw CSV or Excel file",
@@ -66,7 +68,8 @@ def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> Tex
     text, encoding = decode(data, asked)
     separator = _separator(text)
     form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
-    return encoded(_text_rows(text, separator), form, separator)
+    quickly = _encoded_by_pandas(text, form, separator) if len(text) > _LONG else None
+    return quickly or encoded(_text_rows(text, separator), form, separator)
 
 
 def _within_limit(size: int) -> None:
@@ -195,3 +198,34 @@ def encoded(rows: Rows, form: str, separator: str) -> TextCells:
     codes[np.arange(width) < np.array(lengths)[:, None]] = flat
     filled = codes.any(axis=1)
     return TextCells(vocabulary.words, codes[filled], np.array(lines)[filled], form, separator)
+
+
+def _encoded_by_pandas(text: str, form: str, separator: str, piece: int = _LONG) -> TextCells | None:
+    """The same cells as `encoded` gives, several times sooner. None unless the table is narrow, with a row a line."""
+    width = max((len(row) for _, row in islice(_text_rows(text, separator), 200) if any(row)), default=0)
+    if separator == " " or not 1 < width <= 100:
+        return None
+    import pandas as pd
+
+    size = text.count("\n") + (not text.endswith("\n"))
+    require_memory(20 * width * size, f"a table of {size:,} by {width:,} cells", "Keep fewer of them.")
+    vocabulary, codes, start, row = _Vocabulary(), np.zeros((size, width), np.int32), 0, 0
+    options: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    while start < len(text):
+        end = text.find("\n", start + piece) + 1 or len(text)
+        lines = text[start:end].removesuffix("\n") + "\n"
+        try:  # the empty header fixes the width, and the row after it keeps a longer one from becoming an index
+            source = io.BytesIO(((separator * (width - 1) + "\n") * 2 + lines).encode())
+            frame = pd.read_csv(source, sep=separator, dtype="category", low_memory=False, **options)[1:]
+        except pd.errors.ParserError:
+            return None
+        if len(frame) != lines.count("\n"):
+            return None
+        for index, (_, column) in enumerate(frame.items()):
+            own = np.array([vocabulary[cell] for cell in column.cat.categories.tolist()])
+            codes[row : row + len(frame), index] = own[column.cat.codes]
+        start, row = end, row + len(frame)
+    flat, order = pd.factorize(np.r_[np.int32(0), codes.ravel()])  # words are numbered as they first appear
+    codes, filled = flat[1:].astype(np.int32).reshape(size, width), codes.any(axis=1)
+    words = [vocabulary.words[code] for code in order.tolist()]
+    return TextCells(words, codes[filled], np.flatnonzero(filled) + 1, form, separator)

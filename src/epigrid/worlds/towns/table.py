@@ -60,7 +60,7 @@ class Towns:
 
     def find_end(self, text: str, drop: bool) -> int:
         """As `find`, for one end of a flow. It is OUTSIDE if `where` left it out or, with `drop`, if it is unknown."""
-        found, left_out = self._matches(text), _normalised(text) in self.left_out
+        found, left_out = self._matches(text), bool(self.left_out) and _normalised(text) in self.left_out
         if not found and (left_out or drop):
             return OUTSIDE
         if not found:
