@@ -90,6 +90,8 @@ def test_a_bad_table_of_groups_is_named(text, words):
         "age,5-9,0-4,65+\n65+,3,0.125,5\n0-4,1.5,4,0\n5-9,7,2,1\n",
         '"","V1","V2","V3"\n"1",4,1.5,0\n"2",2,7,1\n"3",0.125,3,5\n',
         "0-4,5-9,age,65+,notes\n4,1.5,0-4,0,few\n2,7,5-9,1,\n0.125,3,65+,5,many\n",
+        "Year,2008\n0-4,4,1.5,0\n5-9,2,7,1\n65+,0.125,3,5\nParticipants,7290\n",
+        '"[0,5)","[5,10)","[65,Inf)"\n4,1.5,0\n2,7,1\n0.125,3,5\n',
         "X1,X2,X3\n4,1.5,0\n2,7,1\n0.125,3,5\n",
         '"X0.4" "X5.9" "X65."\n"0-4" 4 1.5 0\n"5-9" 2 7 1\n"65+" 0.125 3 5\n',
         ",0,1,2\n0,4,1.5,0\n1,2,7,1\n2,0.125,3,5\n",
@@ -129,6 +131,63 @@ def test_labels_may_be_numbers(text):
 def test_a_bad_matrix_is_named(text, words):
     with pytest.raises(eg.InputError, match=f"home.csv.*{words}"):
         read_matrix(text.encode(), "home.csv", BANDS)
+
+
+def pairs(header, row, labels=BANDS):
+    """MATRIX in long format. Those who have the contacts vary fastest, as in R."""
+    cells = [(labels[i], labels[j], MATRIX[i][j]) for j in range(3) for i in range(3)]
+    return header + "\n" + "".join(row.format(*cell, n=n) + "\n" for n, cell in enumerate(cells, 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pairs("from,to,value", "{0},{1},{2}"),
+        pairs("age_group_to;age_group_from;participants;contacts", "{1};{0};99;{2}").replace(".", ","),
+        pairs('"","age.group","contact.age.group","Freq"', '"{n}","{0}","{1}",{2}', ["[0,5)", "[5,10)", "65+"]),
+        pairs("Var1,Var2,value", "{0},{1},{2}", [1, 2, 3]),
+        pairs("", "{0} {1} {2}"),
+    ],
+)
+def test_a_list_of_pairs(text):
+    assert read_matrix(text.encode(), "home.csv", BANDS).tolist() == MATRIX
+
+
+@pytest.mark.filterwarnings("ignore:.*reciprocal")
+def test_where_chooses_among_countries_and_settings():
+    labels, header = ["0 to 4", "5 to 9", "65+"], "iso3c,location_contact,age_contactor,age_cotactee,mean,sd"
+    text = pairs(header, "FRA,work,{0},{1},1,1\nFRA,home,{0},{1},{2},1\nGBR,home,{0},{1},2,1", labels)
+    keys = {
+        "disease": {"S -> I": {"by": "I", "rate": 1}},
+        "world": eg.Mixed(population=99),
+        "start": {"I": 1},
+        "days": 3,
+    }
+    written = "\n[contacts]\nhome = " + '{ file = "all.csv", where = { iso3c = "FRA", location_contact = "home" } }'
+    groups = {name: {"share": share} for name, share in zip(BANDS, (0.3, 0.45, 0.25), strict=True)}
+    typed = eg.Scenario(groups=groups, contacts={"home": MATRIX}, **keys)
+    files = {"all.csv": text.encode()}
+    from_file = eg.loads(eg.Scenario(groups=groups, **keys).to_toml() + written, files)
+    np.testing.assert_equal(eg.run(eg.loads(from_file.to_toml(), files)).record, eg.run(typed).record)
+    assert (read_matrix(text.encode(), "all.csv", BANDS, where={"iso3c": ("GBR",)}, value="sd") == 1).all()
+    with pytest.raises(eg.InputError, match=r'3 rows give.*where = { "iso3c" = "FRA", "location_contact" = "work" }'):
+        read_matrix(text.encode(), "all.csv", BANDS)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("5-9,0-4,2.0\n", "", 'no row gives the contacts of "5-9" with "0-4"'),
+        ("5-9,0-4,2.0\n", "5-9,0-4,2\n5-9,0-4,3\n", "2 rows give.*Keep one row"),
+        ("2.0", "-2", 'line 3, column "n": -2 is negative'),
+        ("2.0", "NA", "line 3.*missing"),
+        ("65+", "75+", r'line 4, column "from": unknown group "75\+"'),
+        ("\n", ",7\n", 'add value = "COLUMN"'),
+    ],
+)
+def test_a_bad_list_of_pairs_is_named(old, new, words):
+    with pytest.raises(eg.InputError, match=f"home.csv.*{words}"):
+        read_matrix(pairs("from,to,n", "{0},{1},{2}").replace(old, new).encode(), "home.csv", BANDS)
 
 
 def test_a_workbook_with_a_sheet_for_each_country(tmp_path):

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, quoted, warn
 from epigrid.io.source import Files
+from epigrid.io.where import Where
 from epigrid.schema import Number, Table
 
 FileName = Annotated[str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
@@ -17,10 +18,15 @@ _FAR = 0.25  # of `_imbalance`; between two groups, one reports 5 contacts for t
 
 
 class ContactSetting(Table):
-    """One matrix, from a `file` or typed in. Row i holds a member of i's contacts with each group."""
+    """One matrix, from a `file` or typed in. Row i holds a member of i's contacts with each group.
+
+    If the file is a list of pairs, `where` chooses its rows and `value` its column of contacts.
+    """
 
     file: FileName | None = None
     sheet: str | None = None
+    where: Where = {}  # noqa: RUF012
+    value: str | None = None
     matrix: (
         Annotated[list[list[Number]], BeforeValidator(lambda rows: getattr(rows, "tolist", lambda: rows)())] | None
     ) = None
@@ -48,7 +54,7 @@ class ContactSetting(Table):
         if self.file is not None:
             from epigrid.io.groups import read_matrix
 
-            matrix = read_matrix(files.read(self.file), self.file, groups, self.sheet)
+            matrix = read_matrix(files.read(self.file), self.file, groups, self.sheet, self.where, self.value)
         elif {len(self.matrix or ()), *map(len, self.matrix or ())} == {len(groups)}:
             matrix = np.array(self.matrix, dtype=np.float64)
         else:

@@ -1,5 +1,6 @@
 """The names of groups, with what NumPy, R and spreadsheets have done to them undone."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ from epigrid.io.tables.stamps import month_named, stamp
 from epigrid.io.tables.words import unaccented
 
 _FLOAT = re.compile(r"\d+[.,]0*|\d\.\d+[eE]\+\d\d")
-_NUMBERED = re.compile(r"(v|x|col|column|unnamed:|\.\.\.|\[,?)? ?(?P<number>\d{1,9})(,?\])?", re.IGNORECASE)
+_HALF_OPEN = re.compile(r"\[(\d{1,9}), ?(\d{1,9}|Inf)\)")
 
 
 def names_from(cells: Sequence[str]) -> list[str]:
@@ -41,20 +42,26 @@ def _bands(cell: str) -> list[tuple[int, int]]:
 def positions(labels: Sequence[str], names: Sequence[str]) -> list[int | None]:
     """The group that each label stands for. Spelling is forgiven where that leaves no doubt.
 
-    >>> positions(["X65.", "X5.9", "teen"], ["05_09", "65+"])
-    [1, 0, None]
+    >>> positions(["X65.", "X5.9", "5 to 9", "[5,10)", "teen"], ["05_09", "65+"])
+    [1, 0, 0, 0, None]
     """
-    keys = [_key(name) for name in names]
-    loose = {key: index for index, key in enumerate(keys) if keys.count(key) == 1}
-    return [names.index(label) if label in names else loose.get(_key(label)) for label in labels]
+    exact, loose, closed = _indices(tuple(names))
+    return [exact.get(label, loose.get(_key(label), closed.get(_key(_closed(label))))) for label in labels]
+
+
+@functools.lru_cache(maxsize=4)
+def _indices(names: tuple[str, ...]) -> list[dict[str, int]]:
+    spellings = [list(names), [_key(name) for name in names], [_key(_closed(name)) for name in names]]
+    return [{key: index for index, key in enumerate(keys) if keys.count(key) == 1} for keys in spellings]
 
 
 def _key(label: str) -> str:
-    words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^X(?=[\d.])", "", label))
+    words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^X(?=[\d.])|(?<=\d)[ ._]to(?=[ ._]\d)", "", label))
     return " ".join(word.lstrip("0") or "0" if word.isdecimal() else unaccented(word) for word in words)
 
 
-def only_count(labels: Sequence[str]) -> bool:
-    """Whether labels just number the rows or columns, from 0 or 1, as V1, V2, ... do."""
-    numbers = [int(match["number"]) if (match := _NUMBERED.fullmatch(label)) else None for label in labels]
-    return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
+def _closed(label: str) -> str:
+    """An interval as R writes it, such as [5,15), as the whole years that it holds."""
+    if not (match := _HALF_OPEN.fullmatch(label)):
+        return label
+    return match[1] if match[2] in ("Inf", str(int(match[1]) + 1)) else f"{match[1]}-{int(match[2]) - 1}"

@@ -10,9 +10,10 @@ import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.errors import InputError, located, quoted, warn
-from epigrid.io.groups.labels import names_from, only_count
+from epigrid.io.groups.labels import names_from
 from epigrid.io.tables import DataTable, fold
 from epigrid.io.tables.layout import table_in
+from epigrid.io.tables.matrix import only_count
 from epigrid.io.tables.rows import kind_of, read_cells
 from epigrid.io.tables.words import means_total
 

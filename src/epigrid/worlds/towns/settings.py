@@ -3,17 +3,14 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, TypeAdapter, model_validator
+from pydantic import PlainValidator, TypeAdapter, model_validator
 
 from epigrid.errors import InputError, quoted, unknown
+from epigrid.io.where import Where
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings
 
 _MODELS = ("size", "gravity")
-
-
-def _as_texts(values: Any) -> Any:
-    return tuple(map(str, values if isinstance(values, list | tuple) else [values]))
 
 
 class TableFile(Table):
@@ -24,7 +21,7 @@ class TableFile(Table):
 
     file: str
     sheet: str | None = None
-    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_texts)]] = {}  # noqa: RUF012
+    where: Where = {}  # noqa: RUF012
 
     def __hash__(self) -> int:
         return hash(self.file)
