@@ -32,12 +32,12 @@ def rows() -> Iterator[Row]:
     cities = eg.load(FRANCE).written()
     start, world = cities["start"], cities["world"]
     patches = {key: world[key] for key in ("towns", "travel", "flows")} | _PATCHES
-    (ours, _), (theirs, _) = _measured(patches, start), _measured(world, start)
+    (ours, _), (theirs, _) = _measured([patches, world], start)
     work = "french-towns as stochastic patches, gravity, 120 days, one thread"
     yield ratio_row(work, f"{ours:.2f} s", f"as cities, {theirs:.1f} s", theirs / ours, 10)
     with tempfile.TemporaryDirectory() as folder:
-        yield from _scaling("gravity", *(_made_up(folder, towns, False) for towns in (2250, 7115)))
-        yield from _scaling("a table", *(_made_up(folder, towns, True) for towns in (2250, 22_500)))
+        yield from _scaling(folder, (2250, 7115), tabled=False)
+        yield from _scaling(folder, (2250, 22_500), tabled=True)
 
 
 def _events() -> Row:
@@ -58,29 +58,38 @@ def _events() -> Row:
     )
 
 
-def _measured(world: dict[str, object], start: dict[str, object]) -> tuple[float, int]:
-    """The best time of two, and the memory that the run adds to that of a process with its kernels loaded."""
-    idle, *runs = (
-        in_new_process(_RUN.format(path=str(FRANCE), world=world, start=start, run=run)) for run in (False, True, True)
-    )
-    return min(float(run.output) for run in runs), runs[0].peak_bytes - idle.peak_bytes
+def _measured(worlds: list[dict[str, object]], start: dict[str, object]) -> list[tuple[float, int]]:
+    """Each one's best time, and the memory that its run adds to that of a process with its kernels loaded.
+
+    They take turns, so that a machine's slow spells fall on all alike.
+    """
+    rounds = [
+        [in_new_process(_RUN.format(path=str(FRANCE), world=world, start=start, run=run)) for world in worlds]
+        for run in (False, True, True, True)
+    ]
+    return [
+        (min(float(run.output) for run in runs), runs[0].peak_bytes - idle.peak_bytes)
+        for idle, *runs in zip(*rounds, strict=True)
+    ]
 
 
-def _made_up(folder: str, towns: int, tabled: bool) -> tuple[int, float, int]:
-    """The number of flows, the time and the memory, for towns scattered over a country the size of France."""
-    rng, world = np.random.default_rng(1), _PATCHES | {"towns": f"{folder}/towns.csv", "flows": "gravity"}
+def _made_up(folder: str, towns: int, tabled: bool) -> dict[str, object]:
+    """Towns scattered over a country the size of France."""
+    rng, path, flows = np.random.default_rng(1), f"{folder}/towns-{towns}.csv", "gravity"
     columns = {"population": rng.integers(5000, 30_000, towns), "lat": rng.uniform(43, 50, towns)}
-    pd.DataFrame(columns | {"lon": rng.uniform(-1, 7, towns)}).to_csv(world["towns"], index_label="id")
+    pd.DataFrame(columns | {"lon": rng.uniform(-1, 7, towns)}).to_csv(path, index_label="id")
     if tabled:
-        origin, world["flows"] = np.arange(towns).repeat(_PARTNERS), f"{folder}/flows.csv"
+        origin, flows = np.arange(towns).repeat(_PARTNERS), f"{folder}/flows-{towns}.csv"
         pairs = {"origin": origin, "destination": rng.integers(towns, size=origin.size), "flow": 20}
-        pd.DataFrame(pairs).to_csv(world["flows"], index=False)
-    return towns * (_PARTNERS if tabled else towns - 1), *_measured(world, {"I": {"share": 1e-5}})
+        pd.DataFrame(pairs).to_csv(flows, index=False)
+    return {**_PATCHES, "towns": path, "flows": flows}
 
 
-def _scaling(flows: str, small: tuple[int, float, int], large: tuple[int, float, int]) -> Iterator[Row]:
-    work = f"patches with {flows}, {large[0] / 1e6:.3g} M flows"
-    for what, index, unit, scale in (("time", 1, "s", 1), ("memory", 2, "MB", 1e6)):
+def _scaling(folder: str, sizes: tuple[int, int], tabled: bool) -> Iterator[Row]:
+    small, large = _measured([_made_up(folder, towns, tabled) for towns in sizes], {"I": {"share": 1e-5}})
+    flows = sizes[1] * (_PARTNERS if tabled else sizes[1] - 1)
+    work = f"patches with {'a table' if tabled else 'gravity'}, {flows / 1e6:.3g} M flows"
+    for index, (what, unit, scale) in enumerate((("time", "s", 1), ("memory", "MB", 1e6))):
         ratio = large[index] / small[index]
         measured, against = (f"{each[index] / scale:.3g} {unit}" for each in (large, small))
         yield Row(

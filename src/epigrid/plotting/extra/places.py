@@ -42,7 +42,9 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
         label_axes(axes, kept, result.scenario.hosts.get(styles[0].name))
         shaded |= {patch.get_label(): patch for patch in shade_policies(axes, kept, place)}
         axes.set_title(printable(names[place])[:22], weight="bold")
-        axes.set_title(f"{people[place]:,.10g} people", loc="right", color=FAINT, size=8)
+        size = f"{people[place]:,.10g} people"
+        if len(names[place]) + len(size) <= 29:  # the two share a line
+            axes.set_title(size, loc="right", color=FAINT, size=8)
         axes.tick_params(labelsize=8)
         if index % across:
             axes.set_ylabel("")
