@@ -262,6 +262,18 @@ class Continuous(Engine, ABC):
         self.coupling = coupling and with_room(coupling, self.memory.shape[1])
         self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
 
+    def inputs(self) -> Floats:
+        """All that the equations read, but for the time and the counts. Where it changes, they jump."""
+        return self.memory[self._inputs, : self.model.places].ravel()
+
+    @functools.cached_property
+    def _inputs(self) -> Ints:
+        force, coupling, timed = self.force, self.coupling, self.loop.code[self.loop.stages[ON_TIME] :]
+        read = [*self.loop.arrows[:, STRENGTH], *self.turnover[:, STRENGTH], *timed[:, 2:].ravel()]
+        read += [*force.terms[:, FACTOR], *force.weights[:, WEIGHT], force.contacts]
+        read += [coupling.travel, coupling.away, *coupling.mobility] if coupling else []
+        return np.setdiff1d(read, [MOMENT, *range(COUNTS, COUNTS + len(self.counts)), *timed[:, 1]])
+
     @abstractmethod
     def trace(self, days: float) -> Callable[[Floats], Floats]:
         """From day 0 and without policies, the counts (time, state) at any times up to `days`. It uses up the run."""
@@ -309,22 +321,9 @@ class Ode(Continuous):
             scans=float(self._scans),
             **scratch,
         )
-        coupled: list[int] = []
         if coupling := self.coupling:
             self._bound = bound_to(self, coupling, self.arrays.net if coupling.moves else self.arrays.levels)
             self.arrays = self.arrays._replace(couple=self._bound.call)
-            coupled = [coupling.travel, coupling.away, *coupling.mobility]
-        timed = self.loop.code[self.loop.stages[ON_TIME] :]
-        read = np.r_[
-            self.loop.arrows[:, STRENGTH],
-            self.turnover[:, STRENGTH],
-            self.force.terms[:, FACTOR],
-            self.force.weights[:, WEIGHT],
-            timed[:, 2:].ravel(),
-        ]
-        self._inputs = np.setdiff1d(
-            [*read, self.force.contacts, *coupled], [MOMENT, *range(COUNTS, COUNTS + states), *timed[:, 1]]
-        )  # of the equations, but for the time and the counts
         self._ahead: dict[str, Array] = {"ahead": np.zeros((0, 0)), "ahead_for": np.zeros(2)}
 
     def start(self, key: int) -> Record:
@@ -336,7 +335,7 @@ class Ode(Continuous):
         if self.in_batch:
             raise OneByOneError
         states, places = self.counts.shape
-        inputs, longest = self.memory[self._inputs, :places].ravel(), max(_LONGEST_BLOCK // places, 16)
+        inputs, longest = self.inputs(), max(_LONGEST_BLOCK // places, 16)
         ahead, (first, *solved_for) = self._ahead["ahead"], self._ahead["ahead_for"]
         done, self.arrays.stiff[0] = self.step - int(first), 1
         valid = (

@@ -65,6 +65,7 @@ class Renewal(Continuous):
         self._ageing: list[list[int]] = [row for row in self.turnover.tolist() if OUTSIDE not in row[:2]]
         self._by_counts = bool(self._laws.drifting) and disease.reads_counts
         self._laid_out: Struct | None = None
+        self._last_inputs: Floats
         self.before(records.CHANGE, self._change)
         self.before(records.TAKE, self._take)
         if self._remembers:
@@ -90,6 +91,7 @@ class Renewal(Continuous):
             "echoes": np.array(list(self._echoes.items())).reshape(-1, 2),
             "counts": self.counts.flatten(),
             "trend": self._trend.copy(),
+            "inputs": self._last_inputs.copy(),
         }
         return own | self._now.snapshot() | self._past.snapshot()
 
@@ -102,6 +104,7 @@ class Renewal(Continuous):
         self._past.restore(snapshot)
         self.counts[:] = snapshot.get("counts", self._now.count().clip(0)).reshape(self.counts.shape)
         self._trend[:] = snapshot.get("trend", 0)
+        self._last_inputs = snapshot.get("inputs", self._last_inputs)
         self._echoes = {when: int(count) for when, count in snapshot["echoes"].tolist()}
 
     def _begin(self) -> None:
@@ -113,6 +116,7 @@ class Renewal(Continuous):
         self._followed: bytes | None = None  # the registers of `Laws` for which the equations were made
         self._length, self._aged = _LONGEST, 0.0  # the second is the time up to which `_age` has been done
         self._trend = np.zeros(counts.shape)  # the change in the counts a day, in the last step that was tried
+        self._last_inputs = np.zeros(0)
         self._echoes = {0.0: 0}  # by time: how many corners came before; negated once it must end a step
 
     def _change(self) -> None:
@@ -122,6 +126,8 @@ class Renewal(Continuous):
         if not step:
             self._past.opening = now.count().clip(0)
         self._follow(time)
+        if not np.array_equal(inputs := self.inputs(), self._last_inputs):  # a policy has begun or ended
+            self._echoes[time], self._last_inputs = 0, inputs
         self._echo()
         self._echoes |= dict.fromkeys(self.jumps(time, last, True), 0)
         fastest = max((self.memory[rate, : self._places].max() for *_, rate in self._unlike), default=0)
