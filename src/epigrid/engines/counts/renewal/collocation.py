@@ -30,7 +30,7 @@ from epigrid.engines.counts.renewal.equations import (
 from epigrid.engines.counts.renewal.panels import DIFFERENTIATE, INTEGRATE, ORDER, TO_SERIES
 from epigrid.engines.counts.renewal.quadrature import HERE, NOW
 from epigrid.engines.counts.renewal.rates import find_rates
-from epigrid.engines.counts.renewal.transfers import carries, find_transfers, propagate
+from epigrid.engines.counts.renewal.transfers import HELD_BACK, HELD_ON, carries, find_transfers, propagate
 from epigrid.kernels.compiling import inline, kernel, routine
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.vectors import exp_and_expm1, get, put, splat, summed
@@ -113,15 +113,14 @@ def _improve(eq: Equations, people: Floats, step: float) -> float:
     """Fill `better`, `flows` and `spared` from `unknown`. Gives the largest hazard of any phase."""
     phases, places, fastest = len(eq.phases), len(eq.unknown), 0.0
     find_rates(eq)
-    if carries(eq):
-        find_transfers(eq, step)
+    find_transfers(eq, step)
     for place in range(places):
         fastest = max(fastest, _by_hazards(eq, place, step))
     for rank in range(len(eq.leaving)):
-        propagate(eq, eq.leaving[rank], True)
+        propagate(eq, rank)
     for place in range(places):
         _add_up_flows(eq, place)
-    propagate(eq, eq.held, False)
+    propagate(eq, HELD_BACK)
     for place in range(places):
         better, held = eq.better[place], eq.held[place]
         for holder in range(len(held)):
@@ -129,7 +128,7 @@ def _improve(eq: Equations, people: Floats, step: float) -> float:
             put(held, holder, 0, 0.0)
         for way in range(len(eq.ways)):
             add(held, eq.ways[way, 0], through(get(better, phases + eq.ways[way, 0], 0), eq.outlooks[way], place))
-    propagate(eq, eq.held, True)
+    propagate(eq, HELD_ON)
     for place in range(places):
         for phase in range(phases):
             change, holder = step * times(get(eq.better[place], phase, 0), INTEGRATE), eq.phases[phase, HOLDER]

@@ -27,7 +27,7 @@ from epigrid.engines.counts.renewal.panels import INTEGRATE, NODES, ORDER
 from epigrid.engines.counts.renewal.quadrature import Quadrature
 from epigrid.engines.counts.renewal.rates import rates_of
 from epigrid.engines.counts.renewal.regimes import Regimes
-from epigrid.engines.counts.renewal.transfers import carry_cohorts
+from epigrid.engines.counts.renewal.transfers import carry_cohorts, with_transfers
 from epigrid.engines.counts.renewal.travel import with_travel
 from epigrid.engines.records import STRENGTH, Record
 from epigrid.errors import InputError
@@ -205,7 +205,7 @@ class Renewal(Continuous):
         now.follow([Phases(each, self._laws.timings(each)) for each in resolved], of_place)
         lags = self._past.follow(self.force, [self._delays.laws(place) for place in firsts], of_place)
         equations = equations_of(now, disease, self._rates, self.turnover, lags, self._people)
-        self._equations, self._calls = with_travel(equations, self._coupled)
+        self._equations, self._calls = with_transfers(*with_travel(equations, self._coupled))
         self._laid_out, self._followed = Struct(self._equations, self._laid_out), laws.tobytes()
         used = [*(way.law for each in now.cohorts for way in each.ways), *(law for law, _ in self._past.lags)]
         self._corners = sorted({days for law in used for days in law.corners.tolist() if days > 2 * INSTANT})
@@ -339,7 +339,7 @@ class Renewal(Continuous):
             self.counts[:] = now.count(people[..., -1])
         for holder, each in enumerate(now.cohorts):
             each.add(time, end, eq.unknown[:, len(people) + holder], left[holder])
-        if now.cohorts and (eq.transfers.ageing.size or eq.transfers.carry.kernel):
+        if now.cohorts and eq.transfers.work.kernel:
             for cohorts in self._alike:
                 align(cohorts)
             assert self._laid_out is not None

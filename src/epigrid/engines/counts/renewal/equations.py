@@ -55,6 +55,8 @@ class Transfers(NamedTuple):
     people: Floats  # (phase, lane), if people move house
     net: Floats  # the same: arrivals less departures a day
     share: Floats  # (1, lane): that of the coupling
+    task: Floats  # for `work`: the step's length, and what to do
+    work: Call = Call()  # none if nobody in a timed phase changes group or place
     migrate: Call = Call()  # fills `net` and `share`
     carry: Call = Call()  # the net migration of a term of `series`, as the next
 
@@ -107,7 +109,8 @@ def equations_of(
     arrays |= zeros_named(spared=timed, held=timed, balance=timed[:2], leaving=(ranks, *timed))
     arrays |= zeros_named(flows=(places, len(links), ORDER), scratch=(max(len(phases), len(ways)), ORDER))
     ageing, nothing = tables[1][tables[1][:, WAY] == CARRIED], np.zeros((0, lanes))
-    transfers = Transfers(ageing, np.zeros((len(ageing), lanes)), np.zeros((3, holders, lanes)), *[nothing] * 3)  # type: ignore[arg-type]
+    aged, series = np.zeros((len(ageing), lanes)), np.zeros((3, holders, lanes))
+    transfers = Transfers(ageing, aged, series, nothing, nothing, nothing, np.zeros(2))
     lags = np.where(lags < 0, -1, lags + len(ways))
     return Equations(rates, transfers, *tables, now.of_place, lags, np.array(mass), population=population, **arrays)  # type: ignore[arg-type,call-arg,misc]
 

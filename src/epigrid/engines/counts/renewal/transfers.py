@@ -12,23 +12,48 @@ from epigrid.arrays import Floats
 from epigrid.engines.counts.renewal.cohorts import Cohorts
 from epigrid.engines.counts.renewal.equations import ARROW, FROM, HOLDER, TO, Equations, collect, largest, spread, times
 from epigrid.engines.counts.renewal.panels import INTEGRATE, ORDER
-from epigrid.kernels.bound import make
+from epigrid.kernels.bound import Bound, Call, make
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.vectors import WIDTH, fabs, get, put, splat, sqrt
 
+_FIND, HELD_BACK, HELD_ON = range(-3, 0)  # tasks; the others are ranks
 _MOST_TERMS = 30  # of the exponential series; a step that needs more is too long
 _SMALL = 1e-13
+
+
+def with_transfers(eq: Equations, calls: list[Bound]) -> tuple[Equations, list[Bound]]:
+    """Bind the work of transfers, if there are any, so that other models do not wait for it to be compiled."""
+    if not (len(eq.transfers.ageing) or eq.transfers.carry.kernel):
+        return eq, calls
+    work = Bound(_work, eq)
+    return eq._replace(transfers=eq.transfers._replace(work=work.call)), [*calls, work]
 
 
 @inline
 def carries(eq: Equations) -> bool:
     """Whether anyone in a timed phase changes group or place."""
-    return len(eq.transfers.ageing) > 0 or eq.transfers.carry.kernel != 0
+    return eq.transfers.work.kernel != 0
+
+
+@inline
+def find_transfers(eq: Equations, step: float) -> None:
+    eq.transfers.task[0], eq.transfers.task[1] = step, _FIND
+    make(eq.transfers.work)
 
 
 @routine
-def find_transfers(eq: Equations, step: float) -> None:
+def _work(eq: Equations, _: Call) -> int:
+    task = int(eq.transfers.task[1])
+    if task == _FIND:
+        _find(eq, eq.transfers.task[0])
+    else:
+        _carry(eq, eq.held if task < 0 else eq.leaving[task], task != HELD_BACK)
+    return 0
+
+
+@inline
+def _find(eq: Equations, step: float) -> None:
     """Fill `net`, and the integrals that make up Ω."""
     own, places = eq.transfers, len(eq.unknown)
     for place in range(places):
@@ -44,11 +69,13 @@ def find_transfers(eq: Equations, step: float) -> None:
 
 
 @inline
-def propagate(eq: Equations, people: Floats, forward: bool) -> None:
-    """Take `people` (place, holder, node) from the step's start to each node, or back."""
+def propagate(eq: Equations, task: int) -> None:
+    """Take people from the step's start to each node: a rank of `leaving`, or `held`, which may also go back."""
     if carries(eq):
-        _carry(eq, people, forward)
+        eq.transfers.task[1] = task
+        make(eq.transfers.work)
         return
+    people, forward = eq.held if task < 0 else eq.leaving[task], task != HELD_BACK
     for row in range(people.size >> 3):
         own, spared = get(people, row, 0), get(eq.spared, row, 0)
         put(people, row, 0, own * spared if forward else own / spared)
