@@ -1,9 +1,9 @@
 """Contact tracing as engines of individuals share it: whose contacts are sought, who is found, and when they are due.
 
 An engine says who meets whom. It calls `note_entry` when someone enters a state. After a step's moves, for each
-*tracer* (a policy that traces), it lists the `entrants`, tries `find` on each of their contacts, and lists those
-who are `due`, whom it moves as `target_of` says. It repeats that while anyone was moved, as they may have entered a
-state that is traced in its turn, and then calls `end_step`.
+*tracer* (a policy that traces), it lists the `entrants`, tries `find` on each of their contacts, calls `count_found`,
+and lists those who are `due`, whom it moves as `target_of` says. It repeats that while anyone was moved, as they may
+have entered a state that is traced in its turn, and then calls `end_step`.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from epigrid.model.evaluator import CASES, COUNTS, HELD
 
 CHANCE, FOUND, MOVED, SALT, DELAY, FIRST_SET, RING = range(7)  # columns of `tracers`; the first three are registers
 ENTRANTS, HANDLED, FIRST_DUE = range(3)  # a tracer's sets. Those due at the end of row k are at k modulo RING.
+Search = tuple[int, float, int, int]  # a tracer's key and chance in one step, and the sets that it fills and skips
 
 
 class Tracing(NamedTuple):
@@ -31,7 +32,7 @@ class Tracing(NamedTuple):
 def note_entry(tracing: Tracing, loop: Loop, person: int, state: int, lane: int) -> None:
     for tracer in range(len(tracing.tracers)):
         if tracing.watches[tracer, state] and loop.memory[tracing.tracers[tracer, CHANCE], lane] > 0:
-            insert(tracing.sets, tracing.tracers[tracer, FIRST_SET] + ENTRANTS, person)
+            insert(tracing.sets, tracing.tracers[tracer, FIRST_SET] + ENTRANTS, person, True)
 
 
 @inline
@@ -41,28 +42,36 @@ def entrants(tracing: Tracing, tracer: int, listed: Array) -> int:
 
 
 @inline
-def due_set(tracing: Tracing, loop: Loop, tracer: int, delay: int) -> int:
+def _due_set(tracing: Tracing, loop: Loop, tracer: int, delay: int) -> int:
     """The set of those who are moved at the first end of a row that is at least `delay` steps from now."""
     own, cursor = tracing.tracers[tracer], loop.cursor[0]
     return int(own[FIRST_SET] + FIRST_DUE + (cursor.step + delay + cursor.per_row - 1) // cursor.per_row % own[RING])
 
 
 @inline
-def find(tracing: Tracing, loop: Loop, tracer: int, into: int, case: int, contact: int, lane: int) -> None:
-    """Seek one contact of a case; `into` is the tracer's `due_set` after its delay.
+def search_of(tracing: Tracing, loop: Loop, tracer: int, lane: int) -> Search:
+    own, later = tracing.tracers[tracer], _due_set(tracing, loop, tracer, tracing.tracers[tracer, DELAY])
+    handled = later if own[DELAY] else own[FIRST_SET] + HANDLED
+    return derive(loop.keys[STEP_KEY, 0], own[SALT]), loop.memory[own[CHANCE], lane], later, handled
+
+
+@inline
+def find(tracing: Tracing, search: Search, case: int, contact: int) -> bool:
+    """Seek one contact of a case. Gives whether they are newly found, with no branch, as that is hard to foresee.
 
     The draw is the pair's, so a contact who is listed twice is not found more often.
     """
-    own = tracing.tracers[tracer]
-    key = derive(loop.keys[STEP_KEY, 0], own[SALT])
-    new = not (
-        holds(tracing.sets, into, contact)
-        or (not own[DELAY] and holds(tracing.sets, own[FIRST_SET] + HANDLED, contact))
-    )
-    if new & (uniform(key, case << 32 | contact) < loop.memory[own[CHANCE], lane]):
-        insert(tracing.sets, into, contact)
-        loop.memory[own[FOUND], lane] += 1
-        loop.memory[HELD, 0] += 1  # a run without days waits for them
+    key, chance, later, handled = search
+    known = holds(tracing.sets, later, contact) | holds(tracing.sets, handled, contact)
+    found = (uniform(key, case << 32 | contact) < chance) > known
+    insert(tracing.sets, later, contact, found)
+    return found
+
+
+@inline
+def count_found(tracing: Tracing, loop: Loop, tracer: int, people: int, lane: int) -> None:
+    loop.memory[tracing.tracers[tracer, FOUND], lane] += people
+    loop.memory[HELD, 0] += people  # a run without days waits for them
 
 
 @inline
@@ -70,9 +79,9 @@ def due(tracing: Tracing, loop: Loop, tracer: int, listed: Array) -> int:
     """List those whose delay is over, if policies move people at this step. Gives their number."""
     if loop.cursor[0].step % loop.cursor[0].per_row:
         return 0
-    count = members(tracing.sets, due_set(tracing, loop, tracer, 0), listed, True)
+    count = members(tracing.sets, _due_set(tracing, loop, tracer, 0), listed, True)
     for index in range(count * (tracing.tracers[tracer, DELAY] == 0)):
-        insert(tracing.sets, tracing.tracers[tracer, FIRST_SET] + HANDLED, signed(listed[index]))
+        insert(tracing.sets, tracing.tracers[tracer, FIRST_SET] + HANDLED, signed(listed[index]), True)
     loop.memory[HELD, 0] -= count
     return count
 

@@ -37,9 +37,10 @@ def holds(sets: Sets, which: int, number: int) -> bool:
 
 
 @inline
-def insert(sets: Sets, which: int, number: int) -> None:
-    sets.words[np.uint64(which), np.uint64(number >> 6)] |= 1 << (number & 63)
-    sets.filled[np.uint64(which), np.uint64(number >> 12)] |= 1 << (number >> 6 & 63)
+def insert(sets: Sets, which: int, number: int, truly: bool) -> None:
+    """`truly` spares the caller a branch."""
+    sets.words[np.uint64(which), np.uint64(number >> 6)] |= signed(truly) << (number & 63)
+    sets.filled[np.uint64(which), np.uint64(number >> 12)] |= signed(truly) << (number >> 6 & 63)
 
 
 @inline

@@ -82,8 +82,8 @@ class Calendar:
 
     def warn_of_late_import(self, one: Intervention) -> None:
         """A run cannot know whether a trigger will hold later, if it reads counts that change with nobody infected."""
-        disease, moves = self._disease, [each.policy.move for each in self._interventions]
-        changes = [*disease.roles.plain, *((name, move.to) for move in moves if move for name in move.from_ or ())]
+        disease, moves = self._disease, [pair for each in self._interventions for pair in each.policy.transfers]
+        changes = [*disease.roles.plain, *((name, target) for sources, target in moves for name in sources)]
         changing = {name for pair in changes if disease.roles.infected.isdisjoint(pair) for name in pair}
         changing |= {*disease.names, "N"} - disease.roles.infected if disease.turns_over else set()
         if changing & bare_names(one.policy.when):

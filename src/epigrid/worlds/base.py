@@ -98,8 +98,12 @@ class Settings(Table):
         return []
 
     def unbounded(self, side: int) -> "Settings | None":
-        """A torus like this world, `side` cells a side, to approximate an infinite one; None if there is none."""
+        """A world like this, of `side`² people and no edge, to stand for an infinite one; None if there is none."""
         return None
+
+    def one_case(self, side: int) -> dict[str, object]:
+        """The line of [start] for a single case in `unbounded`."""
+        return {"count": 1}
 
     def clock(self, setup: Setup) -> Clock:
         if setup.days is None and not setup.disease.infectious.any():
@@ -113,6 +117,7 @@ class World(ABC):
     places: tuple[str, ...] = ("all",)
     integer_counts = True  # counts are integers, so runs are stochastic
     continuous = False  # stays and rates run in continuous time, not on the step table
+    branching = False  # a small outbreak seldom meets itself, though contacts are fixed
     contacts = Contacts()
     disease: Disease  # with `r0` resolved
     opening: "Opening"

@@ -41,7 +41,7 @@ def threshold(
     """The value of one parameter, within (low, high), at which an epidemic takes off.
 
     That is where half the runs infect at least the share `outbreak`, or the mean attack crosses `mean_attack`,
-    or with neither, the critical point of the infinite lattice. `along` repeats it over a second parameter.
+    or with neither, the critical point of an infinite lattice or network. `along` repeats it over a second parameter.
     `runs` is about how many to spend on each threshold.
 
     >>> found = threshold("torus-sir", {"p1": (0.1, 0.3)}, outbreak=0.66, runs=1000, seed=1)

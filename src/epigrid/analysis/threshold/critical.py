@@ -59,7 +59,7 @@ class _SpreadScales(NamedTuple):
         susceptible = np.isin(np.arange(disease.size), [infection.source for infection in table.infections])
         lapses = (np.full(disease.size, 1 / (wait * generation * clock.steps_per_row)) for wait in (64, 4))
         endemic, brief = (over_illness(table, ~susceptible | disease.infected, k, 1 - k)[first] < 0.5 for k in lapses)
-        exponent = THETA_MIXED if not contacts.fixed else THETA_SIS if endemic else THETA_SIR
+        exponent = THETA_MIXED if world.branching or not contacts.fixed else THETA_SIS if endemic else THETA_SIR
         return cls(generation, max(math.sqrt(full / 8), 1), exponent, bool(brief))
 
 
@@ -121,7 +121,7 @@ def _one_case(scenario: Scenario, side: int) -> Scenario:
         for name, line in scenario.written().get("start", {}).items()
         if line.get("count") == "rest" or ("share" in line and name not in infected)
     }
-    start[_first_state(scenario)] = {"cells": [[side // 2, side // 2]]}
+    start[_first_state(scenario)] = scenario.world.one_case(side)
     return scenario.replace(world=scenario.world.unbounded(side), start=start, days=None)
 
 
@@ -153,6 +153,8 @@ class Critical(Criterion):
 
     def __init__(self, scenario: Scenario, points: int) -> None:
         self._points = points
+        if scenario.world.layers():
+            self.meaning = "one case can spread for ever on the infinite network"
         disease = scenario.compiled
         imported = [
             f'"{source} -> {target}"'
@@ -160,7 +162,8 @@ class Critical(Criterion):
             if not arrow.by and source not in disease.roles.infected and target in disease.roles.infected
         ]
         lacks = {
-            "only a lattice without a map has a critical point": scenario.world.unbounded(128) is None,
+            "only a lattice without a map has a critical point, or a network of random, regular or degrees layers, "
+            "with or without households": scenario.world.unbounded(128) is None,
             "there is no infection, so no critical point": not disease.roles.infected,
             "a critical point needs rules that never change, and policies change them": bool(scenario.policy),
             "a critical point needs rules that never change, and an arrow depends on day": disease.varies_with_day,

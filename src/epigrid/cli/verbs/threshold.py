@@ -40,7 +40,7 @@ def threshold(
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Find a parameter's epidemic threshold. Without a share: the critical point of the infinite lattice."""
+    """Find a parameter's epidemic threshold. Without a share: the critical point of an infinite lattice or network."""
     from epigrid.analysis.threshold.results import Frontier
 
     loaded = options.scenario_from(scenario, changes, days)

@@ -1,6 +1,6 @@
 """The `links` engine. A run takes one thread, and several runs go side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -136,6 +136,10 @@ class LinkEngine(Engine):
         self.graph.restore(snapshot)
         self._follow_graph(max(-(-self.step // per_row), 1) * per_row)
         self.arrays.status[DRAWN] = 0
+
+    def _drive(self, tick: Callable[[], object] = lambda: None) -> None:
+        self.arrays.status[DRAWN] = min(self.arrays.status[DRAWN], 0)  # Ctrl-C may have left it for another run
+        super()._drive(tick)
 
     def _follow_graph(self, renew_at: int) -> None:
         if self.arrays.links is not self.graph.links:

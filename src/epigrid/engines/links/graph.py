@@ -27,11 +27,11 @@ class Edges(NamedTuple):
 def check_fits(layers: Sequence[Layer], people: int) -> None:
     """Refuse a graph that is too large, before any of it is drawn."""
     ends = [_ends(layer) for layer in layers]
-    size = people * (_BYTES_A_PERSON + 4 * len(layers)) + 4 * sum(ends) + 4 * max(ends)
+    size = people * (_BYTES_A_PERSON + 4 * len(layers)) + 4 * sum(ends) + 4 * max(ends, default=0)
     size += sum(8 * _ends(layer) for layer in layers if isinstance(layer, Given))
-    what = f"a network of {people:,} people and {sum(ends) / 2:,.0f} links"
+    what = f"a network of {people:,} people" + f" and {sum(ends) / 2:,.0f} links" * bool(layers)
     require_memory(size, what, "Use fewer people or links, or a mixed world.")
-    if max(ends) > 4e9:
+    if max(ends, default=0) > 4e9:
         raise InputError(f"{what} is too large: a layer holds at most 2 billion links.")
 
 
@@ -43,7 +43,7 @@ class Graph:
         given = [layer for layer in self.layers if isinstance(layer, Given)]
         self._drawn = list(enumerate(self.layers))[len(given) :]
         self.random, self.renews = bool(self._drawn), any(layer.renew for layer in layers)
-        self.key: int | None = None  # from which its random layers were drawn
+        self._source: tuple[int, int] | None = None  # the arguments of `draw`
         self._renewed = set[int]()  # the layers that have changed since
         rooms = [_ends(layer) for layer in given]
         rooms += [int(ends + 8 * math.sqrt(ends)) + 64 for ends in map(_ends, self.layers[len(given) :])]
@@ -64,21 +64,28 @@ class Graph:
         for index, layer in enumerate(given):
             self._lay_given(index, layer)
 
-    def draw(self, key: int) -> None:
-        """Make the random layers those of this key, on day 0."""
-        if key == self.key and not self._renewed:
+    def draw(self, key: int, unshuffled: int | None = None) -> None:
+        """Make the random layers those of this key, on day 0.
+
+        One layer at most keeps people in the order of their numbers, or housemates would be classmates too.
+        `unshuffled` stands for its name, where a run goes on from a scenario with other layers.
+        """
+        if unshuffled is None:
+            ordered = [purpose(layer.name) for layer in self.layers if layer.ordered]
+            given = any(isinstance(each, Given) or getattr(each, "sequence", None) is not None for each in self.layers)
+            unshuffled = ordered[0] if ordered and not given else 0
+        if (key, unshuffled) == self._source and not self._renewed:
             return
-        self.key, shuffles = None, len(self._drawn) < len(self.layers)
+        self._source = None
         for index, layer in self._drawn:
             own = key_of(purpose(f"layer {layer.name}"), within=key)
             pairs = layer.pairs(own)
-            if layer.ordered and shuffles:  # or housemates would be classmates, and neighbours in a file
+            if layer.ordered and purpose(layer.name) != unshuffled:
                 pairs = generator(key_of(0, within=own)).permutation(self.people).astype(np.uint32)[pairs]
             self._lay(index, pairs)
             del pairs
             layer.settle(self._rows(index), key_of(1, within=own))
-            shuffles |= layer.ordered
-        self.key, self._renewed = key, set()
+        self._source, self._renewed = (key, unshuffled), set()
 
     def renew(self, key: int, days: float) -> None:
         """Draw anew the links whose turn has come in so many days."""
@@ -113,7 +120,7 @@ class Graph:
 
     def snapshot(self) -> dict[str, Array]:
         """The key gives the graph again, but for the layers that have been renewed since."""
-        stored = {"graph": np.array([self.key or 0])}
+        stored = {"graph": np.array(self._source)}
         for index, layer in self._drawn:
             if index in self._renewed:
                 stored[f"starts {_law(layer)}"], stored[f"contacts {_law(layer)}"] = map(np.copy, self._rows(index))
@@ -121,7 +128,7 @@ class Graph:
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         """A layer whose law has changed is the one that the run would have drawn under the new law."""
-        self.draw(int(snapshot["graph"][0]))
+        self.draw(*snapshot["graph"].tolist())
         for index, layer in self._drawn:
             if (contacts := snapshot.get(f"contacts {_law(layer)}")) is not None:
                 self._renewed.add(index)

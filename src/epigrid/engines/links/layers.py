@@ -42,8 +42,11 @@ class Layer:
 
     def renewed(self, rows: Rows, share: float, key: int) -> Array | None:
         """Draw a share of the links anew in place, or give the new pairs. Here links swap ends, so degrees are kept."""
-        swaps = -math.log1p(-min(share, 0.9999)) * float(rows[0][-1]) / 4
-        wiring.swap_links(*rows, int(swaps + generator(key).random()), key)
+        if share > 0.9999:
+            wiring.to_rows(_paired(np.diff(rows[0]), generator(key)), *rows)
+            _untangle(rows, ~key)
+        else:  # a swap renews two links, some of them for the second time
+            wiring.swap_links(*rows, int(-math.log1p(-share) * float(rows[0][-1]) / 4 + generator(key).random()), key)
         return None
 
 
@@ -100,20 +103,16 @@ class Configuration(Layer):
 
     def pairs(self, key: int) -> Array:
         rng = generator(key)
-        ends = np.arange(self.people, dtype=np.uint32).repeat(self._degrees(rng))
-        rng.shuffle(ends)
-        return ends.reshape(-1, 2)
+        return _paired(self._degrees(rng), rng)
 
     def settle(self, rows: Rows, key: int) -> None:
-        ends = int(rows[0][-1])
-        tries = min(20 * ends, int(3e8 * self.people / max(ends, 1))) + 1000  # each costs about a person's links
-        if not wiring.untangle(*rows, np.zeros(self.people, np.uint32), tries, key):  # few graphs have these degrees
-            wiring.to_rows(_havel_hakimi(np.diff(rows[0]).astype(np.int64), generator(~key)), *rows)
-            wiring.swap_links(*rows, tries, ~key)
+        _untangle(rows, key)
 
     def _degrees(self, rng: np.random.Generator) -> Ints:
         if self.sequence is not None:
             return self.sequence
+        if self.shares[-1] == 1:
+            return np.full(self.people, self.shares.size - 1)
         for _ in range(20):
             degrees = rng.choice(self.shares.size, self.people, p=self.shares)
             if degrees.sum() % 2:  # one person draws again, among the degrees that make the sum even
@@ -187,7 +186,9 @@ class Households(Layer):
             ends = np.r_[ends, ends[-1] + np.cumsum(rng.choice(self.sizes, more, p=self.shares))]
         firsts = ends[ends < self.people].astype(np.uint32)
         sizes = np.diff(firsts, append=self.people)
-        within = {size: np.column_stack(np.triu_indices(size, 1)) for size in sorted({*self.sizes.tolist(), sizes[-1]})}
+        within = {
+            size: np.column_stack(np.triu_indices(size, 1)) for size in np.flatnonzero(np.bincount(sizes)).tolist()
+        }
         cliques = [firsts[sizes == size, None, None] + own.astype(np.uint32) for size, own in within.items()]
         return np.concatenate([each.reshape(-1, 2) for each in cliques])
 
@@ -201,6 +202,21 @@ def is_graphical(degrees: Ints) -> bool:
     k = np.arange(1, most + 1)
     highest = most - np.searchsorted(at_least[::-1], k)  # the k-th highest degree
     return bool((np.cumsum(highest + 1 - at_least) <= 0)[highest >= k].all())
+
+
+def _paired(degrees: Array, rng: np.random.Generator) -> Array:
+    """The ends of everyone's links, paired at random. Some may be self-links or repeats."""
+    ends = np.arange(degrees.size, dtype=np.uint32).repeat(degrees)
+    rng.shuffle(ends)
+    return ends.reshape(-1, 2)
+
+
+def _untangle(rows: Rows, key: int) -> None:
+    people, ends = rows[0].size - 1, int(rows[0][-1])
+    tries = min(20 * ends, int(3e8 * people / max(ends, 1))) + 1000  # each costs about a person's links
+    if not wiring.untangle(*rows, np.zeros(people, np.uint32), tries, key):  # few graphs have these degrees
+        wiring.to_rows(_havel_hakimi(np.diff(rows[0]).astype(np.int64), generator(~key)), *rows)
+        wiring.swap_links(*rows, tries, ~key)
 
 
 def _havel_hakimi(degrees: Ints, rng: np.random.Generator) -> Array:

@@ -7,8 +7,8 @@ from epigrid.engines import records
 from epigrid.engines.links.people import AHEAD, day_of, enter, first_on, links_of, log_case
 from epigrid.engines.links.records import DRAWN, LOGGED, PERIOD, RANKED, LinkArrays
 from epigrid.engines.records import GO_ON, NEEDS_HELP, Loop
-from epigrid.engines.tracing import DELAY, due, due_set, end_step, entrants, find, target_of
-from epigrid.kernels.compiling import inline, routine
+from epigrid.engines.tracing import count_found, due, end_step, entrants, find, search_of, target_of
+from epigrid.kernels.compiling import inline, kernel, routine
 from epigrid.kernels.lanes import prefetch
 from epigrid.kernels.random import below, derive
 from epigrid.kernels.sets import members, signed
@@ -111,11 +111,11 @@ def trace(net: LinkArrays, loop: Loop) -> int:
     return GO_ON
 
 
-@inline
+@kernel
 def _seek(net: LinkArrays, loop: Loop, tracer: int, layer: int, count: int) -> None:
     """Try to find the contacts in one layer of the first `count` people of `listed`."""
     links, period, today = net.links, net.links.layers[layer, PERIOD], day_of(loop, loop.cursor[0].step - 1)
-    into = due_set(net.tracing, loop, tracer, net.tracing.tracers[tracer, DELAY])
+    search, found = search_of(net.tracing, loop, tracer, 0), 0
     for index in range(count):
         prefetch(links.starts, layer * links.starts.shape[1] + net.listed[min(index + AHEAD, count - 1)])
         prefetch(links.contacts, links_of(links, layer, signed(net.listed[min(index + AHEAD // 2, count - 1)]))[0])
@@ -127,7 +127,8 @@ def _seek(net: LinkArrays, loop: Loop, tracer: int, layer: int, count: int) -> N
                 day = (today - back) % period
                 low, high = first_on(links, first, end, day), first_on(links, first, end, day + 1)
             for link in range(np.uint64(low), np.uint64(high)):
-                find(net.tracing, loop, tracer, into, case, signed(links.contacts[link]), 0)
+                found += find(net.tracing, search, case, signed(links.contacts[link]))
+    count_found(net.tracing, loop, tracer, found, 0)
 
 
 @routine

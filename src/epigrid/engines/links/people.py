@@ -63,7 +63,7 @@ def enter(net: LinkArrays, loop: Loop, person: int, state: int, step: int) -> No
     """Begin someone's stay in a state, with `step` steps done. The caller keeps the counts."""
     people = net.people
     remove(people.by_name, people.name_of[people.states[np.uint64(person)]], person)
-    insert(people.by_name, people.name_of[np.uint64(state)], person)
+    insert(people.by_name, people.name_of[np.uint64(state)], person, True)
     people.states[np.uint64(person)], people.clocks[np.uint64(person), ENTERED] = state, step
     note_entry(net.tracing, loop, person, state, 0)
 

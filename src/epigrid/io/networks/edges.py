@@ -8,7 +8,7 @@ import numpy as np
 
 from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, located, quoted, warn
-from epigrid.io.networks import objects
+from epigrid.io import graph_objects
 from epigrid.io.networks.graphml import read_graphml
 from epigrid.io.networks.listing import read_listing
 from epigrid.io.tables import DataTable
@@ -47,7 +47,7 @@ def read_edges(data: bytes, name: str, columns: Columns) -> EdgeList:
     """
     edges, notes = _read(data, name, columns)
     if notes:
-        warn(f"{name}: {'; '.join(notes)}.")
+        warn(f"{'The graph' if name.endswith(graph_objects.SUFFIX) else name}: {'; '.join(notes)}.")
     return edges
 
 
@@ -55,12 +55,12 @@ def read_edges(data: bytes, name: str, columns: Columns) -> EdgeList:
 def _read(data: bytes, name: str, columns: Columns) -> tuple[EdgeList, list[str]]:
     """A sweep or a fit builds its world many times, and reads the file once."""
     notes, times = list[str](), None
-    with located(name):
-        if name.endswith(objects.SUFFIX):
-            names, pairs, weights = objects.from_file(data)
-        else:
+    if name.endswith(graph_objects.SUFFIX):
+        with located(name):
+            names, pairs, weights = graph_objects.from_file(data)
+    else:
+        with located(name):
             table, others = _table(unpacked(data), name, columns)
-    if not name.endswith(objects.SUFFIX):
         names, pairs, weights, times = _rows(table, others, columns, notes)
     if all(re.fullmatch(r"\d+(\.0+)?", each) for each in names):  # as pandas writes a column with a blank in it
         names = [each.partition(".")[0] for each in names]
@@ -102,8 +102,8 @@ def _rows(
     between = [_header(table, each) for each in columns.between or ()]
     if not between:
         between = [each for each in table.headers if each not in (weight, time, seconds)][:2]
-        if 4 < len(table.headers) <= len(table) + 1 <= len(table.headers) + 1 and all(
-            map(_are_numbers, [table], table.headers[-1:])
+        if 4 < len(table.headers) <= len(table) + 1 <= len(table.headers) + 1 and _are_numbers(
+            table, table.headers[-1]
         ):
             raise InputError(
                 f"{table.name} looks like a matrix, with a row and a column for each person. List a link on each line; "
@@ -111,9 +111,14 @@ def _rows(
             )
     if len(set(between)) < 2:
         raise InputError(f"{table.name}: between must be two different columns, out of {', '.join(table.headers)}.")
-    if not (columns.weighed or time) and (unused := table.find("weight")):
+    if not (columns.weighed or weight or time) and (unused := table.find("weight")):
         notes.append(
             f"its column {quoted(unused)} is not used; write weight = {quoted(unused)}, or weight = 1 to say so"
+        )
+    if not (columns.between or time) and _begins_with_times(table):
+        raise InputError(
+            f"{table.name}: its first column seems to hold times. For timed contacts, write time = 1 and seconds; for "
+            "fixed links, between = [2, 3]; or, if it does hold people, between = [1, 2]."
         )
     codes = table.codes[:, [table.headers.index(each) for each in between]]
     used, whole = np.setdiff1d(codes, [0]), codes.all(axis=1)
@@ -127,6 +132,14 @@ def _rows(
         weights = lengths * (1.0 if weights is None else weights)
     names = [*(table.words[code] for code in used.tolist()), *others]
     return names, np.searchsorted(used, codes), weights, None if time is None else _times(table, time)
+
+
+def _begins_with_times(table: DataTable) -> bool:
+    """Whether the second and third columns share their many people, and the first has few of them."""
+    if len(table.headers) < 3 or len(table) < 50:
+        return False
+    first, second, third = (set(table.codes[:, column].tolist()) for column in range(3))
+    return len(second) > 9 and 2 * len(second & third) > len(second | third) and 5 * len(first & second) < len(first)
 
 
 def _are_numbers(table: DataTable, header: str) -> bool:

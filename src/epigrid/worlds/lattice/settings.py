@@ -46,3 +46,6 @@ class Lattice(CellSettings):
 
     def unbounded(self, side: int) -> Self | None:
         return None if self.map else self.read(self.written() | {"shape": (side, side), "edges": "wrap"})
+
+    def one_case(self, side: int) -> dict[str, object]:
+        return {"cells": [[side // 2, side // 2]]}

@@ -8,8 +8,8 @@ import numpy as np
 from epigrid.arrays import Floats, Ints
 from epigrid.engines.links import layers as kinds
 from epigrid.errors import InputError, located
+from epigrid.io.graph_objects import SUFFIX
 from epigrid.io.networks import Columns, EdgeList, read_edges
-from epigrid.io.networks.objects import SUFFIX
 from epigrid.model.arrows import Law
 from epigrid.model.expression import Values, evaluate, evaluate_integer, names_in
 from epigrid.model.stays import stay_of
@@ -35,7 +35,7 @@ def layer_of(name: str, layer: LayerSettings, edges: EdgeList | None, roster: Ro
 
     def degree(number: float | str, key: str, low: int = 0) -> float:
         value = (evaluate if key == "random" else evaluate_integer)(number, values, key, low)
-        if value >= people or value > people - 1:
+        if value > people - 1:
             raise InputError(f"{key} is {value:g}, but each person has only {people - 1:,} others. Lower it.")
         return value
 
@@ -64,12 +64,11 @@ def layer_of(name: str, layer: LayerSettings, edges: EdgeList | None, roster: Ro
             if people % 2 and not shares[::2].any():
                 raise InputError(f"{people:,} odd degrees have an odd sum, and each link has two ends. Add a person.")
         return kinds.Configuration(*own, shares, renew=renew)
-    sequence = (
-        np.array(layer.degrees)
-        if layer.regular is None
-        else np.broadcast_to(int(degree(layer.regular, "regular")), people)
-    )
-    _check_sequence(sequence, people)
+    if layer.regular is not None:
+        each = int(degree(layer.regular, "regular"))
+        _require_even(each * people)
+        return kinds.Configuration(*own, np.r_[np.zeros(each), 1.0], renew=renew)
+    _check_sequence(sequence := np.array(layer.degrees), people)
     return kinds.Configuration(*own, np.bincount(sequence) / people, sequence, renew=renew)
 
 
@@ -142,13 +141,17 @@ def _degree_shares(law: DegreeLaw, people: int, values: Values) -> Floats:
 def _check_sequence(degrees: Ints, people: int) -> None:
     if degrees.size != people:
         raise InputError(f"degrees lists {degrees.size:,} people, and there are {people:,}. Give one for each.")
-    if degrees.sum() % 2:
-        raise InputError(
-            f"no graph has these degrees: they add up to {degrees.sum():,}, an odd number, and each link has two ends. "
-            "Change a degree, or the population, by one."
-        )
+    _require_even(int(degrees.sum()))
     if not kinds.is_graphical(degrees):
         raise InputError(
             "no graph has these degrees: the best-connected need more links than the others have to give "
             "(the Erdős–Gallai condition). Lower the highest degrees."
+        )
+
+
+def _require_even(ends: int) -> None:
+    if ends % 2:
+        raise InputError(
+            f"no graph has these degrees: they add up to {ends:,}, an odd number, and each link has two ends. "
+            "Change a degree, or the population, by one."
         )

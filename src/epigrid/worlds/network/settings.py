@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from epigrid.errors import InputError, quoted, unknown
+from epigrid.io.graph_objects import SUFFIX, as_file, is_graph
 from epigrid.model.contacts import FileName
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings, Setup
@@ -109,8 +110,6 @@ class LayerSettings(Table):
 
     @classmethod
     def of(cls, data: Any) -> Self:
-        from epigrid.io.networks.objects import as_file, is_graph
-
         data = {"file": data} if isinstance(data, str | os.PathLike) else {"graph": data} if is_graph(data) else data
         if not isinstance(data, dict | cls):
             raise InputError(f"{quoted(data)} is not a layer. Write a table, such as {{ random = 8 }}.")
@@ -172,12 +171,24 @@ class Network(Settings):
         return self
 
     def check(self, setup: Setup) -> None:
+        for layer in self.links.values():  # so that these settings can serve in another scenario
+            if layer.file and layer.file.endswith(SUFFIX):
+                layer._content = setup.files.packed.get(layer.file)
         for name in self.links.keys() & (setup.disease.groups.settings if setup.disease.groups else ()):
             if any(name in policy.scale for policy in setup.policies):
                 raise InputError(
                     f"[world.links] {name}: a setting of [contacts] has this name too, so a policy would scale those "
                     "contacts twice. Rename one of them."
                 )
+
+    def unbounded(self, side: int) -> Self | None:
+        """A scale-free graph has no threshold in the limit, and households or a ring alone do not branch."""
+        own = self.links.values()
+        if any(each.file or each.scale_free or isinstance(each.degrees, list) for each in own):
+            return None
+        if len(own) == 1 and any(each.households or each.small_world for each in own):
+            return None
+        return self.read(self.written() | {"population": side**2 + side % 2, "same_graph": True})
 
     def layers(self) -> list[str]:
         return list(self.links)

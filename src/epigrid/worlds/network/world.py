@@ -31,6 +31,7 @@ class NetworkWorld(World):
     """`layers` are the laws and the files that graphs are made from, and `edges` gives the graph of the current run."""
 
     engine: LinkEngine
+    branching = True
     _tree: LinkTree | None = None
 
     def __init__(self, settings: Network, setup: Setup) -> None:
@@ -45,6 +46,7 @@ class NetworkWorld(World):
             listed = [len(layer.degrees) for layer in settings.links.values() if isinstance(layer.degrees, list)]
             people = max(listed, default=None) if settings.population is None else settings.population
             people = None if people is None else evaluate_integer(people, setup.values, "population", 1, 2e9)
+            check_fits([], people or 0)
             self.roster = Roster((name for edges in files.values() if edges for name in edges.names), people)
         for name in sorted(settings.links):
             with located(f"[world.links] {name}"):
