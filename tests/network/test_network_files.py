@@ -42,6 +42,8 @@ def read(text, **columns):
         ",a,b\n0,ann,bob\n1,bob,cy\n",
         '"x" "y"\n"1" "ann" "bob"\n"2" "bob" "cy"\n',
         "ann bob {}\nbob cy {'colour': 'red', 'since': 3}\n",
+        "```csv\nann,bob,1\nbob,cy,2\nTotal,,3\n```\n",
+        ",0,1\n0,ann,bob\n1,bob,cy\n",
         "left,right,year\nann,bob,2001\nbob,cy,2002\n",
         "ann,bob\nbob,cy\n".encode("utf-16"),
         gzip.compress(b"ann\tbob\nbob\tcy\n", mtime=0),
@@ -70,6 +72,8 @@ def test_weights(text, columns):
     ("text", "weight", "note", "links"),
     [
         ("1 1\n1 2\n2 1\n1 2\n", None, "1 self-link left out; 2 repeated links counted once", [("1", "2", 1)]),
+        ("ann,bob\nAnn,bob\n", None, '"Ann" and "ann" were taken', [("Ann", "bob", 1), ("ann", "bob", 1)]),
+        ("p1,p2\np3,p3\n", None, "1 self-link", [("p1", "p2", 1)]),
         ("1 2 3\n2 1 3\n", 3, "listed both ways", [("1", "2", 3)]),
         ("1 2 3\n2 1 4\n", 3, "weights added up", [("1", "2", 7)]),
         ("a,b,weight\n1.0,2.0,3\n3.0,,1\n", None, 'column "weight" is not used.*such as line 3', [("1", "2", 1)]),

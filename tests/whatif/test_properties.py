@@ -26,6 +26,7 @@ SCENARIOS = {
     },
     "lattice": WHAT_IF.replace(world={"kind": "lattice", "shape": [40, 40], "mixing": 0.5}),
     "cities": WHAT_IF.replace(world={"kind": "cities", "sides": [30, 20, 9], "mixing": 0.5, "travel": 0.02}),
+    "network": WHAT_IF.replace(world=eg.Network(population=1500, links={"a": {"households": 3}, "b": {"random": 12}})),
     "landscape": WHAT_IF.replace(world={"kind": "landscape", "map": ["T.", ".^"], "visits": 0.2, "reach": 2}),
 }
 GROUPS = {name: {"share": 0.5, "contacts": {"young": 1, "old": 1, name: 4}} for name in ("young", "old")}

@@ -13,7 +13,7 @@ from epigrid.io.networks.graphml import read_graphml
 from epigrid.io.networks.listing import read_listing
 from epigrid.io.tables import DataTable
 from epigrid.io.tables.rows import kind_of, unpacked
-from epigrid.io.tables.words import counted
+from epigrid.io.tables.words import counted, fold
 from epigrid.io.text import decode
 
 Column = int | str  # a number from 1, or a name
@@ -65,7 +65,17 @@ def _read(data: bytes, name: str, columns: Columns) -> tuple[EdgeList, list[str]
     if all(re.fullmatch(r"\d+(\.0+)?", each) for each in names):  # as pandas writes a column with a blank in it
         names = [each.partition(".")[0] for each in names]
     distinct, number = np.unique(np.array(names, dtype=str), return_inverse=True)
+    notes += _misspelt(distinct.tolist())
     return EdgeList(distinct.tolist(), *_merged(number[pairs], weights, times, notes)), notes
+
+
+def _misspelt(names: list[str]) -> list[str]:
+    """A note on the first two names that differ only in case, accents or punctuation."""
+    seen = dict[str, str]()
+    for name in names:
+        if len(name) > 1 and not name.isdecimal() and (other := seen.setdefault(fold(name), name)) != name:
+            return [f"{quoted(other)} and {quoted(name)} were taken for two people; if they are one, write them alike"]
+    return []
 
 
 def _table(data: bytes, name: str, columns: Columns) -> tuple[DataTable, list[str]]:

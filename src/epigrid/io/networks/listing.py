@@ -8,9 +8,9 @@ import numpy as np
 from epigrid.errors import InputError, quoted, warn
 from epigrid.io.tables.rows import TextCells, kind_of, read_cells
 from epigrid.io.tables.table import DataTable
-from epigrid.io.tables.words import fold
+from epigrid.io.tables.words import fold, means_total
 
-_COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#)|%).*", re.MULTILINE)  # "#12,#15" is a link
+_COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#)|%|```).*", re.MULTILINE)  # "#12,#15" is a link
 _ATTRIBUTES = re.compile(r" \{.*\}$", re.MULTILINE)  # as NetworkX writes them
 _WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
 _CELL = re.compile(r'"[^"\n]*"|\S+')
@@ -23,37 +23,36 @@ _HEADING = re.compile(
 
 def read_listing(data: bytes, text: str | None, name: str, sheet: str | None, asked: Sequence[str]) -> DataTable:
     """`text` is that of `data`, unless it is a workbook. `asked` are the names of columns that the user gave."""
-    remark = ""
-    if text is not None:
-        remarks = [found[0] for found in _COMMENT.finditer(text[:20_000])]
-        remark, data = remarks[-1].lstrip('#% \t"') if remarks else "", _tabulated(_COMMENT.sub("", text)).encode()
-    cells = read_cells(data, sheet)
+    cells = read_cells(data if text is None else _tabulated(_COMMENT.sub("", text)).encode(), sheet)
     filled = np.count_nonzero(cells.codes, axis=1)
     if not (filled > 1).any():
         raise InputError("it lists no links. Each line must name two people, as in: alice,bob")
-    first, width = int(np.argmax(filled > 1)), cells.codes.shape[1]
+    first, width, end = int(np.argmax(filled > 1)), cells.codes.shape[1], len(filled)
     has_header = _is_header(cells, first, name, asked)
-    names = (
-        cells.row(first) if has_header else re.split(r"\s*[,;\t]\s*" if re.search("[,;\t]", remark) else " +", remark)
+    names, rows = (
+        cells.row(first) if has_header else _implied_names((text or "")[:20_000], width),
+        np.arange(first, end),
     )
-    if not has_header and len(names) != width:  # a comment may name the columns
-        names = ["", "", "weight"] if text and width == 3 and _ATTRIBUTES.search(text[:20_000]) else [""] * width
+    if has_header:  # it comes again where files were joined end to end
+        rows = rows[(cells.codes[first:] != cells.codes[first]).any(axis=1)]
+    if means_total(cells.row(end - 1)[0]) and np.count_nonzero(cells.codes == cells.codes[end - 1, 0]) == 1:
+        rows = rows[:-1]
+    codes = cells.codes[rows]
+    if has_header and width > 2 and not names[0]:  # pandas writes row numbers with no heading, and R with no cell
+        names, codes = names[1:], codes[:, 1:]
+    elif has_header and not names[-1] and rows.size and cells.row(rows[0])[0] == "1" and codes[:, -1].all():
+        names, codes = names[:-1], codes[:, 1:]
     names = [each if each and names.count(each) == 1 else f"column {at}" for at, each in enumerate(names, 1)]
-    body = slice(first + has_header, None)
-    table = DataTable(name, tuple(names), cells.words, cells.codes[body], cells.lines[body], (), cells.separator)
-    if has_header:  # files may be joined end to end
-        table = table.take((table.codes != cells.codes[first]).any(axis=1))
-    if has_header and width > 2 and not cells.row(first)[0]:  # pandas and R write row numbers with no heading
-        return table.only_columns(np.arange(width) > 0)
-    if (
-        has_header
-        and filled[first] == width - 1
-        and len(table)
-        and cells.row(first + 1)[0] == "1"
-        and table.codes[:, -1].all()
-    ):
-        return DataTable(name, table.headers[:-1], table.words, table.codes[:, 1:], table.lines, (), cells.separator)
-    return table
+    return DataTable(name, tuple(names), cells.words, codes, cells.lines[rows], (), cells.separator)
+
+
+def _implied_names(start: str, width: int) -> list[str]:
+    """The names of the columns of a file without a header, if its last comment or its form gives them."""
+    remark = [*(found[0] for found in _COMMENT.finditer(start)), ""][-2:][0].lstrip('#% \t"')
+    names = re.split(r"\s*[,;\t]\s*" if re.search("[,;\t]", remark) else " +", remark.strip())
+    if len(names) == width and all(kind_of(each) == "text" for each in names):
+        return names
+    return ["", "", "weight"] if width == 3 and _ATTRIBUTES.search(start) else [""] * width
 
 
 def _tabulated(text: str) -> str:
@@ -76,17 +75,21 @@ def _tabulated(text: str) -> str:
 def _is_header(cells: TextCells, first: int, name: str, asked: Sequence[str]) -> bool:
     row, below = cells.row(first), [cells.row(index) for index in range(first + 1, min(first + 30, len(cells.lines)))]
     words = [fold(cell) for cell in row if cell]
-    if not row[0] or any(fold(each) in words for each in asked):
+    if any(fold(each) in words for each in asked) or row[:3] == ["", "0", "1"]:
+        return True
+    if any(kind_of(cell) in ("number", "date") for cell in row):
+        return False
+    if not row[0]:
         return True
     codes, body = cells.codes[first, :2], cells.codes[first + 1 :, :2]
     recurs = np.isin(codes, body).any()
     for at, (cell, *column) in enumerate(zip(row, *below, strict=True)):
         if kind_of(cell) == "text" and {kind_of(each) for each in column} - {""} in ({"number"}, {"date"}):
             return at > 1 or not recurs or _are_headings(*words[:2])
-    if kind_of(row[0]) != "text" or any(kind_of(cell) in ("number", "date") for cell in row):
-        return False
     if _are_headings(*words[:2]) and (not recurs or row in below or _HEADING.fullmatch(words[0])):
-        return not any(_are_headings(*map(fold, each[:2])) for each in below if each != row)
+        alike = re.compile(re.escape(words[0].rstrip("0123456789")) + r"\d+")  # p1 and p2 are people if p3 is one
+        others = [[*map(fold, each[:2])] for each in below if each != row]
+        return not any(_are_headings(*each) or (words[0][-1] == "1" and alike.fullmatch(each[0])) for each in others)
     if not recurs and len(body) > 20 and (np.unique(body, return_counts=True)[1] > 1).mean() > 0.95:
         warn(
             f"{name}: line {cells.lines[first]} was read as a link between {quoted(row[0])} and {quoted(row[1])}, who "
