@@ -111,6 +111,11 @@ def _rows(
     )
     between = [_header(table, each) for each in columns.between or ()]
     if not between:
+        if table.headers[0] == "run" and len(table.headers) > 2:  # as the tables of several runs are written
+            raise InputError(
+                f"{table.name} holds the links of several runs. Write it again from one run; or, to take all of them "
+                "together, name its two columns of people in between."
+            )
         between = [each for each in table.headers if each not in (weight, time, seconds)][:2]
         if 4 < len(table.headers) <= len(table) + 1 <= len(table.headers) + 1 and _are_numbers(
             table, table.headers[-1]
