@@ -66,7 +66,7 @@ def test_the_threshold_of_a_random_graph():
     """⟨k⟩ = 3.5 and ⟨k²⟩ = 19, and the illness lasts a day, so that the chance is the transmissibility."""
     disease, law = {"S -> I": {"by": "I", "chance": "p"}, "I -> R": {"days": 1}}, {"values": [2, 8], "weights": [3, 1]}
     scenario = network({"all": {"degrees": {"law": "table", **law}}}, disease, population=1000, parameters={"p": 0.2})
-    found = eg.threshold(scenario, {"p": (0.21, 0.24)}, runs=2000, seed=1)
+    found = eg.threshold(scenario, {"p": (0.21, 0.24)}, runs=2000, seed=1, threads=1)
     assert abs(found.threshold - 3.5 / (19 - 3.5)) < found.high - found.low < 0.012
 
 

@@ -44,7 +44,7 @@ class Tracers:
         return {f"traced {name}": self.arrays.sets.words[self._due(at, row)] for at, name in enumerate(self.names)}
 
     def restore(self, snapshot: Mapping[str, Array], row: int) -> int:
-        """Policies carry on by name, and with a shorter delay nobody waits longer than that. Gives how many wait."""
+        """Policies carry on by name; a shorter delay brings the latest forward. Gives how many people wait."""
         sets = self.arrays.sets
         sets.words[:] = 0
         for tracer, name in enumerate(self.names):

@@ -19,6 +19,7 @@ from epigrid.io.text import decode
 Column = int | str  # a number from 1, or a name
 _DAY = 86_400  # seconds
 _MOST_DAYS = 100_000
+_WHOLE = re.compile(r"\d+(\.0+)?")
 
 
 class Columns(NamedTuple):
@@ -62,7 +63,7 @@ def _read(data: bytes, name: str, columns: Columns) -> tuple[EdgeList, list[str]
         with located(name):
             table, others = _table(unpacked(data), name, columns)
         names, pairs, weights, times = _rows(table, others, columns, notes)
-    if all(re.fullmatch(r"\d+(\.0+)?", each) for each in names):  # as pandas writes a column with a blank in it
+    if "." in "".join(names) and all(map(_WHOLE.fullmatch, names)):  # as pandas writes a column with a blank in it
         names = [each.partition(".")[0] for each in names]
     distinct, number = np.unique(np.array(names, dtype=str), return_inverse=True)
     notes += _misspelt(distinct.tolist())
@@ -136,7 +137,8 @@ def _rows(
             "fixed links, between = [2, 3]; or, if it does hold people, between = [1, 2]."
         )
     codes = table.codes[:, [table.headers.index(each) for each in between]]
-    used, whole = np.setdiff1d(codes, [0]), codes.all(axis=1)
+    present, whole = np.bincount(codes.ravel(), minlength=1) > 0, codes.all(axis=1)
+    present[0] = False  # the empty cell
     if not whole.all():
         line = table.lines[whole.argmin()]
         notes.append(f"{counted(int((~whole).sum()), 'line')} without two people, such as line {line}, gave no link")
@@ -145,8 +147,8 @@ def _rows(
     if time is not None:
         lengths = np.full(len(table), columns.seconds) if seconds is None else _amounts(table, seconds)
         weights = lengths * (1.0 if weights is None else weights)
-    names = [*(table.words[code] for code in used.tolist()), *others]
-    return names, np.searchsorted(used, codes), weights, None if time is None else _times(table, time)
+    names = [*(table.words[code] for code in np.flatnonzero(present).tolist()), *others]
+    return names, (np.cumsum(present) - 1)[codes], weights, None if time is None else _times(table, time)
 
 
 def _begins_with_times(table: DataTable) -> bool:
@@ -200,7 +202,7 @@ def _merged(
         np.zeros(len(pairs)) if times is None else times,
     )
     order = np.flatnonzero(kept & (amounts > 0))
-    order = order[np.lexsort((amounts[order], moments[order], codes[order]))]
+    order = order[np.lexsort([key[order] for key in (weights, times, codes) if key is not None])]
     codes, amounts, moments, turned = codes[order], amounts[order], moments[order], (pairs[:, 0] > pairs[:, 1])[order]
     again = (np.diff(codes, prepend=-1) == 0) & (np.diff(moments, prepend=-1) == 0)
     mirrored = again.size % 2 == 0 and again[1::2].all() and not again[::2].any()

@@ -82,7 +82,7 @@ def _is_header(cells: TextCells, first: int, name: str, asked: Sequence[str]) ->
     if not row[0]:
         return True
     codes, body = cells.codes[first, :2], cells.codes[first + 1 :, :2]
-    recurs = np.isin(codes, body).any()
+    recurs = any((body == code).any() for code in codes)
     for at, (cell, *column) in enumerate(zip(row, *below, strict=True)):
         if kind_of(cell) == "text" and {kind_of(each) for each in column} - {""} in ({"number"}, {"date"}):
             return at > 1 or not recurs or _are_headings(*words[:2])
