@@ -37,6 +37,17 @@ def pairs(items: Iterable[str] | None, flag: str, form: str = "NAME=VALUE") -> l
     return found
 
 
+def ranges(items: Iterable[str] | None) -> dict[str, str | None]:
+    """--vary NAME=LOW:HIGH, or NAME alone for the parameter's own range."""
+    found: dict[str, str | None] = {}
+    for item in items or ():
+        name, span = pairs([item], "--vary", "NAME=LOW:HIGH")[0] if "=" in item or ":" in item else (item.strip(), None)
+        if name in found:
+            raise InputError(f"--vary names {name} twice. Give it one range.")
+        found[name] = span
+    return found
+
+
 def scenario_from(name: str, changes: list[str] | None, days: float | None) -> "eg.Scenario":
     """Load a scenario, with --set and --days applied."""
 

@@ -1,0 +1,1 @@
+"""Measures: numbers that judge a scenario, written as expressions and evaluated at many parameter values."""
