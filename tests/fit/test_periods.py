@@ -32,6 +32,8 @@ def text(found, times):
         ("date", "2019-11-30 2019-12-31 2020-01-31", "month", "2019-11-01 2019-11-30", "2020-02-29 2020-03-31"),
         ("date", "2020-03-31 2020-06-30", "quarter", "2020-01-01 2020-03-31", "2020-09-30 2020-12-31"),
         ("date", "2019-01-01 2020-01-01", "year", "2019-01-01 2019-12-31", "2021-01-01 2022-01-01"),
+        ("date", "2021-01-20 2021-02-17 2021-03-17", "28 days", "2020-12-24 2021-01-20", "2021-04-14 2021-05-12"),
+        ("date", "2021-01-15 2021-02-15", "month", "2021-01-01 2021-01-31", "2021-03-15 2021-04-15"),
         ("day", "10 20 30", "10 days", "1 10", "40 50"),
         ("day", "3 6 11", "irregular", "1 3", "14 17"),
     ],
@@ -75,6 +77,23 @@ def test_a_file_is_split_by_a_column(cli):
     assert said["series"]["01"]["first_day"] == ["2023-12-31"]
     assert Path("o.csv").read_text().startswith("date,id,value\n2024-01-06,01,1\n")
     assert "3 series" in cli("cases", "c.csv", "--by", "id").stdout
+
+
+def test_the_period_is_that_of_the_stretch_that_is_kept():
+    days = "1 2 3 4 5 12 19 26 33 40 47"
+    assert [series(days, header="day", **keys).period for keys in ({}, {"until": 5}, {"since": 12})] == [
+        "irregular",
+        "day",
+        "week",
+    ]
+
+
+def test_places_may_report_on_different_weekdays():
+    found = eg.cases(pd.DataFrame({"day": [7, 14, 21, 9, 16, 23], "id": list("aaabbb"), "n": 1}), by="id")
+    assert [(one.period, one.first[1], one.following(1)[0]) for one in found.values()] == [
+        ("week", 8, 28),
+        ("week", 10, 30),
+    ]
 
 
 def test_the_series_of_a_forecast_hub(shared):

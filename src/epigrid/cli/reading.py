@@ -42,15 +42,33 @@ def _keywords(
         str | None, _flag(metavar="NAME", help="Of a workbook. By default, the first that holds a table.")
     ] = None,
     date_column: Annotated[
-        str | None, _flag(metavar="NAME", help="The column of dates or day numbers, if not found.")
+        str | None, _flag(metavar="NAME", help="The column of times, or several: year,week.")
     ] = None,
     dayfirst: Annotated[bool, _flag("--dayfirst", help="01/02/2020 is 1 February.")] = False,
     monthfirst: Annotated[bool, _flag("--monthfirst", help="01/02/2020 is 2 January.")] = False,
+    weeks: Annotated[
+        str | None, _flag(metavar="iso|mmwr", help="Numbered weeks are ISO's, from Monday, or the CDC's, from Sunday.")
+    ] = None,
+    dated_by: Annotated[
+        str | None, _flag(metavar="first|last", help="Which day of its week or month a date is.")
+    ] = None,
+    time_unit: Annotated[
+        str | None,
+        _flag(
+            metavar="UNIT", help="Of times that are numbers: hour, day, week, biweek, month, quarter, year, excel, r."
+        ),
+    ] = None,
+    year: Annotated[int | None, _flag(metavar="YYYY", help="Of the earliest date, if the dates have none.")] = None,
+    encoding: Annotated[str | None, _flag(metavar="NAME", help="Of a text file, such as cp1250, if in doubt.")] = None,
     decimal: Annotated[str | None, _flag(metavar="MARK", help='"." or ",": settles numbers such as 1.234.')] = None,
     since: Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes before.")] = None,
     until: Annotated[str | None, _flag(metavar="DATE", help="Leave out what comes after.")] = None,
     cumulative: Annotated[
         bool, _flag("--cumulative", help="The file holds running totals: take their differences.")
+    ] = False,
+    count_rows: Annotated[bool, _flag("--count-rows", help="Each row is one case: count them by date.")] = False,
+    sum_rows: Annotated[
+        bool, _flag("--sum-rows", help="Add all the rows that share a date, even if they look like totals or rates.")
     ] = False,
 ) -> dict[str, Any]:
     """The flags as the keywords of `epigrid.cases`."""
@@ -71,6 +89,13 @@ def _keywords(
         "since": since,
         "until": until,
         "cumulative": cumulative,
+        "count_rows": count_rows,
+        "sum_rows": sum_rows,
+        "weeks": weeks,
+        "dated_by": dated_by,
+        "time_unit": time_unit,
+        "year": year,
+        "encoding": encoding,
     }
 
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from epigrid.errors import InputError
+from epigrid.errors import InputError, quoted
 from epigrid.io.code_pages import code_page
 
 _MARKS = [
@@ -16,14 +16,16 @@ _MARKS = [
 ]
 
 
-def decode(data: bytes, asked: Sequence[str] = ()) -> tuple[str, str]:
+def decode(data: bytes, asked: Sequence[str] = (), encoding: str | None = None) -> tuple[str, str]:
     """The text, with "\\n" for every line end and no byte-order mark, and the name of its encoding.
 
     `asked` are names that the user expects in it, which settle the code page of a text that is not Unicode.
     """
-    encoding = _encoding(data, asked)
+    encoding = encoding or _encoding(data, asked)
     try:
         text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"there is no encoding {quoted(encoding)}. Name one such as cp1250 or gbk.") from None
     except UnicodeDecodeError as error:
         raise InputError(f"byte {error.start} is not valid {encoding}. Save the file again as UTF-8.") from None
     if "\0" in text.rstrip("\0"):

@@ -9,8 +9,8 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
-from epigrid.io.cases.file import CaseFile, Data, Reading
-from epigrid.io.cases.series import Cases
+from epigrid.io.cases import CaseFile, Cases, Data, Reading
+from epigrid.io.cases.periods import weekday
 from epigrid.model.clock import Clock
 from epigrid.running.scenario import Scenario
 
@@ -81,6 +81,8 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
             raise InputError("the data are missing. Name a file with --data.")
         else:
             series = file.series(column, differences=kind == "new")
+            if how.count_rows and kind == "total":
+                series = replace(series, values=series.values.cumsum())
         one = Observed(output, kind, states, series, *_span(series, kind, scenario, clock))
         found.append(_within_run(one, scenario, clock))
     return found
@@ -108,6 +110,12 @@ def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[F
     shift = series.days(scenario.start_date)[0] - series.times[0]
     if kind == "new":
         series = series.across_gaps()
+        assumed = series.dated and series.period == "week" and not (series.calendar.stated or series.differenced)
+        if assumed and weekday(series.times[-1]) == "Monday":
+            warn(
+                f"{series.source}: each count was taken to cover the week that ends on its date, a Monday. "
+                "Say --dated-by first if the week begins then, or --dated-by last to be sure."
+            )
         since, until = series.first - 1, series.last
     else:
         since = until = series.times if kind == "stock" else series.totalled

@@ -11,7 +11,7 @@ from epigrid.analysis.compare.matching import closest_beta
 from epigrid.analysis.compare.variants import Entry, named_scenarios, unique_name, without_policies
 from epigrid.analysis.explain import explain
 from epigrid.errors import EpigridError, InputError, located, warn
-from epigrid.io.cases.file import Reading
+from epigrid.io.cases import Reading
 from epigrid.model.clock import Clock
 from epigrid.running.ensemble import run
 from epigrid.running.observations import Match, Observed, observed

@@ -1,8 +1,9 @@
 """Case counts, read from files as they are published."""
 
-from epigrid.io.cases.file import CaseFile, Data, Reading, bundled_data, cases, read_panel
+from epigrid.io.cases.file import CaseFile, Data, bundled_data, cases, read_panel
 from epigrid.io.cases.panel import Panel
 from epigrid.io.cases.periods import Calendar
+from epigrid.io.cases.reading import Reading
 from epigrid.io.cases.series import Cases
 
 __all__ = ["Calendar", "CaseFile", "Cases", "Data", "Panel", "Reading", "bundled_data", "cases", "read_panel"]

@@ -19,7 +19,7 @@ class Panel(Mapping[str, Cases]):
     """A series for each label of the column `by`, in the labels' order. Labels are text, as the file writes them.
 
     Every series spans the same periods: one that starts late or ends early has those as blanks. So `regular` and
-    `following` give the same dates for them all.
+    `following` give the same dates for them all. Only where the file's dates are irregular has each its own.
     """
 
     view: ClassVar[str] = "cases"

@@ -1,6 +1,6 @@
 """The periods that the dates of a series stand for. Times are days since 1970, or a file's own day numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Calendar:
     dated: bool
     opening: bool = False  # a period is dated by its first day, not by its last
     stated: bool = False  # the file or a flag says which; otherwise it was taken from the dates
+    midway: bool = False  # months are dated by their middle
 
     @property
     def regular(self) -> bool:
@@ -43,14 +44,16 @@ class Calendar:
 
     def first_days(self, times: Floats) -> Floats:
         """The first day of each period, given all the times that a file lists, in order."""
-        if self.opening:
-            return times
+        if self.opening or self.midway:
+            return times - (_day_of_month(times) - 1 if self.midway else 0)
         own = self.shifted(times, -1)
         own[1:] = np.where(self._adjoining(times), times[:-1], own[1:])
         return own + 1
 
     def last_days(self, times: Floats) -> Floats:
         """The last day of each period, given all the times that a file lists, in order."""
+        if self.midway:
+            return replace(self, opening=True, midway=False).last_days(self.first_days(times))
         if not self.opening:
             return times
         own = self.shifted(times, 1)
@@ -70,8 +73,8 @@ class Calendar:
         if not self.regular:
             return "irregular dates"
         what = f"{self.period}s" if " " not in self.period else f"periods of {self.period}"
-        day = f", a {weekday(time)}" * (self.length % 7 == 0)
-        return f"{what} dated by their {'first' if self.opening else 'last'} day{day}"
+        day = f", a {weekday(time)}" * (self.period == "week")
+        return f"{what} dated by their {'middle' if self.midway else 'first' if self.opening else 'last'} day{day}"
 
     def _adjoining(self, times: Floats) -> Flags:
         return np.asarray(np.diff(times) < (1.5 * self.length if self.regular else np.inf))
@@ -85,16 +88,18 @@ def calendar_of(times: Floats, dated: bool, period: str = "", opening: bool | No
     """The calendar of these distinct times, in order. `period` and `opening` are what the file or the user says."""
     gaps, stated = np.diff(times).round(9), opening is not None
     if dated and (months := _whole_months(times, period)):
-        on_first = bool(_day_of_month(times[:1])[0] <= 16)
+        on_first = bool(_day_of_month(times[:1])[0] == 1)
         return Calendar(months, LENGTHS[months], dated, on_first if opening is None else opening, stated)
     if not gaps.size:
         return Calendar(period or "day", LENGTHS[period or "day"], dated, bool(opening), stated)
     lengths, counts = np.unique(gaps, return_counts=True)
     usual = float(lengths[counts.argmax()])
-    named = [period] if period else [name for name in LENGTHS if name != "day"]
-    for name in named:
+    days = _day_of_month(times) if dated else None
+    monthly = days is not None and np.ptp(days) <= 2  # and not every 28 or 30 days
+    for name in [period] if period else ["week", "two weeks", *_MONTHS] if monthly else ["week", "two weeks"]:
         if _steps_of(gaps, LENGTHS[name], bool(period)):
-            return Calendar(name, LENGTHS[name], dated, bool(opening), stated)
+            midway = name == "month" and not stated and days is not None and bool(np.isin(days, (14, 15, 16)).all())
+            return Calendar(name, LENGTHS[name], dated, bool(opening), stated, midway)
     if np.allclose(gaps / usual, np.rint(gaps / usual)) and np.mean(gaps == usual) >= 0.7:
         return Calendar("day" if usual == 1 else f"{usual:g} days", usual, dated, bool(opening), stated)
     return Calendar("irregular", usual, dated, bool(opening), stated)

@@ -1,15 +1,17 @@
 """Selecting rows and columns of a case file by the names that a user gives."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from epigrid.arrays import Flags
-from epigrid.errors import InputError, located, unknown
-from epigrid.io.cases.axis import share_of
+from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.io.cases.axis import Axis
+from epigrid.io.cases.finding import is_number, share_of
+from epigrid.io.cases.headers import names_no_count
+from epigrid.io.cases.reading import Reading
 from epigrid.io.tables import DataTable, fold
 from epigrid.io.tables.numbers import any_number
-from epigrid.io.tables.words import means_total
 
 _ANY_VALUE = ("value", "values", "cases", "count", "confirmed")
 
@@ -37,32 +39,40 @@ def filtered(table: DataTable, where: Mapping[str, Sequence[str]]) -> Flags:
     return kept
 
 
-def totals_among(table: DataTable, headers: Iterable[str]) -> Flags:
-    """Rows labelled "Total", where there are others that they would count twice."""
-    totals = np.zeros(len(table), dtype=bool)
-    for header in headers:
-        cells, which = table.distinct(header)
-        labelled = np.array([means_total(cell) for cell in cells])
-        if not labelled.all():
-            totals |= labelled[which]
-    return totals
-
-
-def numeric_columns(table: DataTable, headers: Sequence[str]) -> list[str]:
-    """Those that hold numbers, or just the one named "value"."""
-    numeric = [header for header in headers if share_of(table, header, "number") >= 0.5]
-    return [header for header in numeric if fold(header) in ("value", "valeur")] or numeric
-
-
-def value_column(table: DataTable, name: str | None, others: Sequence[str]) -> str:
-    """The column asked for, or the only one among `others` that holds numbers."""
-    if name is not None:
-        return table.header(name)
-    numeric = numeric_columns(table, others) or list(others)
-    if len(numeric) != 1:
-        choice = f"Name one of {', '.join(numeric[:40])}" if numeric else "It has none beside its dates"
-        raise InputError(f"{table.name}: which column holds the counts (--column)? {choice}.")
-    return numeric[0]
+def chosen_counts(
+    table: DataTable, axis: Axis, column: str | None, others: list[str], where: Mapping[str, list[str]], how: Reading
+) -> tuple[str, Sequence[str], Flags]:
+    """A series' name, columns and rows. `column` is a header, or else a label that its rows hold."""
+    every = np.ones(len(table), dtype=bool)
+    if how.count_rows:
+        if axis.across:
+            raise InputError(f"{table.name}: --count-rows needs a column of dates. Name it with --date-column.")
+        if column and table.find(column):
+            raise InputError(f"{table.name}: --count-rows counts the rows, and so does not read {quoted(column)}.")
+        return column or "cases", (), _rows_named(table, column, others, "its rows are counted") if column else every
+    if axis.across:
+        name = column or ", ".join(value for values in where.values() for value in values) or "value"
+        rows = _rows_named(table, column, [*others, *where], "its columns are dates") if column else every
+        return name, axis.across, rows
+    if column and table.find(column):
+        return table.header(column), [table.header(column)], every
+    numeric = [header for header in others if share_of(table, header, is_number) >= 0.5]
+    counts = [header for header in numeric if not names_no_count(header)]
+    counts = [header for header in counts if fold(header) in ("value", "valeur", "countvalue")] or counts
+    if column:
+        rows = rows_labelled(table, column, [header for header in others if header not in counts])
+        if len(counts) != 1 or not rows.any():
+            table.header(column)
+        return column, counts, rows
+    one_row_a_date = table.combinations(axis.columns)[0].size == len(table)
+    counts = counts or ((numeric or others) if one_row_a_date else [])
+    if len(counts) != 1:
+        choice = (
+            f"Name one of {', '.join((counts or numeric)[:40])}." if counts or numeric else "It seems to have none."
+        )
+        listed = " If each row is one case, say --count-rows." * (not (one_row_a_date and counts))
+        raise InputError(f"{table.name}: which column holds the counts (--column)? {choice}{listed}")
+    return counts[0], counts, every
 
 
 def rows_labelled(table: DataTable, name: str, labels: Sequence[str]) -> Flags:
@@ -71,12 +81,12 @@ def rows_labelled(table: DataTable, name: str, labels: Sequence[str]) -> Flags:
     return max(found, key=np.count_nonzero, default=np.zeros(len(table), dtype=bool))
 
 
-def series_across(table: DataTable, name: str, labels: Sequence[str]) -> Flags:
-    """Flag the rows labelled `name`, in a table whose dates run along the header."""
+def _rows_named(table: DataTable, name: str, labels: Sequence[str], why: str) -> Flags:
+    """Flag the rows labelled `name`, in a table that has no column of counts to name."""
     if (rows := rows_labelled(table, name, labels)).any():
         return rows
     if fold(name) in _ANY_VALUE:
         return np.ones(len(table), dtype=bool)
     known = [cell for header in labels for cell in table.distinct(header)[0] if cell and any_number(cell) is None]
-    with located(f'{table.name}: its columns are dates, so name a row by its label, or write "value" for all'):
+    with located(f'{table.name}: {why}, so name a row by its label, or write "value" for all'):
         raise unknown("label", name, dict.fromkeys(known))

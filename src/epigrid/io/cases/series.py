@@ -147,7 +147,10 @@ class Cases:
 
     def differences(self) -> "Cases":
         """The rises of a running total. The first total only serves as a base."""
-        ends, calendar = self.totalled, replace(self.calendar, opening=self.opening and self.calendar.stated)
+        ends, calendar = (
+            self.totalled,
+            replace(self.calendar, opening=self.opening and self.calendar.stated, midway=False),
+        )
         rises = replace(self, times=self.times[1:], values=np.diff(self.values), first=ends[:-1] + 1, last=ends[1:])
         return replace(rises, calendar=calendar, differenced=True)
 

@@ -27,6 +27,7 @@ def read_table(
     keep_totals: bool = False,
     expected: Sequence[str] = (),
     asked: Sequence[str] = (),
+    encoding: str | None = None,
 ) -> DataTable:
     """Read a CSV, TSV or Excel file. Cells stay text until numbers are asked for. `name` is for messages.
 
@@ -38,7 +39,8 @@ def read_table(
     (['01004', 'NA'], [14854.0, nan])
     """
     with located(name):
-        return table_in(read_cells(data, sheet, [*asked, *expected]), name, keep_totals=keep_totals, expected=expected)
+        cells = read_cells(data, sheet, [*asked, *expected], encoding)
+        return table_in(cells, name, keep_totals=keep_totals, expected=expected)
 
 
 def table_in(
@@ -74,8 +76,8 @@ def table_in(
             end -= 1
             notes.append(f"the totals on line {cells.lines[body[end]]} left out")
         codes, lines = cells.codes[body[:end]], cells.lines[body[:end]]
-        if names[0] and not names[-1] and [row[0] for row in top[first : first + 3]] == ["1", "2", "3"]:
-            names = ["", *names[:-1]] if codes[:, -1].all() else names  # R writes row numbers with no header
+        if names[0] and not names[-1] and codes[:, -1].all() and _has_row_names(top[first:], kinds, cells.separator):
+            names = ["", *names[:-1]]
         table = DataTable(name, _unique(names), cells.words, codes, lines, (cells.form, *notes), cells.separator)
         _refuse_overflow(table, names, kinds)
         return table.only_columns(np.array([bool(text) for text in names]) | codes.any(axis=0))
@@ -160,7 +162,16 @@ def _is_day_header(row: list[str]) -> bool:
     days = [int(cell) for cell in row[1:] if cell.isdecimal() and len(cell) < 9]
     steps = Counter(b - a for a, b in pairwise(days))
     even = any(steps[step] > 0.6 * len(days) for step in (1, -1, 7, -7))  # 20200229, 20200301 is a longer step
-    return kind_of(row[0]) in ("", "text") and even
+    years = steps.keys() == {1} and days[0] >= 1800 and days[-1] < 2100
+    return kind_of(row[0]) in ("", "text") and (even or years)
+
+
+def _has_row_names(rows: list[list[str]], kinds: list[str], separator: str) -> bool:
+    """Whether rows that are one cell longer than the header begin with names, as R's write.table gives them."""
+    names = [row[0] for row in rows]
+    numbered = all(map(str.isdecimal, names)) and (separator == " " or "date" in kinds[1:])
+    dated = kinds[0] == "date" and separator in (" ", "\t") and kinds[-1] == "number"
+    return names[:3] == ["1", "2", "3"] or (len(set(names)) == len(names) and (numbered or dated))
 
 
 def _is_commented_header(row: list[str], data: list[str]) -> bool:

@@ -8,6 +8,9 @@ from collections.abc import Iterable
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "nd", "n.d.", "nc", "missing"}
 _MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…", ":", "?"}
 _WITHHELD = re.compile(r"[<≤]=?\s*\d+|\*+|suppressed", re.IGNORECASE)
+_AGENCY_CODES = re.compile(
+    r"[xcsun]|n[nprv]|n\.[rv]\.|k\. ?a\.|\[[a-z]\]|not (available|reported)|unknown", re.IGNORECASE
+)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _OTHER = {".": ",", ",": "."}
 _FORMS = {
@@ -26,6 +29,11 @@ def is_missing(cell: str) -> bool:
 def is_withheld(cell: str) -> bool:
     """Whether an agency has hidden a small count, as in "<5"."""
     return bool(_WITHHELD.fullmatch(cell))
+
+
+def as_published(cell: str) -> str:
+    """A figure without its percent sign. A code for one that is not given, such as the CDC's X, becomes a star."""
+    return "*" if _AGENCY_CODES.fullmatch(cell) else cell.removesuffix("%").rstrip()
 
 
 def _plain(cell: str) -> str:
@@ -69,11 +77,30 @@ def shown_decimal(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def mistyped(cells: list[str], separator: str, decimal: str | None) -> str | None:
+    """Among counts, a cell such as 1,45 that would alone make 1,234 a fraction, or that is the only fraction."""
+    for mark, other in _OTHER.items():
+        if decimal == mark:
+            continue
+        fractions = [cell for cell in cells if mark in cell and number(cell, other) is None and number(cell, mark)]
+        doubtful = [cell for cell in cells if doubtful_mark(cell) == mark]
+        grouped = any(cell.count(mark) > 1 and number(cell, other) for cell in cells)
+        bare = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
+        foreign = mark == separator  # a file that is separated by commas comes from where they are not decimal
+        few = len(fractions) <= max(1, len(doubtful) // 10)
+        if fractions and doubtful:
+            if decimal or grouped or (few and (foreign or (max(bare, default=0) >= 100 and separator != other))):
+                return fractions[0]
+        elif len(fractions) == 1 and mark == "," and len(bare) >= 2 and (foreign or len(bare) >= 8):
+            return fractions[0] if not any(map(doubtful_mark, cells)) else None
+    return None
+
+
 def likely_decimal(cells: list[str], mark: str, separator: str, integer: bool) -> tuple[str, bool]:
     """The decimal mark of cells that hold only numbers like 987 and 1.234, and whether it is safe to assume."""
     bare = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
     if separator == ",":  # such a file comes from where the point is the decimal mark
         return ".", mark == "," or not (integer and bare)
-    if bare and max(bare) >= 1000:
+    if bare and max(bare) >= 1000 and not integer:
         return mark, False
     return _OTHER[mark] if integer or bare else mark, False

@@ -1,9 +1,11 @@
 """Splitting a text file or a workbook into cells."""
 
+import bz2
 import csv
 import datetime
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -31,6 +33,12 @@ _NOT_TABLES = {
     "version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
     "%PDF": "a PDF. Copy its table into a spreadsheet",
 }
+_OTHER_PROGRAMS = {
+    rb"RD[XAB]\d\n|[XB]\n\0\0\0[\2\3]": "an R data file, not text. Save its table from R with write.csv",
+    rb"PAR1.*\0|ARROW1\0": "a Parquet or Arrow file, not text. Read it with pandas, and save it with to_csv",
+    rb"<stata_dta>|\$FL[23]@|\0{12}\xc2\xea\x81": "a Stata, SPSS or SAS file, not text. Export its table as CSV",
+    rb"SQLite format 3\0": "an SQLite database, not text. Export its table as CSV",
+}
 
 Rows = Iterable[tuple[int, list[str]]]
 
@@ -56,8 +64,11 @@ def kind_of(cell: str) -> str:
     return "number" if any_number(cell) is not None else "date" if stamp(cell) else "text"
 
 
-def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> TextCells:
+def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = (), encoding: str | None = None) -> TextCells:
     data = unpacked(data)
+    for magic, what in _OTHER_PROGRAMS.items():
+        if re.match(magic, data[:200], re.DOTALL):
+            raise InputError(f"this is {what}.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, sheet)
     for start, what in _NOT_TABLES.items():
@@ -65,7 +76,7 @@ def read_cells(data: bytes, sheet: str | None, asked: Sequence[str] = ()) -> Tex
             raise InputError(f"this is not a table but {what}.")
     if sheet is not None:
         raise InputError(f"this is a text file, so it has no sheet {quoted(sheet)}. Leave the sheet out.")
-    text, encoding = decode(data, asked)
+    text, encoding = decode(data, asked, encoding)
     separator = _separator(text)
     form = f"{encoding.upper()} text with {_SEPARATORS[separator]}"
     quickly = _encoded_by_pandas(text, form, separator) if len(text) > _LONG else None
@@ -78,18 +89,24 @@ def _within_limit(size: int) -> None:
 
 
 def unpacked(data: bytes) -> bytes:
-    """The content of a .gz, or of a .zip of one file. A workbook is a zip too, and stays as it is."""
+    """The content of a .gz, .xz or .bz2, or of a .zip of one file. A workbook is a zip too, and stays as it is."""
     _within_limit(len(data))
     try:
         if data.startswith(b"\x1f\x8b"):
             _within_limit(int.from_bytes(data[-4:], "little") if len(data) > LARGEST_FILE / 1100 else 0)
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LARGEST_FILE + 1)
+        elif data.startswith(b"\xfd7zXZ"):
+            with lzma.open(io.BytesIO(data)) as packed:
+                data = packed.read(LARGEST_FILE + 1)
+        elif re.match(rb"BZh\d1AY&SY", data):
+            with bz2.open(io.BytesIO(data)) as file:
+                data = file.read(LARGEST_FILE + 1)
         elif data.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(data))
             members = [item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename]
             _within_limit(sum(item.file_size for item in members))
             data = archive.read(members[0]) if len(members) == 1 else data
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError):
         raise InputError("the file is damaged, locked or cut short. Download or save it again.") from None
     _within_limit(len(data))
     return data

@@ -1,4 +1,4 @@
-"""Parsing one cell as a date. Ambiguities that need the whole column are left to `dates`."""
+"""Parsing one cell as a date. Ambiguities that need the whole column are left to `cases.dates`."""
 
 import datetime
 import re
@@ -7,37 +7,42 @@ from typing import NamedTuple
 from epigrid.io.tables.words import unaccented
 
 _MONTHS = [
-    "january janvier",
-    "february fevrier",
-    "march mars",
-    "april avril",
-    "may mai",
-    "june juin",
-    "july juillet",
-    "august aout",
-    "september septembre",
-    "october octobre",
-    "november novembre",
-    "december decembre",
+    "january janvier januar janner enero gennaio janeiro januari",
+    "february fevrier februar febrero febbraio fevereiro februari",
+    "march mars marz maerz mrz marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dicembre dezembro",
 ]
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday lundi mardi mercredi jeudi vendredi samedi dimanche"
 )
-_FILLERS = {"st", "nd", "rd", "th", "er", "of", "le", "the"}
+_FILLERS = {"st", "nd", "rd", "th", "er", "of", "le", "the", "de"}
 _TIME = re.compile(r"(t|[ ,:_]+| a | at )\d{1,2}[:h]\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|[a-z]{3,4})? ?([+-][\d:]+)?$")
 _YEAR_FIRST = re.compile(r"x?(\d{4}) ?[-/._年] ?(\d\d?) ?[-/._月] ?(\d\d?)[.日]?")
 _YEAR_LAST = re.compile(r"x?(\d\d?) ?[-/._] ?(\d\d?) ?[-/._] ?(\d{4}|\d\d)")
-_YEAR_AND_PART = re.compile(r"(?P<year>[12]\d{3})[-/_](?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>[12]\d{3})")
-_WEEK = "(?:w|s|wk|week|semaine) ?"
-_WEEKS = (
-    re.compile(rf"(?P<year>\d{{4}})[-/_, ]*{_WEEK}(?P<week>\d\d?)(?:-?(?P<day>[1-7]))?"),
-    re.compile(rf"{_WEEK}(?P<week>\d\d?)[-/_, ]+(?P<year>\d{{4}})"),
-)
+_YEAR_AND_PART = re.compile(r"x?(?P<year>[12]\d{3})[-/_](?P<part>\d\d?)|(?P<part2>\d\d?)[-/](?P<year2>[12]\d{3})")
+_PERIODS = {  # each is written after its year or before it
+    "week": r"(?:w|s|wk|week|semaine|kw|se|ew|semana)\.? ?-?(?P<part>\d\d?)(?:-?(?P<day>[1-7]))??",
+    "month": r"(?:m|年) ?(?P<part>\d\d?)月?",
+    "quarter": r"(?:q|t|qtr|quarter) ?(?P<part>[1-4])",
+}
+_PERIOD_FORMS = [
+    (form, re.compile(pattern))
+    for form, part in _PERIODS.items()
+    for pattern in (rf"x?(?P<year>[12]\d{{3}})[-/_,. ]*{part}", rf"{part}(?:[-/_,. ]+| of )(?P<year>[12]\d{{3}})")
+]
 
 
 class Stamp(NamedTuple):
     """`form` is "day" (a month, b day), "either" (a and b in an unknown order), "week" (a week, b weekday or 0),
-    "month" (a month) or "part" (a week or a month)."""
+    "month" (a month), "quarter" (a quarter) or "part" (a week or a month)."""
 
     form: str
     year: int
@@ -45,11 +50,10 @@ class Stamp(NamedTuple):
     b: int = 0
 
     def date(self) -> datetime.date | None:
-        """The date, or the first of a week or month. None if the calendar has no such day."""
+        """The date, or the first of a month or quarter. None if the calendar has no such day. Not for weeks."""
         try:
-            if self.form == "week":
-                return datetime.date.fromisocalendar(self.year, self.a, self.b or 1)
-            return datetime.date(self.year, self.a, 1 if self.form == "month" else self.b)
+            month = 3 * self.a - 2 if self.form == "quarter" else self.a
+            return datetime.date(self.year, month, self.b if self.form == "day" else 1)
         except ValueError:
             return None
 
@@ -69,15 +73,16 @@ def stamp(cell: str) -> Stamp | None:
         return Stamp("either", _year(match[3]), int(match[1]), int(match[2]))
     if match := _YEAR_AND_PART.fullmatch(text):
         return Stamp("part", int(match["year"] or match["year2"]), int(match["part"] or match["part2"]))
-    for pattern in _WEEKS:
+    for form, pattern in _PERIOD_FORMS:
         if match := pattern.fullmatch(text):
-            return Stamp("week", int(match["year"]), int(match["week"]), int(match.groupdict().get("day") or 0))
+            return Stamp(form, int(match["year"]), int(match["part"]), int(match.groupdict().get("day") or 0))
     return _in_words(text)
 
 
 def _year(digits: str) -> int:
+    """Two digits are of the last century if they would lie more than ten years ahead."""
     year = int(digits)
-    return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)  # the POSIX pivot
+    return year if len(digits) == 4 else year + (2000 if 2000 + year <= datetime.date.today().year + 10 else 1900)
 
 
 def month_named(word: str) -> int | None:

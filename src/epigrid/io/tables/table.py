@@ -22,6 +22,7 @@ class DataTable:
     lines: Ints = field(repr=False)
     notes: tuple[str, ...]  # how the file was read
     separator: str  # "" in a workbook
+    after_gaps: tuple[str, ...] = ()  # the columns that follow an empty one
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -60,6 +61,19 @@ class DataTable:
         codes, which = np.unique(self._codes(name), return_inverse=True)
         return [self.words[code] for code in codes.tolist()], which
 
+    def filled(self, name: str) -> Flags:
+        """Which rows have something other than a sign for a missing value."""
+        cells, which = self.distinct(name)
+        return np.asarray(~np.array([numbers.is_missing(cell) for cell in cells])[which])
+
+    def combinations(self, names: Sequence[str]) -> tuple[Ints, Ints]:
+        """The first row of each combination of these columns' cells, in order, and which of them each row has."""
+        which = np.zeros(len(self), dtype=np.int64)
+        for name in names:
+            which = np.unique(which * len(self.words) + self._codes(name), return_inverse=True)[1]
+        first = np.unique(which, return_index=True)[1]
+        return np.sort(first), np.argsort(np.argsort(first))[which]
+
     def numbers(self, name: str, *, integer: bool = False, decimal: str | None = None) -> Floats:
         """A column's numbers, with NaN for a missing one. Any other text is an error.
 
@@ -67,8 +81,13 @@ class DataTable:
         """
         return self.block([name], integer=integer, decimal=decimal)[:, 0]
 
-    def block(self, names: Sequence[str], *, integer: bool = False, decimal: str | None = None) -> Floats:
-        """Several columns of one kind as numbers, (row, column)."""
+    def block(
+        self, names: Sequence[str], *, integer: bool = False, decimal: str | None = None, published: bool = False
+    ) -> Floats:
+        """Several columns of one kind as numbers, (row, column).
+
+        `published` figures, those of a case file, may have a percent sign, or an agency's letter for one that it lacks.
+        """
         block = np.column_stack([self._codes(name) for name in names])
         codes, which = np.unique(block, return_inverse=True)
         cells = [self.words[code] for code in codes.tolist()]
@@ -77,19 +96,31 @@ class DataTable:
             row, column = np.argwhere(block == codes[cells.index(cell)])[0]
             return f"{self.place(row, names[column])}: {quoted(cell)}"
 
-        doubtful = next(filter(numbers.doubtful_mark, cells), None)
+        flag = "--decimal" if published else "the decimal mark"
+        texts = [numbers.as_published(cell) for cell in cells] if published else cells
+        doubtful = next(filter(numbers.doubtful_mark, texts), None)
+        odd = numbers.mistyped(texts, self.separator, decimal) if integer else None
+        if odd and doubtful:
+            raise InputError(
+                f"{first(cells[texts.index(odd)])} has a decimal mark where {quoted(doubtful)} seems to have a mark "
+                f"for thousands. Correct it; or, if both are fractions, say so with {flag}."
+            )
+        if odd:
+            warn(
+                f"{first(cells[texts.index(odd)])} is the only fraction among whole numbers. Check it, or name {flag}."
+            )
         if doubtful and not decimal:
-            decimal, sure = self._decimal(cells, doubtful, integer)
+            decimal, sure = self._decimal(texts, doubtful, integer)
             if not sure:
                 warn(
-                    f"{first(doubtful)} was read as {numbers.number(doubtful, decimal):g}, and others like it alike. "
-                    "If that is wrong, save the numbers without thousands marks, or name the decimal mark."
+                    f"{first(cells[texts.index(doubtful)])} was read as {numbers.number(doubtful, decimal):g}, and "
+                    f"others like it alike. If that is wrong, save the numbers without thousands marks, or name {flag}."
                 )
-        values = [numbers.any_number(cell, decimal or ".") for cell in cells]
-        for cell, value in zip(cells, values, strict=True):
-            if value is None and not numbers.is_missing(cell):
+        values = [numbers.any_number(text, decimal or ".") for text in texts]
+        for cell, text, value in zip(cells, texts, values, strict=True):
+            if value is None and not numbers.is_missing(text):
                 raise InputError(f"{first(cell)} is not a number. Correct it, or leave it blank if it is not known.")
-        if withheld := next(filter(numbers.is_withheld, cells), None):
+        if withheld := next((cell for cell, text in zip(cells, texts, strict=True) if numbers.is_withheld(text)), None):
             warn(f"{first(withheld)} hides a count. Such cells are taken as missing.")
         return np.array(values, float)[which.reshape(block.shape)]
 
@@ -108,7 +139,8 @@ class DataTable:
 
     def only_columns(self, kept: Flags) -> "DataTable":
         headers = tuple(header for header, keep in zip(self.headers, kept, strict=True) if keep)
-        return self if kept.all() else replace(self, headers=headers, codes=self.codes[:, kept])
+        gaps = tuple(h for h, before, own in zip(self.headers[1:], kept, kept[1:], strict=False) if own and not before)
+        return self if kept.all() else replace(self, headers=headers, codes=self.codes[:, kept], after_gaps=gaps)
 
     def _codes(self, name: str) -> Ints:
         return self.codes[:, self.headers.index(self.header(name))]

@@ -2,84 +2,104 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, quoted, warn
+from epigrid.io.cases.headers import unit_in
+from epigrid.io.cases.numbered import MONTHS, Place, Times, numbered_times, year_and_part
+from epigrid.io.cases.reading import Reading
+from epigrid.io.cases.spellings import completed, without_span
+from epigrid.io.cases.weeks import SPELLINGS, no_such_week, week_start, week_system
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.stamps import Stamp, stamp
-from epigrid.io.tables.words import fold
 
 _EPOCH = datetime.date(1970, 1, 1)
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_EXCEL = (datetime.date(1899, 12, 30) - _EPOCH).days
 _SERIALS = (10_000, 80_000)  # Excel's numbers for 1927 to 2119; no outbreak's day numbers get so far
-_COUNTED = re.compile(r"(?:day|jour|week|semaine|wk|[djws]) ?(\d{1,4})", re.IGNORECASE)
+_LAST_OF_R = 25_000  # R counts days from 1970, so its numbers until 2038 are also Excel's until 1968
+_COUNTED = re.compile(r"(day|jour|week|semaine|wk|kw|biweek|month|mois|[djws]) ?(\d{1,4})", re.IGNORECASE)
+_UNKNOWN = re.compile(r"unk(nown)?|pending|not (known|available|reported)|inconnue?|unbekannt|nat", re.IGNORECASE)
 _ORDERS = {True: "day/month/year", False: "month/day/year"}
-_PERIODS = {"week": "ISO weeks, each dated by its Monday", "month": "months, each dated by its first day"}
-
-Place = Callable[[int], str]
 
 
-class Times(NamedTuple):
-    days: Floats  # per cell: since 1970 if `dated`; NaN for a blank
-    dated: bool
-    period: str  # "week" or "month" if each cell names such a period, else ""
-    spelling: str
+def read_times(cells: Sequence[str], header: str, place: Place, how: Reading, columns: Sequence[str] = ()) -> Times:
+    """Parse distinct cells, in the file's order, as dates or day numbers. `place(index)` locates one for messages.
 
+    `columns` are all the file's headers, which may show whose weeks it uses.
 
-def mentions_weeks(header: str) -> bool:
-    return bool(re.search("week|semaine|^(wk|sem)$", fold(header)))
-
-
-def read_times(cells: Sequence[str], header: str, place: Place, dayfirst: bool | None) -> Times:
-    """Parse cells as dates or day numbers. `place(index)` describes a cell's location for messages.
-
-    >>> read_times(["2020-06-26", "27/06/2020", "01/07/2020"], "date", str, None)
-    Times(days=array([18439., 18440., 18444.]), dated=True, period='', spelling='day/month/year')
+    >>> read_times(["2020-06-26", "27/06/2020", "01/07/2020"], "date", str, Reading())[:4]
+    (array([18439., 18440., 18444.]), True, '', 'day/month/year')
     """
-    counted = [_COUNTED.fullmatch(cell) for cell in cells]
-    weekly = mentions_weeks(header) or any(match and match[0][0] in "wWsS" for match in counted)
-    cells = [match[1] if match else cell for match, cell in zip(counted, cells, strict=True)]
-    stamps = {index: stamp(cell) or _compact(cell, weekly) for index, cell in enumerate(cells) if not is_missing(cell)}
-    days, spellings = np.full(len(cells), np.nan), []
-    numbers = {index: any_number(cells[index]) for index, found in stamps.items() if found is None}
-    serials = {index: n for index, n in numbers.items() if n is not None and _SERIALS[0] <= n <= _SERIALS[1]}
-    plain = len(numbers) == len(stamps) and (len(serials) < len(numbers) or "minute" in fold(header))
-    for index, number in numbers.items():
-        too_large = number is not None and abs(number) > _SERIALS[1] and "minute" not in fold(header)
-        if number is None or too_large or not (plain or index in serials):
-            raise InputError(f"{place(index)}: {quoted(cells[index])} is not a date. Write it like 2020-03-31.")
-        days[index] = number if plain else number // 1 + (_EXCEL_EPOCH - _EPOCH).days
-    if plain and weekly and np.nanmax(days, initial=0) <= 53 and (np.diff(np.sort(days)) > 26).any():
-        raise InputError(f"{place(0)}: these week numbers seem to pass a new year. Add a column named year.")
-    if plain:
-        return Times(days * (7 if weekly else 1), False, "", "week numbers, week n as day 7n" if weekly else "numbers")
+    spans = [without_span("" if is_missing(cell) or _UNKNOWN.fullmatch(cell) else cell) for cell in cells]
+    counted = [_COUNTED.fullmatch(cell) for cell, _ in spans]
+    prefix = next((match[1].lower() for match in counted if match), "")
+    unit = how.time_unit or ("week" if prefix in ("w", "s") else unit_in(prefix)) or unit_in(header)
+    texts = [match[2] if match else cell for match, (cell, _) in zip(counted, spans, strict=True)]
+    texts = completed(year_and_part(texts, unit) or texts, unit, how.year, how.dayfirst, place)
+    weekly = unit == "week" or bool(how.weeks and unit != "month")
+    stamps = {index: stamp(text) or _compact(text, weekly) for index, text in enumerate(texts) if text}
     known = {index: found for index, found in stamps.items() if found}
-    weekly = weekly or any(found.form == "part" and found.a > 12 for found in known.values())
+    numbers = np.full(len(cells), np.nan)
+    for index in sorted(stamps.keys() - known.keys()):
+        number = any_number(texts[index])
+        serial = number is not None and _SERIALS[0] <= number <= _SERIALS[1]
+        if number is None or (known and not serial) or (abs(number) > _SERIALS[1] and unit != "minute"):
+            raise InputError(f"{place(index)}: {quoted(cells[index])} is not a date. Write it like 2020-03-31.")
+        numbers[index] = number
+    serials = numbers[~np.isnan(numbers)]
+    as_dates = serials.size and serials.min() >= _SERIALS[0] and unit != "minute" and not how.time_unit
+    if not (known or as_dates or unit in ("excel", "r")):
+        return numbered_times(numbers, unit, place)
+    days = numbers // 1 + (0 if unit == "r" else _EXCEL)
+    if serials.size and serials.max() < _LAST_OF_R and not how.time_unit:
+        index = int(np.nanargmin(numbers))
+        excel, in_r = (_EPOCH + datetime.timedelta(int(day)) for day in (days[index], numbers[index]))
+        warn(
+            f"{place(index)}: {quoted(cells[index])} was read as Excel's number for {excel}. As R's it is {in_r}. "
+            "Say --time-unit excel or --time-unit r to be sure."
+        )
+    spellings = ["R's numbers" if unit == "r" else "Excel's numbers"] * bool(serials.size)
+    weekly = weekly or (unit != "month" and any(found.form == "part" and found.a > 12 for found in known.values()))
+    known = {i: s._replace(form="week" if weekly else "month") if s.form == "part" else s for i, s in known.items()}
+    system = how.weeks
+    if weeks := {index: found for index, found in known.items() if found.form == "week"}:
+        system, remark = (system, "") if system else week_system(weeks, cells, header, columns, place)
+        for index, found in weeks.items():
+            if (start := week_start(found, system)) is None:
+                raise InputError(f"{place(index)}: {no_such_week(found, cells[index], system)}")
+            days[index] = (start - _EPOCH).days
+        spellings += [SPELLINGS[system] + remark] * any(not found.b for found in weeks.values())
+    spellings = _fill_in(days, known, texts, place, how.dayfirst) + spellings
+    forms = {"day" if found.b else found.form for found in known.values()} | ({"day"} if serials.size else set())
+    spellings += [MONTHS.replace("month", form) for form in ("month", "quarter") if form in forms]
+    period = min(forms) if len(forms) == 1 and "day" not in forms else ""
+    opening = True if period else next((opens for _, opens in spans if opens is not None), None)
+    return Times(days, True, period, " and ".join(spellings), opening, system if weeks else None)
+
+
+def _fill_in(
+    days: Floats, known: dict[int, Stamp], cells: Sequence[str], place: Place, dayfirst: bool | None
+) -> list[str]:
+    """Put the stamps that are not weeks into `days`, and say in which orders days and months were read."""
     either = {index: found for index, found in known.items() if found.form == "either"}
-    for index in sorted(known.keys() - either.keys()):
-        if known[index].form == "part":
-            known[index] = known[index]._replace(form="week" if weekly else "month")
-        days[index] = _day(known[index], cells[index], place, index)
+    for index, found in known.items():
+        if found.form not in ("either", "week"):
+            days[index] = _day(found, cells[index], place, index)
     orders: list[bool] = []
     for group in _by_spelling(either, cells):
         order = _order(group, days, cells, place, set(orders)) if dayfirst is None else dayfirst
         for index, found in group.items():
             days[index] = _day(_ordered(found, order), cells[index], place, index, f" as {_ORDERS[order]}")
         orders.append(order)
-    spellings += [_ORDERS[order] for order in dict.fromkeys(orders)]
     if swapped := _swapped(days, either):
         warn(
             f"{place(swapped[0])}: {quoted(cells[swapped[0]])} and others like it would lie among the other dates "
             "with day and month exchanged. A spreadsheet may have converted them wrongly: check the file."
         )
-    forms = {"day" if found.b else found.form for found in known.values()} | ({"day"} if serials else set())
-    spellings += ["Excel's numbers"] * bool(serials) + [text for form, text in _PERIODS.items() if form in forms]
-    period = min(forms) if len(forms) == 1 and forms <= _PERIODS.keys() else ""
-    return Times(days, True, period, " and ".join(spellings))
+    return [_ORDERS[order] for order in dict.fromkeys(orders)]
 
 
 def _compact(cell: str, weekly: bool) -> Stamp | None:
@@ -144,6 +164,12 @@ def _order(either: dict[int, Stamp], certain: Floats, cells: Sequence[str], plac
     doubtful = [index for index, found in either.items() if found.a != found.b and max(found.a, found.b) <= 12]
     if proof or not doubtful:
         return next(iter(proof or others), True)
+    for order, days in (
+        (True, {found.a for found in either.values()}),
+        (False, {found.b for found in either.values()}),
+    ):
+        if days == {1} and len(either) >= 12 and len(years) > 1:  # the first of every month, not 12 days of January
+            return order
     where = f"{place(doubtful[0])}: {quoted(cells[doubtful[0]])}"
     fitting = [order for order in _ORDERS if _fills_series([_ordered(either[i], order) for i in doubtful], certain)]
     why = "which alone puts it among the other dates"

@@ -1,0 +1,90 @@
+"""What the name of a column says of it, in the words that health agencies use."""
+
+import re
+
+from epigrid.io.tables.words import fold
+
+_UNITS = {  # a header that names several is of the first
+    "minute": r"minutes?",
+    "biweek": r"bi ?weeks?|fortnights?|quinzaines?",
+    "day": r"days?|jours?|tage?|dias?|giorno|dag",
+    "week": r"\w*weeks?|wk|semaines?|sem|\w*woche|kw|semanas?|settimana|yearwk|yrwk",
+    "month": r"\w*months?|mois|\w*monat|mes|mese|maand|yearmon|yyyymm|ym",
+    "quarter": r"quarters?|qtr|yearqtr|trimestre|quartal",
+    "year": r"(epi|iso|mmwr)?years?|yr|yyyy|annees?|an|\w*jahr|ann?o|jaar",
+    "hour": r"hours?|heures?",
+}
+_QUALIFIERS = (
+    r"\b(iso|mmwr|cdc|epi\w*|calendar|calendaire|report\w*|notification|onset|surveillance|morbidity|decimal|current|"
+    r"num|number|numero|no|nr|name|of|the|de|du)\b"
+)
+_TIME = r"\b(date\w*|datum|fecha|days?|jours?|time(stamp)?|temps|\w*weeks?|semaines?|minutes?|period|periode)\b|^[tj]$"
+_START = r"(?<!re)start|begin|commenc|debut|inicio|\bw ?[cb]\b|^from\b|\bfrom$|(week|period|semaine) (of|du)$"
+_END = r"(\b|week|period|month)end(ing|ed|date|ingdate)?\b|\bfin\b|\bw ?e\b|^to\b|\bto$|until"
+_VERSION = r"\bas ?of\b|\b(issue|release|version|vintage|snapshot|datenstand)\b|updat|publi[sc]|extract|download"
+_RATE = (
+    r"%|\b(rates?|ratios?|pct\w*|perc|percent\w*|pourcent\w*|prop|proportion|share|fraction|positivity|cfr|median|"
+    r"taux|tasa|taxa|\w*inzidenz|anteil|wili|(un)?weighted ili|inc100|temperature)\b|^(age|rt)$|^tx |index$|"
+    r"(per|pour|pro|por) ?(10|1 ?m|cent|capita|million|thousand|hundred)|100 ?k\b|100[ ,]?000"
+)
+_NO_COUNT = (
+    r"(column \d+|x|x1|unnamed: \d+|index|row ?(names?)?|age|sexe?|lat(itude)?|long?(itude)?|fips|(\w+ )*(id|code))"
+)
+
+
+def words_of(header: str) -> str:
+    """A header in plain lower-case words.
+
+    >>> words_of("PeriodStartDate"), words_of("date (column 4)")
+    ('period start date', 'date')
+    """
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", unnumbered(header)))
+
+
+def unnumbered(header: str) -> str:
+    """Without the place that the table reader adds to a name that repeats."""
+    return re.sub(r" \(column \d+\)$", "", header)
+
+
+def unit_in(header: str) -> str:
+    """The unit of time that a header mentions, or ""."""
+    return next((unit for unit, names in _UNITS.items() if re.search(rf"\b({names})\b", words_of(header))), "")
+
+
+def part_named(header: str) -> str:
+    """The part of a date that a header is the name of, as "MMWR week" is and "cases this week" is not; or ""."""
+    words = " ".join(re.sub(_QUALIFIERS, "", words_of(header)).split())
+    if words in ("doy", "yday", "day year", "julian day"):
+        return "day of year"
+    words = {"day month": "day", "dd": "day", "mm": "month", "mon": "month", "se": "week"}.get(words, words)
+    words = re.sub(r"^(year|annee|jahr) (?=\w)| year$", "", words)
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, words)), "")
+
+
+def names_time(header: str) -> int:
+    """2 if the header is the name of a time, 1 if it mentions one, and otherwise 0."""
+    words = words_of(header)
+    if re.search(r"day (of )?(the )?week|week ?day", words):
+        return 0
+    return 2 if re.fullmatch(_TIME, words) or part_named(header) else int(bool(re.search(_TIME, words)))
+
+
+def opens_period(header: str) -> bool | None:
+    """Whether a header says that its dates begin their periods, or that they end them. None if it says neither."""
+    words = words_of(header)
+    return False if re.search(_END, words) else True if re.search(_START, words) else None
+
+
+def names_version(header: str) -> bool:
+    """Whether a column tells when the figures were issued, and not when the cases were."""
+    return bool(re.search(_VERSION, words_of(header)))
+
+
+def names_rate(name: str) -> bool:
+    """Whether a name is that of something that cannot be added up, such as a rate or a percentage."""
+    return bool(re.search(_RATE, words_of(name)))
+
+
+def names_no_count(header: str) -> bool:
+    """Whether a column of numbers is by its name something else: row numbers, codes, ages or parts of the date."""
+    return bool(re.fullmatch(_NO_COUNT, words_of(header)) or part_named(header))
