@@ -129,6 +129,7 @@ RIGHT = [
     # Days
     ("year,month,date,n|2020,3,1,30|2020,3,2,70", {}, MARCH),
     ("year,month,date,n|2020,3,1,30|2020,3,2,70", {"date_column": "date"}, MARCH),
+    ("year,month,day,n|2.02E+03,3.0,1,30|2020,3,2,70", {}, MARCH),
     ("Jahr;Monat;Tag;n|2020;3;1;30|2020;3;2;70", {}, MARCH),
     ("month,day,n|2020-03,1,30|2020-03,2,70", {}, MARCH),
     ("year,doy,n|2020,61,30|2020,62,70", {}, MARCH),

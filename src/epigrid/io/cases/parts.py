@@ -10,7 +10,7 @@ from epigrid.errors import InputError
 from epigrid.io.cases.headers import part_named, words_of
 from epigrid.io.cases.spellings import named_month
 from epigrid.io.tables import DataTable
-from epigrid.io.tables.numbers import is_missing
+from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.stamps import stamp
 from epigrid.io.tables.words import means_total
 
@@ -34,6 +34,8 @@ def number_in(cell: str) -> int | None:
     """The number in 7, 7.0, W07 or Q1, or that of a month's name."""
     if match := _NUMBER.fullmatch(cell):
         return int(match[1])
+    if (number := any_number(cell)) is not None:
+        return int(number) if number.is_integer() and 0 <= number < 10_000 else None
     found = named_month(cell)
     return found[0] if found else None
 
@@ -60,7 +62,7 @@ def role_of(table: DataTable, header: str) -> str:
     if holds_seasons(table, header):
         return "season"
     if role == "year":
-        return role * mostly([re.fullmatch(r"[12]\d{3}(\.0)?|\d\d", cell) for cell in cells])
+        return role * mostly([(number_in(cell) or 0) >= 1000 or re.fullmatch(r"\d\d", cell) for cell in cells])
     if role == "month" and mostly([(found := stamp(cell)) and not found.b for cell in cells]):
         return "year and month"
     if mostly([(named := named_month(cell)) and named[1] for cell in cells]):
