@@ -139,6 +139,14 @@ RIGHT = [
     ("date,n|18322,30|18323,70", {"time_unit": "r"}, MARCH),
     ("year,month,day,n|2020,2,1,30|2020,3,2,70", {"date_column": "day"}, "1=30 2=70"),
     ("date,MAR,AGO,MRT|2020-03-01,30,1,1|2020-03-02,70,1,1", {"column": "MAR"}, MARCH),
+    ("2020-03-01,A,10|2020-03-01,B,20|2020-03-02,A,70", {}, MARCH),
+    ("x,cases per day|1,30|2,70", {}, "1=30 2=70"),
+    ("year,day,n|2019,365,1|2020,1,2", {}, "2019-12-31=1 2020-01-01=2"),
+    ("year,day,n|2019,365,1|2020,366,2", {}, "365=1 366=2"),
+    ("year,period,n|2003,M12,1|2004,M01,2", {}, MONTHS),
+    ("year,weekofyear,n|2021,1,1|2021,2,\\N", {}, "2021-01-04=1"),
+    ("4-week period,n|1,1|2,2", {}, "28=1 56=2"),
+    (by_date("date,age,n", dict.fromkeys("012", (10, 20))), {}, "2020-03-01=30 2020-03-02=60"),
     ("weekday,day,n|Sun,1,30|Mon,2,70", {}, "1=30 2=70"),
     ("date,region,n|2020-03-01,N,30|2020-03-02,N,70|2020-03-0 2,S,2", {"where": {"region": "N"}}, MARCH),
     ("date,id,n|01/03/2020,N,30|02/03/2020,N,70|13/03/2020,S,1|31/02/2020,S,2", {"where": {"id": "N"}}, MARCH),
@@ -213,6 +221,15 @@ DOUBTFUL = [
     (by_date("date,id,n", {"Total": (40, 90)} | STATES), {}, "not the sum.*id=Total", MARCH),
     (by_date("date,id,n", {"A": (9.5, 29.5), "B": (20.5, 40.5)}), {}, "not whole.*--where", MARCH),
     ("day,n|1,5|2,6|2,6|3,7", {}, "line 4 repeats the date", "1=5 2=12 3=7"),
+    (
+        by_date("date,state,town,n", {",": (30, 70), "A,": (9, 20), "A,a": (9, 20), "B,": (21, 50), "B,b": (21, 50)}),
+        {},
+        "blank state is the sum",
+        MARCH,
+    ),
+    (by_date("date,id,n", {"US": (31, 71)} | STATES), {}, "close to the sum.*--where", "2020-03-01=61 2020-03-02=141"),
+    ("day,id,n|1,A,1|1,B,1|2,A,3|3,A,4|3,B,2", {"cumulative": True}, "line 3: this total has no row", "2=1 3=3"),
+    ("year,month,week,n|2021,1,1,5|2021,2,1,7", {}, 'summed over "month"', "2021-01-04=12"),
     ("day,n|1,5|2,X|3,7", {}, '"X" hides a count', "1=5 3=7"),
     ("day\tn|1\t1000|2\t1,234", {}, "read as 1234.*--decimal", "1=1000 2=1234"),
     ('day,n|1,98|2,"1,45"|3,99', {}, '"1,45" is the only fraction', "1=98 2=1.45 3=99"),
@@ -243,7 +260,7 @@ REFUSED = [
     ("week,n|2020-W10,1", {"dated_by": "last"}, "names whole periods"),
     *(
         (by_date(f"date,region,{name}", STATES), {}, 'cannot be summed over "region".*--where')
-        for name in ("percent_positive", "% ILI", "cases_per_100k", "weeklyRate", "Inzidenz", "taux")
+        for name in ("percent_positive", "% ILI", "cases_per_100k", "weeklyRate", "Inzidenz", "taux", "mean_age")
     ),
     (by_date("date,region,positive", {"A": ("1%", "2%"), "B": ("3%", "4%")}), {}, "cannot be summed"),
     (by_date("date,region,unit,value", {"A,percent": (1, 2), "B,percent": (3, 4)}), {}, "cannot be summed"),

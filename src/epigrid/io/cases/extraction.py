@@ -110,7 +110,9 @@ class Extraction:
                 sums.check_rate(entries, [*over, *chosen], self.name, rate)
             entries = without_parts(without_totals(entries, over, self.notes), over, self.notes)
             sums.check_rate(entries, [*over, *chosen], self.name, False)
-            sums.check_repeats(entries, [*over, *chosen], self.times.dated)
+            sums.check_repeats(entries, [*over, *chosen], self.times.dated, self.how.cumulative)
+            if self.how.cumulative:
+                sums.check_dropouts(entries, [*over, *chosen, *filter(None, [self.by])])
         rows = np.bincount(entries.slots)
         if (most := int(rows.max())) > 1:
             names = " and ".join([header for header in (*over, *chosen) if entries.varies(header)][:3])

@@ -6,9 +6,10 @@ from epigrid.io.tables.words import fold
 
 _UNITS = {  # a header that names several is of the first
     "minute": r"minutes?",
-    "biweek": r"bi ?weeks?|fortnights?|quinzaines?",
+    "biweek": r"bi ?weeks?|(two|2) weeks?|fortnights?|quinzaines?",
+    "four weeks": r"(four|4) weeks?",
     "day": r"days?|jours?|tage?|dias?|giorno|dag",
-    "week": r"\w*weeks?|wk|semaines?|sem|\w*woche|kw|semanas?|settimana|yearwk|yrwk",
+    "week": r"\w*weeks?|wk|semaines?|sem|\w*woche|kw|semanas?|settimana|weekofyear|yearwk|yrwk",
     "month": r"\w*months?|mois|\w*monat|mes|mese|maand|yearmon|yyyymm|ym",
     "quarter": r"quarters?|qtr|yearqtr|trimestre|quartal",
     "year": r"(epi|iso|mmwr)?years?|yr|yyyy|annees?|an|\w*jahr|ann?o|jaar",
@@ -25,11 +26,10 @@ _VERSION = r"\bas ?of\b|\b(issue|release|version|vintage|snapshot|datenstand)\b|
 _RATE = (
     r"%|\b(rates?|ratios?|pct\w*|perc|percent\w*|pourcent\w*|prop|proportion|share|fraction|positivity|cfr|median|"
     r"taux|tasa|taxa|\w*inzidenz|anteil|wili|(un)?weighted ili|inc100|temperature)\b|^(age|rt)$|^tx |index$|"
+    r"^(?!.*(day|week|moving|rolling|case|death)).*\b(mean|avg|average)\b|"
     r"(per|pour|pro|por) ?(10|1 ?m|cent|capita|million|thousand|hundred)|100 ?k\b|100[ ,]?000"
 )
-_NO_COUNT = (
-    r"(column \d+|x|x1|unnamed: \d+|index|row ?(names?)?|age|sexe?|lat(itude)?|long?(itude)?|fips|(\w+ )*(id|code))"
-)
+_NO_COUNT = r"(column 1|x|unnamed: \d+|index|row ?(names?)?|age|sexe?|lat(itude)?|long?(itude)?|fips|(\w+ )*(id|code))"
 
 
 def words_of(header: str) -> str:
@@ -54,7 +54,7 @@ def unit_in(header: str) -> str:
 def part_named(header: str) -> str:
     """The part of a date that a header is the name of, as "MMWR week" is and "cases this week" is not; or ""."""
     words = " ".join(re.sub(_QUALIFIERS, "", words_of(header)).split())
-    if words in ("doy", "yday", "day year", "julian day"):
+    if words in ("doy", "yday", "dayofyear", "day year", "julian day"):
         return "day of year"
     words = {"day month": "day", "dd": "day", "mm": "month", "mon": "month", "se": "week"}.get(words, words)
     words = re.sub(r"^(year|annee|jahr) (?=\w)| year$", "", words)
@@ -64,7 +64,7 @@ def part_named(header: str) -> str:
 def names_time(header: str) -> int:
     """2 if the header is the name of a time, 1 if it mentions one, and otherwise 0."""
     words = words_of(header)
-    if re.search(r"day (of )?(the )?week|week ?day", words):
+    if re.search(r"day (of )?(the )?week|week ?day|\b(per|this|last|\d+) (day|week)", words):
         return 0
     return 2 if re.fullmatch(_TIME, words) or part_named(header) else int(bool(re.search(_TIME, words)))
 

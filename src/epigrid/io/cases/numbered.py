@@ -52,6 +52,8 @@ def numbered_times(numbers: Floats, unit: str, place: Place) -> Times:
                     f"{place(first)}: {quoted(numbers[first])} was read as a year. --time-unit year or day settles it."
                 )
             return _years(numbers)
+    if unit == "four weeks":
+        return Times(numbers * 28, False, "", "periods of four weeks, period n as day 28n")
     if unit not in (*_PER_YEAR, "year"):
         hours = unit == "hour"
         return Times(numbers / 24 if hours else numbers, False, "", "hours, as days" if hours else "numbers")

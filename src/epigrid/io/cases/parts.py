@@ -67,6 +67,9 @@ def role_of(table: DataTable, header: str) -> str:
         return "year and month"
     if mostly([(named := named_month(cell)) and named[1] for cell in cells]):
         return "day and month"
+    for letter, part in (("M", "month"), ("W", "week"), ("Q", "quarter")):
+        if words_of(header) in ("period", "periode") and mostly([re.fullmatch(rf"{letter}\d\d?", c) for c in cells]):
+            return part
     role = "day" if words_of(header) in ("date", "datum", "fecha") else role
     return role * (role in _MOST and mostly([(n := number_in(cell)) and n <= _MOST[role] for cell in cells]))
 
@@ -80,12 +83,26 @@ def find_parts(table: DataTable, headers: Sequence[str], weeks: str | None) -> P
         return {role: roles[role][0] for role in ("year and month", "day")}
     year = next((role for role in ("year", "season") if role in roles), None)
     rest = next((parts for parts in _FINEST_FIRST if all(part in roles for part in parts)), None)
+    if year == "year" and rest is None:
+        return _days_of_years(table, roles[year][0], headers)
     if year is None or rest is None:
         return None
     # A week goes with the year of its own system, and a month with the plain one.
     shared = set(words_of(roles[rest[0]][0]).split())
     own = min(roles[year], key=lambda header: len(shared ^ set(words_of(header).split())))
     return {year: own} | {part: roles[part][0] for part in rest}
+
+
+def _days_of_years(table: DataTable, year: str, headers: Sequence[str]) -> Parts | None:
+    """A column named "day" counts within the year if it starts again in a later one."""
+    for header in headers:
+        if part_named(header) == "day":
+            rows = table.take(table.combinations([year, header])[0])
+            pairs = zip(map(number_in, rows.text(year)), map(number_in, rows.text(header)), strict=True)
+            days = [day for _, day in sorted((y, d) for y, d in pairs if y and d)]
+            if days and max(days) <= 366 and (np.diff(days) <= 0).any():
+                return {"year": year, "day of year": header}
+    return None
 
 
 def joined(roles: Sequence[str], rows: Sequence[Sequence[str]], name: str) -> list[str]:

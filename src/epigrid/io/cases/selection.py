@@ -1,5 +1,6 @@
 """Selecting rows and columns of a case file by the names that a user gives."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -39,6 +40,12 @@ def filtered(table: DataTable, where: Mapping[str, Sequence[str]]) -> Flags:
     return kept
 
 
+def numeric_columns(table: DataTable, headers: Sequence[str]) -> list[str]:
+    """Those that hold numbers, or just the one named "value"."""
+    numeric = [header for header in headers if share_of(table, header, is_number) >= 0.5]
+    return [header for header in numeric if fold(header) in ("value", "valeur", "countvalue")] or numeric
+
+
 def chosen_counts(
     table: DataTable, axis: Axis, column: str | None, others: list[str], where: Mapping[str, list[str]], how: Reading
 ) -> tuple[str, Sequence[str], Flags]:
@@ -56,16 +63,16 @@ def chosen_counts(
         return name, axis.across, rows
     if column and table.find(column):
         return table.header(column), [table.header(column)], every
-    numeric = [header for header in others if share_of(table, header, is_number) >= 0.5]
+    numeric = numeric_columns(table, others)
     counts = [header for header in numeric if not names_no_count(header)]
-    counts = [header for header in counts if fold(header) in ("value", "valeur", "countvalue")] or counts
     if column:
         rows = rows_labelled(table, column, [header for header in others if header not in counts])
         if len(counts) != 1 or not rows.any():
             table.header(column)
         return column, counts, rows
     one_row_a_date = table.combinations(axis.columns)[0].size == len(table)
-    counts = counts or ((numeric or others) if one_row_a_date else [])
+    nameless = len(numeric) == 1 and re.fullmatch(r"x|column 1", fold(numeric[0]))  # as R and bare files give counts
+    counts = counts or ((numeric or others) if one_row_a_date or nameless else [])
     if len(counts) != 1:
         choice = (
             f"Name one of {', '.join((counts or numeric)[:40])}." if counts or numeric else "It seems to have none."

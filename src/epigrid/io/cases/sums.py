@@ -9,6 +9,7 @@ from epigrid.arrays import Flags
 from epigrid.errors import InputError, quoted, warn
 from epigrid.io.cases.finding import is_number, share_of
 from epigrid.io.cases.headers import names_no_count, names_rate, names_version, part_named, words_of
+from epigrid.io.cases.parts import number_in
 from epigrid.io.cases.totals import Entries
 from epigrid.io.tables import DataTable
 from epigrid.io.tables.words import counted
@@ -84,19 +85,39 @@ def check_rate(entries: Entries, over: Sequence[str], name: str, rate: bool) -> 
         )
 
 
-def check_repeats(entries: Entries, over: Sequence[str], dated: bool) -> None:
+def check_repeats(entries: Entries, over: Sequence[str], dated: bool, cumulative: bool) -> None:
     """Warn of rows that seem to be there twice, and of a date that seems to lack a part."""
     table = entries.table
     for header in over:
-        if part_named(header) in ("year", "month", "week", "day") and not dated:
+        if part_named(header) in ("year", "month", "week", "day") and (not dated or _weeks_of_months(table, header)):
             warn(f"{table.name}: rows were summed over {quoted(header)}. If that is wrong, choose one with --where.")
             return
     again = _repeats(entries, over) & (entries.values != 0)
-    if again.any() and (again.mean() < 0.25 or not dated or _all_twice(entries, again)):
+    if again.any() and (again.mean() < 0.25 or cumulative or not dated or _all_twice(entries, again)):
         rows = np.unique(entries.rows[again])
         warn(
             f"{table.place(rows[0])} repeats the date{' and the labels' * bool(over)} of an earlier row, and was added "
             f"to it ({counted(rows.size, 'such row')}). Remove it if it is a copy or a correction. {_OR_ELSE}"
+        )
+
+
+def _weeks_of_months(table: DataTable, header: str) -> bool:
+    """Whether this column holds months, beside weeks that are numbered within them."""
+    weeks = [table.distinct(other)[0] for other in table.headers if part_named(other) == "week"]
+    return part_named(header) == "month" and any(all((number_in(cell) or 9) <= 6 for cell in one) for one in weeks)
+
+
+def check_dropouts(entries: Entries, headers: Sequence[str]) -> None:
+    """Warn if one of the running totals that are added has no row on a date between two on which it has."""
+    labels, slots = (
+        entries.table.combinations(headers)[1][entries.rows],
+        np.unique(entries.slots, return_inverse=True)[1],
+    )
+    order = np.lexsort((slots, labels))
+    if (gaps := np.flatnonzero((np.diff(labels[order]) == 0) & (np.diff(slots[order]) > 1))).size:
+        warn(
+            f"{entries.table.place(entries.rows[order[gaps[0]]])}: this total has no row on the next date, whose sum "
+            "may be too low. Take the totals apart, with --by or --where."
         )
 
 

@@ -79,57 +79,68 @@ def without_totals(entries: Entries, headers: Sequence[str], notes: list[str]) -
 
 def without_parts(entries: Entries, headers: Sequence[str], notes: list[str]) -> Entries:
     """Where one label of a column stands for all the others, by its name or by its numbers, keep that alone."""
-    doubt = ""
+    doubts: list[str] = []
     for header in headers:
         cells, which = entries.labels(header)
-        sizes, rows = (np.bincount(which, weights, len(cells)) for weights in (np.nan_to_num(entries.values), None))
-        if not entries.varies(header) or sizes.max() <= 0:
-            continue
-        largest = np.flatnonzero(sizes >= 0.9 * sizes.max())  # levels tie: the country, its regions, their districts
-        index = int(min(largest, key=lambda i: (not _EVERYONE.fullmatch(fold(cells[i])), rows[i], -sizes[i])))
-        label, own = cells[index], which == index
-        whole, parts = entries.sums(own), entries.sums(~own)
-        named, flag = bool(_EVERYONE.fullmatch(fold(label))), f"--where {quoted(f'{header}={label}')}"
-        both = (~np.isnan(whole) & ~np.isnan(parts))[entries.slots]
-        several = np.count_nonzero(both & ~own & (entries.values != 0)) > np.count_nonzero(
-            both & own & (entries.values != 0)
-        )
-        verdict = "sure" if named else _verdict(entries, own, whole, parts, label) if several else ""
-        said = (
-            f"{entries.table.name}: {header} {quoted(label)} "
-            if label
-            else f"{entries.table.name}: the blank {header} "
-        )
-        if verdict == "sure":
-            if not named:
-                warn(f"{said}is the sum of the other rows, so it alone was read. Say {flag}, or --sum-rows to add all.")
-            elif np.nansum(parts[~np.isnan(whole)]) > np.nansum(whole) and _agreement(whole, parts, 0.05)[0] < 0.9:
-                warn(f"{said}was taken for the total, though the other rows add up to more. Say {flag} to be sure.")
-            notes.append(f"{header} {quoted(label)} taken as the total of the other rows")
-            entries, doubt = entries.only(own | np.isnan(whole)[entries.slots]), ""
-        elif verdict:
-            doubt = doubt or f"{said}{verdict} the sum of the other rows, and was added to them. If it is their total, "
-            doubt += f"say {flag}; if not, --sum-rows." * doubt.endswith(", ")
-    if doubt:
-        warn(doubt)
+        for index in _candidates(entries, cells, which) if entries.varies(header) else ():
+            label, own = cells[index], which == index
+            whole, parts = entries.sums(own), entries.sums(~own)
+            named, flag = bool(_EVERYONE.fullmatch(fold(label))), f"--where {quoted(f'{header}={label}')}"
+            what = f"{header} {quoted(label)}" if label else f"the blank {header}"
+            said, verdict = (
+                f"{entries.table.name}: {what}",
+                "is" if named else _verdict(entries, own, whole, parts, label),
+            )
+            if verdict == "is":
+                if not named:
+                    warn(
+                        f"{said} is the sum of the other rows, so it alone was read. Say {flag}, or --sum-rows for all."
+                    )
+                elif np.nansum(parts[~np.isnan(whole)]) > np.nansum(whole) and _agreement(whole, parts, 0.05)[0] < 0.9:
+                    warn(
+                        f"{said} was taken for the total, though the other rows add up to more. Say {flag} to be sure."
+                    )
+                notes.append(f"{what} taken as the total of the other rows")
+                entries, doubts = entries.only(own | np.isnan(whole)[entries.slots]), []
+                break
+            if verdict:
+                doubts.append(
+                    f"{said} {verdict} the sum of the other rows, and was added to them. "
+                    f"If it is their total, say {flag}; if not, --sum-rows."
+                )
+    if doubts:
+        warn(doubts[0])
     return entries
 
 
+def _candidates(entries: Entries, cells: list[str], which: Ints) -> list[int]:
+    """The labels that may be a total: the largest, and a blank, which a place with totals of its own may outgrow."""
+    sizes, rows = (np.bincount(which, weights, len(cells)) for weights in (np.nan_to_num(entries.values), None))
+    if sizes.max() <= 0:
+        return []
+    largest = np.flatnonzero(sizes >= 0.9 * sizes.max())  # levels tie: the country, its regions, their districts
+    best = int(min(largest, key=lambda i: (not _EVERYONE.fullmatch(fold(cells[i])), rows[i], -sizes[i])))
+    return [best, 0] if best and not cells[0] and sizes[0] > 0 else [best]
+
+
 def _verdict(entries: Entries, own: Flags, whole: Floats, parts: Floats, label: str) -> str:
-    """Whether a label is the total: "sure", "equals" or "is close to" where it may be chance, or ""."""
-    (exact, times, dates), (close, close_times, _) = (_agreement(whole, parts, within) for within in (1e-6, 0.05))
-    likely = bool(_MAY_BE_WHOLE.fullmatch(fold(label)))
-    if not dates or close < 0.8:
+    """That a label "is" the sum of the others; that it "equals" or "is close to" it, which may be chance; or ""."""
+    (exact, levels, dates), close = _agreement(whole, parts, 1e-6), _agreement(whole, parts, 0.05)[0]
+    compared = (whole[entries.slots] > 0) & (parts[entries.slots] > 0) & (entries.values > 0)
+    others = compared & ~own
+    if close < 0.8 or others.sum() <= levels * (compared & own).sum():  # a total has several parts
         return ""
-    if likely and ((close_times == 1 and (dates >= 3 or exact == 1)) or dates >= 8):
-        return "sure"
+    likely = bool(_MAY_BE_WHOLE.fullmatch(fold(label)))
+    if likely and (exact >= 0.9 or (levels == 1 and dates >= 8)):
+        return "is"
     if exact >= 0.9:
         # Parts in fixed proportions, such as 1, 2 and 3, add up by one accident and not by one for each date.
-        counted = ~own & (whole[entries.slots] > 0) & (entries.values > 0)
-        shares = np.unique((entries.values[counted] / whole[entries.slots[counted]]).round(6))
-        varied = shares.size > 2 * counted.sum() / dates and np.nansum(whole) >= 100
-        return "sure" if varied and dates >= 5 else "equals" if times == 1 else ""
-    return "is close to" if dates >= 8 and _agreement(whole, parts, 0.03)[0] >= 0.8 else ""
+        shares = np.unique((entries.values[others] / whole[entries.slots[others]]).round(6))
+        varied = shares.size > 2 * others.sum() / dates and np.nansum(whole) >= 100
+        return "is" if varied and dates >= 5 else "equals" if levels == 1 else ""
+    if levels > 1:
+        return f"is close to 1/{levels} of" if likely and dates >= 8 and not label.isdecimal() else ""
+    return "is close to" if likely or (dates >= 8 and _agreement(whole, parts, 0.03)[0] >= 0.8) else ""
 
 
 def _agreement(one: Floats, other: Floats, within: float) -> tuple[float, int, int]:

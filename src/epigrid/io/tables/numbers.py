@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "nd", "n.d.", "nc", "missing"}
-_MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…", ":", "?"}
+_MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…", ":", "?", "\\n"}
 _WITHHELD = re.compile(r"[<≤]=?\s*\d+|\*+|suppressed", re.IGNORECASE)
 _AGENCY_CODES = re.compile(
     r"[xcsun]|n[nprv]|n\.[rv]\.|k\. ?a\.|\[[a-z]\]|not (available|reported)|unknown", re.IGNORECASE
