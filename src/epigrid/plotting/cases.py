@@ -4,11 +4,11 @@ import math
 from pathlib import PurePath
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from epigrid.arrays import Array
 from epigrid.io.cases import Cases, Panel
 from epigrid.plotting.style import FAINT, SERIES, new_figure, people_axis, printable, styled
 
@@ -24,7 +24,7 @@ def _one(cases: Cases) -> Figure:
     figure = new_figure(8, 4.2, cases.name)
     axes = figure.subplots()
     dates, values = cases.dates, cases.values
-    axes.plot(*_broken(cases), marker="o", markersize=4 if len(cases) < 150 else 0, linewidth=1.2, color=SERIES[0])
+    _line(axes, cases, size=4, all_marked=len(cases) < 150)
     corrected = (values < 0) | (np.diff(values, prepend=values[0]) < 0) & cases.cumulative
     if corrected.any():
         axes.plot(dates[corrected], values[corrected], "o", markersize=6, color=SERIES[1], label="Correction")
@@ -47,7 +47,7 @@ def _several(panel: Panel) -> Figure:
     span = first.as_dates(np.concatenate([panel[label].times[[0, -1]] for label in labels]))
     for index, label in enumerate(labels, 1):
         axes, series = figure.add_subplot(rows, columns, index), panel[label]
-        axes.plot(*_broken(series), marker="o", markersize=2 if len(series) < 40 else 0, linewidth=1, color=SERIES[0])
+        _line(axes, series, size=2, all_marked=len(series) < 40)
         axes.set_title(printable(label or "(blank)"), fontsize="small")
         axes.set_ylim(bottom=None if series.values.min() < 0 else 0)
         if span.min() < span.max():
@@ -61,7 +61,10 @@ def _several(panel: Panel) -> Figure:
     return figure
 
 
-def _broken(cases: Cases) -> tuple[Array, Array]:
-    """Dates and values for a line that breaks where periods are missing."""
+def _line(axes: Axes, cases: Cases, size: float, all_marked: bool) -> None:
+    """A line that breaks where periods are missing. A value between two breaks needs a mark to show."""
     after = np.flatnonzero(cases.first[1:] - cases.last[:-1] > 1.5) + 1
-    return np.insert(cases.dates, after, cases.dates[after]), np.insert(cases.values, after, np.nan)
+    dates, values = np.insert(cases.dates, after, cases.dates[after]), np.insert(cases.values, after, np.nan)
+    missing = np.r_[True, np.isnan(values), True]
+    marked = missing[:-2] & missing[2:] | all_marked
+    axes.plot(dates, values, marker="o", markersize=size, markevery=marked.tolist(), linewidth=1.2, color=SERIES[0])
