@@ -53,7 +53,8 @@ def slow_runs(scenario, weights, first, runs, trace=None):
         new = np.r_[[arrow.target for arrow in table.infections], -1][caught]
         new = np.where(new >= 0, new, np.r_[range(disease.size), -1][pick(table.chances[slots])])
         newborn = disease.index("S") + names * rng.choice(len(shares), slots.shape, p=disease.born)
-        new = np.where(rng.random(slots.shape) < table.departs[slots], newborn, new)
+        departed = rng.random(slots.shape) < table.departs[slots]
+        new, waiting = np.where(departed, newborn, new), {due: found & ~departed for due, found in waiting.items()}
         slots = np.where(new >= 0, table.first[new], table.onward[slots])
         if trace:
             cases = ((new >= 0) & (new % names == disease.index(trace["on"]))) @ (1.0 * (today > 0))

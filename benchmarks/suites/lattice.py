@@ -48,6 +48,7 @@ def millions(rate: float) -> str:
 def rows() -> Iterator[Row]:
     yield from _dense()
     yield from _open()
+    yield from _tracing()
     yield from _ensemble()
     yield from _front()
     yield from _memory()
@@ -80,6 +81,22 @@ def _open() -> Iterator[Row]:
         scenarios = closed, closed.replace(disease=closed.disease | arrows)
         without, with_them = side_by_side(*(functools.partial(eg.run, each, seed=1, threads=1) for each in scenarios))
         yield ratio_row(work, f"{with_them:.2f} s", f"closed, {without:.2f} s", without / with_them, target)
+
+
+def _tracing() -> Iterator[Row]:
+    """Those who are found go to a state that behaves as their own, so both sides have the same epidemic to compute."""
+    six = eg.loads(SIX_STATES).set(days=200)
+    six = six.replace(disease=six.disease | {"W -> E": six.disease["S -> E"]}, start=six.start | {"S": "rest"})
+    cities = six.replace(world=eg.Cities(sides=[500] * 8, mixing=0.3, travel=0.01))
+    for work, plain, on, target in [
+        ("six states, tracing those in hospital", six, "H", 0.5),
+        ("six states, tracing every case", six, "I", 0.5),
+        ("the same in 8 cities that mix and travel", cities, "I", 0.5),
+    ]:
+        trace = {"on": on, "chance": 0.6, "delay": 2, "move": {"S": "W"}}
+        scenarios = plain, plain.replace(policy=[{"trace": trace}])
+        without, with_it = side_by_side(*(functools.partial(eg.run, each, seed=1, threads=1) for each in scenarios))
+        yield ratio_row(work, f"{with_it:.2f} s", f"no tracing, {without:.2f} s", without / with_it, target)
 
 
 def _ensemble() -> Iterator[Row]:

@@ -90,7 +90,7 @@ class Engine:
         self.random = job.integer_counts or (model.places > 1 and records.RANDOM_PLACE in moves[:, records.SCOPE])
         infected = np.column_stack([model.disease.infected, model.disease.infected & ~model.disease.is_host]) * 1
         self._recorded = infected, fields_of(model)
-        self.clocks = self._first_clocks = model.clocks() if self.by_table else np.ones(states, dtype=np.int64)
+        self.clocks = self._first_clocks = self._least_clocks() if self.by_table else np.ones(states, dtype=np.int64)
         program.skip_while_policies_stand()
         self._fields = len(self._recorded[1])
         each = 8 * (self._fields * (self.clock.last_row + 1) + program.registers + 4 * int(self.clocks.sum()))
@@ -277,6 +277,10 @@ class Engine:
         finally:
             self.memory[:] = kept
 
+    def _least_clocks(self) -> Ints:
+        """The slots per state with which a run begins."""
+        return self.model.clocks()
+
     def _refuse_what_it_lacks(self) -> None:
         disease = self.model.disease
         if disease.hosts and not self.takes_hosts:
@@ -294,7 +298,7 @@ class Engine:
             if one.policy.trace and not self.traces:
                 raise InputError(
                     f"{place_of(one.name)}: trace follows each case's own contacts, which this world does not keep. "
-                    "Use a network."
+                    "Use a network, a lattice or cities."
                 )
             if one.policy.move and one.policy.move.order != "random" and not self.ranks:
                 raise InputError(

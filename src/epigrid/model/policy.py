@@ -186,6 +186,8 @@ def _check_amounts(policy: Policy, disease: Disease, layers: Sequence[str]) -> N
                 if state in disease.hosts:
                     raise InputError(f"{state} is of another host, and only people are traced.")
             for layer in sorted(set(trace.links or ()).difference(layers)):
+                if not layers:
+                    raise InputError("links names layers, and only a network has layers. Leave it out.")
                 raise unknown("layer in links:", layer, layers)
             evaluate(trace.delay, values, "delay", 0, 10_000)
         numbers["trace chance"] = trace.chance, 0, 1

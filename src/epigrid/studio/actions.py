@@ -101,4 +101,6 @@ def _gated(policy: dict[str, Any], on: str) -> dict[str, Any]:
             gated["set"] = {name: f"({to}) * ({on}) + {name} * (not ({on}))" for name, to in policy["set"].items()}
         if move := policy.get("move"):
             gated["move"] = move | {key: f"({move[key]}) * ({on})" for key in ("count", "share") if key in move}
+        if trace := policy.get("trace"):
+            gated["trace"] = trace | {"chance": f"({trace.get('chance', 1)}) * ({on})"}
     return gated

@@ -94,9 +94,9 @@ class CellWorld(World):
         self._calibrate(step, full * filled, float(stay))
 
     def _engine(self, job: Job) -> CellEngine:
-        (mixing, travel), traced = (job.model.setting(*each) for each in self._written), "tree" in self.setup.record
-        engine = CellEngine(job, self._territory, mixing, travel, traced)
-        self._tree = Tree(engine) if traced else None
+        (mixing, travel), has_tree = (job.model.setting(*each) for each in self._written), "tree" in self.setup.record
+        engine = CellEngine(job, self._territory, mixing, travel, has_tree)
+        self._tree = Tree(engine) if has_tree else None
         return engine
 
     @property

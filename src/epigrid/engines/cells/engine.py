@@ -15,6 +15,7 @@ from epigrid.engines.cells.layout import Layout
 from epigrid.engines.cells.places import Movement, Routes, Transit
 from epigrid.engines.cells.records import BAND, STRETCH, Plots, TurnoverCalls
 from epigrid.engines.cells.rules import code_type, padded, rules_of, sources_of
+from epigrid.engines.cells.tracing.tracers import CellTracers
 from epigrid.engines.cells.turnover import CellTurnover, Chances, depart_and_age, replace
 from epigrid.engines.loop import Hooks
 from epigrid.engines.records import RUN_KEY
@@ -23,6 +24,7 @@ from epigrid.kernels.bound import Bound
 from epigrid.kernels.lanes import LANES
 from epigrid.kernels.structs import Struct
 from epigrid.kernels.threads import QUEUE_SIZE, assisted
+from epigrid.model.evaluator import HELD
 from epigrid.model.program import Value
 from epigrid.model.resolved import OUTSIDE
 from epigrid.model.table import first_slots, slots_from
@@ -41,12 +43,12 @@ class Territory(NamedTuple):
 
 class CellEngine(Engine):
     hooks = Hooks(start, change, take, relocate)
-    by_table = paintable = takes_turnover = True
+    by_table = paintable = takes_turnover = traces = True
 
-    def __init__(self, job: Job, territory: Territory, mixing: Value, travel: Value, traced: bool = False) -> None:
+    def __init__(self, job: Job, territory: Territory, mixing: Value, travel: Value, has_tree: bool = False) -> None:
         """`mixing` is a daily chance, and `travel` the factor on the daily flows of the routes.
 
-        If it is `traced` and has turnover, a step writes into `survivors` the codes that departures and ageing leave.
+        For the tree and for tracing, a step writes into `survivors` the codes that departures and ageing leave.
         """
         model, program, step, self.layout = job.model, job.model.program, job.model.clock.step, territory.layout
         self._territory, self._sources = territory, sources_of(model, self.layout.geometries[0].contacts)
@@ -61,6 +63,7 @@ class CellEngine(Engine):
         self._mixes = any(chance != 0 for chance in chances)
         if not self._mixes and travel == 0:  # then it need not be compiled
             self.hooks = self.hooks._replace(relocate=None)
+        self.tracers = CellTracers(model, self.layout, self._mixes) if model.traces else None
         super().__init__(job)
         self.most_steps = max(1, 2**30 // self.layout.length)
         threads = max(1, min(job.threads, self.layout.length // CELLS_PER_THREAD))
@@ -68,7 +71,8 @@ class CellEngine(Engine):
         self.threaded, dtype = threads > 1, code_type(model, self.clocks)
         boards = [new_board(self.layout.largest, self.layout.reach) for _ in range(threads if model.places > 1 else 1)]
         self._boards = boards * (threads // len(boards))
-        self._traced, self._crowded, self._warned = traced, np.zeros(1, np.bool_), False
+        self._crowded, self._warned = np.zeros(1, np.bool_), False
+        self._keeps_survivors = bool(model.turnover) and (has_tree or model.traces)
         self._equip(aligned(self.layout.length, dtype), 0)
 
     @property
@@ -88,8 +92,10 @@ class CellEngine(Engine):
         at, people = np.unique(self._territory.locate(cells)), np.zeros(self.counts.shape)
         at = at[np.r_[becomes, -1][self.states[self.codes[at]]] >= 0]
         np.add.at(people, (self.states[self.codes[at]], self.layout.place_of(at)), 1)
-        self.codes[at] = first_slots(self.clocks)[becomes[self.states[self.codes[at]]]]
-        self.arrays.board.stale[:] = -1
+        targets = becomes[self.states[self.codes[at]]]
+        self.codes[at], self.arrays.board.stale[:] = first_slots(self.clocks)[targets], -1
+        if self.tracers:
+            self.tracers.note_entries(at, targets, self.memory)
         return people
 
     def relaid(self, old: Ints, keep: bool) -> None:
@@ -99,7 +105,8 @@ class CellEngine(Engine):
 
     def snapshot(self) -> dict[str, Array]:
         counts = self.counts.T.astype(np.int64)
-        return {"codes": self.layout.gather(self.codes), "clocks": self.clocks.copy(), "counts": counts}
+        stored = {"codes": self.layout.gather(self.codes), "clocks": self.clocks.copy(), "counts": counts}
+        return stored | (self.tracers.snapshot(self._row) if self.tracers else {})
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         self.make_room(snapshot["clocks"])
@@ -107,8 +114,16 @@ class CellEngine(Engine):
         recoded = translate(stored, self._recoding(snapshot["clocks"]), np.empty(stored.size, self.codes.dtype))
         self.layout.scatter(recoded, self.codes)
         self.counts[:], self.arrays.board.stale[:] = snapshot["counts"].T, -1
+        if self.tracers:
+            self.memory[HELD, 0] = self.tracers.restore(snapshot, self._row)
+
+    def _least_clocks(self) -> Ints:
+        """With a second slot, a state that is traced tells those who have just entered it from the others."""
+        return np.maximum(super()._least_clocks(), 1 + self.tracers.watched if self.tracers else 1)
 
     def _run(self, arrays: Struct, loop: Struct, hooks: Struct) -> int:
+        if self.tracers:
+            arrays, hooks = self.tracers.wrap(arrays, loop, hooks)
         others = [functools.partial(assist, each, loop) for each in self._others]  # type: ignore[arg-type]
         return assisted(functools.partial(super()._run, arrays, loop, hooks), others, self.arrays.queue)
 
@@ -144,9 +159,11 @@ class CellEngine(Engine):
             board = board._replace(codes=codes)
             closed = TurnoverCalls(aligned(3, np.int64))
             threads.append(CellArrays(board, rules=rules, movement=movement, turnover=closed, thread=thread, **shared))
-        self.survivors = np.zeros(codes.size * (self._traced and bool(model.turnover)), codes.dtype)
+        self.survivors = np.zeros(codes.size * self._keeps_survivors, codes.dtype)
         threads = self._with_turnover(threads) if model.turnover else threads
         self.arrays, self._others = threads[0], list(map(Struct, threads[1:]))
+        if self.tracers:
+            self.tracers.equip(self.arrays, self.survivors, self.clocks)
 
     def _with_turnover(self, threads: list[CellArrays]) -> list[CellArrays]:
         """Bind the kernels of turnover to the arrays of each thread."""

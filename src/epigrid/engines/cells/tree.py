@@ -12,7 +12,7 @@ from epigrid.arrays import Array, Ints, require_memory
 from epigrid.engines import records
 from epigrid.engines.cells.board import translate
 from epigrid.engines.cells.engine import CellEngine
-from epigrid.engines.cells.trace import follow, trace
+from epigrid.engines.cells.infectors import find_infectors, follow
 from epigrid.model.resolved import OUTSIDE
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Tree:
             before[margin], self._people[margin] = before[mirrored], self._people[mirrored]
             kept = survivors if survivors.size else before
             rules = own.places, own.rules, own.sources, engine.loop, engine.states, self._makes_case
-            found = found[: trace(before, kept, engine.codes, *rules, found)]
+            found = found[: find_infectors(before, kept, engine.codes, *rules, found)]
         sources, cells = found.T
         sources = np.where(sources < 0, -1, self._people[sources])  # some have since been replaced
         if survivors.size:
@@ -100,6 +100,8 @@ class Tree:
             self._add(-1, self._infected())
             return
         self._before = None
+        if engine.tracers:
+            self._add(-1, engine.tracers.cases_made())
         if transit.mixed.any():
             keys, mixed = engine.loop.keys[records.RUN_KEY], np.flatnonzero(transit.mixed)
             follow(self._people, self._layout.places, mixed, transit.leaving, self._pool, keys, engine.step - 1)

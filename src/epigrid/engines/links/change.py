@@ -18,6 +18,7 @@ from epigrid.engines.links.records import (
 )
 from epigrid.engines.links.spread import spread, tabulate
 from epigrid.engines.records import GO_ON, GROUPS, MAKES_CASE, NEEDS_HELP, STEP_KEY, STRENGTH, TARGET, Loop
+from epigrid.engines.tracing import forget
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import prefetch
 from epigrid.kernels.random import derive, purpose, uniform
@@ -121,6 +122,7 @@ def _carry_out(net: LinkArrays, loop: Loop) -> None:
         old = signed(people.states[np.uint64(person)])
         if flow < 0:
             new, makes_case = _replaced(loop, person, old)
+            forget(net.tracing, loop, person)
         else:
             new, makes_case = loop.arrows[np.uint64(flow), TARGET], loop.arrows[np.uint64(flow), MAKES_CASE]
         people.clocks[np.uint64(person), CLAIM] = 0

@@ -184,7 +184,8 @@ class Result:
     def policy_table(self) -> "pd.DataFrame":
         """A row per period that a policy was active in a place: its start, its end, and the people moved.
 
-        With contact tracing, it also has the people `found`. Those who are moved after a period has ended count in it.
+        With contact tracing, it also has the people `found`. Those who are moved after a period has ended count in it,
+        and travellers who are moved where it has not yet been active count in its latest period anywhere.
         """
         import pandas as pd
 
@@ -205,6 +206,9 @@ class Result:
         for name in ("moved", "found") if self.record.found.shape[-1] else ("moved",):
             so_far = getattr(self.record, name).cumsum(axis=0)
             table[name] = so_far[until, place, policy] - so_far[first, place, policy]
+        for own in range(self.record.found.shape[-1] * (len(active) > 1)):
+            periods = np.flatnonzero(policy == own)
+            self._credit_travellers(table["moved"], own, periods[np.argsort(first[periods], kind="stable")], first)
         return pd.DataFrame(table).sort_values(["run", f"from_{unit}"], kind="stable", ignore_index=True)
 
     def save(self, path: "PathLike", *, by_place: bool = False, by_group: bool = False) -> None:
@@ -216,6 +220,14 @@ class Result:
             write_netcdf(self, path)
         else:
             write_csv(path, self.frames(by_place, by_group, max(1, 200_000 // len(self.places))))
+
+    def _credit_travellers(self, moved: Ints, policy: int, periods: Ints, first: Ints) -> None:
+        """Add those whom no period of their place counts to `moved`. A period follows its `first` row."""
+        so_far = self.record.active[..., policy].cumsum(axis=0)
+        never = so_far == so_far[np.repeat(self._firsts, self.lengths)]
+        strays = (self.record.moved[..., policy] * never).sum(axis=1)
+        rows = np.flatnonzero(strays)
+        np.add.at(moved, periods[np.searchsorted(first[periods], rows) - 1], strays[rows])
 
     @cached_property
     def _firsts(self) -> Ints:

@@ -18,7 +18,7 @@ SOURCE = purpose("source")
 
 
 @kernel
-def trace(
+def find_infectors(
     before: Array,
     survivors: Array,
     after: Array,

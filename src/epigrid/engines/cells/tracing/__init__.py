@@ -1,0 +1,1 @@
+"""Contact tracing on cells, where contacts are neighbours. Its hooks wrap the engine's, which know nothing of it."""
