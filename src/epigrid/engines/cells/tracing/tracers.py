@@ -56,7 +56,8 @@ class CellTracers(Tracers):
         for rows, becomes, makes_case in zip(movers, tracing.becomes, tracing.makes_case, strict=True):
             own = np.flatnonzero(becomes >= 0)
             rows[: own.size] = np.column_stack([own, first[own], clocks[own], first[becomes[own]], makes_case[own]])
-        board, fields = cells.board, dict(self._fixed, entering=padded(entering, empty + 2), movers=movers)
+        fields: dict[str, Any] = self._fixed | {"entering": padded(entering, empty + 2), "movers": movers}
+        board = cells.board
         self._own = TracedCells(
             Hooks(0, 0, 0, 0), 0, board.codes, empty, board.stale, cells.places, cells.transit, survivors, **fields
         )
