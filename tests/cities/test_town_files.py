@@ -35,6 +35,8 @@ def read(table, towns=TOWNS, where=None, keys=None):
         "0,101,102,205\n101,0,30,10\n102,50,0,0\n205,10,20,0\n",
         "To,To,,To,\nAton,Beton,From,Ceton,Remarks\n0,30,Aton,10,\n50,0,Beton,0,checked\n10,20,Ceton,0,\n",
         "Year,2008\n,Aton,Beton,Ceton\n,-,-,-\nAton,0,30,10\nBeton,50,0,0\nCeton,10,20,0\nSource,a census\n",
+        ",Aton,Beton,Ceton\nAton,,30,10\nBeton,50,,\nCeton,10,20,\nSource,2008\n",
+        "from,to,flow\n101,102,30\n101,205,10\n102,101,50\n205,101,10\n205,102,20\nSource:,INSEE,2008\n",
         "Year,2008\nx,30,10\n50,x,\n10,20,x\nRows,3\n",
         "from,to,flow,,\n101,102,30,a,b\n101,205,10\n102,101,50\n205,101,10\n205,102,20\n",
         "500,30,10\n50,900,0\n10,20,700\n",
@@ -107,3 +109,16 @@ def test_where_chooses_a_year():
 def test_bad_tables(keys, message):
     with pytest.raises(eg.InputError, match=message):
         read(**keys)
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"), [(-1, "from 0102 to 0205 is -1"), ("-n", "from 0102 to 0205"), (np.nan, "not a usable number")]
+)
+def test_a_bad_cell_of_a_written_matrix(cell, words):
+    with pytest.raises(eg.InputError, match=words):
+        read([[0, 1, 2], [3, 0, cell], [0, 0, 0]])
+
+
+def test_a_last_row_with_one_flow_is_no_note():
+    with pytest.raises(eg.InputError, match='unknown place "Abroad"'):
+        read(",Aton,Beton,Ceton\nAton,,30,10\nBeton,50,,\nCeton,10,20,\nAbroad,2008\n")

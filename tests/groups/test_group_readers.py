@@ -20,6 +20,9 @@ MATRIX = [[4.0, 1.5, 0.0], [2.0, 7.0, 1.0], [0.125, 3.0, 5.0]]
         '"","age","n"\n"1","0-4",2500\n"2","5-9",1500\n"3","65+",6000\n',
         'population,group\n"2,500",0-4\n"1,500",5-9\n"6,000",65+\n',
         "0-4 2500\n5-9   1500\n65+ 6000\n",
+        "age,people\n0-4,2500\n5-9,1500\n65+,6000\nSource,2008\n",
+        "Age,M,F\n0-4,1300,1200\n5-9,700,800\n65+,2000,4000\n",
+        "country,0-4,5-9,65+,Total\nFrance,2500,1500,6000,10000\n",
     ],
 )
 def test_a_table_of_groups(text):
@@ -51,6 +54,15 @@ def test_age_bands_that_a_spreadsheet_took_for_dates(dates):
 def test_shares_and_percentages_are_not_people(text):
     table = read_sizes(text.encode(), "ages.csv")
     assert (table.shares.tolist(), table.people) == (pytest.approx([0.25, 0.75], abs=1e-3), None)
+
+
+def test_where_chooses_the_rows_of_groups():
+    files = {"ages.csv": b"year,age,population\n2019,a,1\n2019,source,2\n2020,a,30\n2020,source,10\n"}
+    text = 'groups = { file = "ages.csv"%s }\ndisease = { "I -> R" = { rate = 1 } }\nworld = { kind = "mixed" }'
+    groups = eg.loads(text % ", where = { year = 2020 }", files).groups
+    assert {name: group.share for name, group in groups.items()} == {"a": 0.75, "source": 0.25}
+    with pytest.raises(eg.InputError, match=r"comes twice.*where"):
+        eg.loads(text % "", files)
 
 
 def test_further_columns_are_taken_or_named():
@@ -92,6 +104,9 @@ def test_a_bad_table_of_groups_is_named(text, words):
         "0-4,5-9,age,65+,notes\n4,1.5,0-4,0,few\n2,7,5-9,1,\n0.125,3,65+,5,many\n",
         "Year,2008\n0-4,4,1.5,0\n5-9,2,7,1\n65+,0.125,3,5\nParticipants,7290\n",
         '"[0,5)","[5,10)","[65,Inf)"\n4,1.5,0\n2,7,1\n0.125,3,5\n',
+        "Under 5,5 to 9 years,65 and over\n4,1.5,0\n2,7,1\n0.125,3,5\n",
+        ",>=65,<5,Y5-9\nY_LT5,0,4,1.5\naged 5-9,1,2,7\nY_GE65,5,0.125,3\n",
+        "age,5,0,65\n0,1.5,4,0\n5,7,2,1\n65,3,0.125,5\n",
         "X1,X2,X3\n4,1.5,0\n2,7,1\n0.125,3,5\n",
         '"X0.4" "X5.9" "X65."\n"0-4" 4 1.5 0\n"5-9" 2 7 1\n"65+" 0.125 3 5\n',
         ",0,1,2\n0,4,1.5,0\n1,2,7,1\n2,0.125,3,5\n",
@@ -115,6 +130,7 @@ def test_labels_may_be_numbers(text):
     [
         ("1,2\n3,4\n", "2 rows and 2 columns of numbers, but there are 3 groups"),
         ("4,1,2,1\n3,4,1,1\n1,1,1,1\n2,2,2,2\n", "4 rows and 4 columns"),
+        ("4,1.5,2,1\n1.5,4,1,1\n2,1,1,1\n1,1,1,2\n", "4 rows and 4 columns"),
         (",0,1\n0,1,2\n1,3,4\n", "2 rows and 2 columns"),
         ("4,1,0\n2,-7,1\n0,3,5\n", 'line 2, column 2: "-7" is negative'),
         ("4,1,0\n2,7,1\n0,3\n", "line 3, column 3: the entry is missing"),

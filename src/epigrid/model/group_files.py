@@ -9,6 +9,7 @@ from pydantic import Field
 
 from epigrid.errors import InputError, located, unknown
 from epigrid.io.source import Files
+from epigrid.io.where import Where
 from epigrid.model.arrows import Group
 from epigrid.model.contacts import ContactSetting, FileName, WeightedMatrix, check_reciprocity
 from epigrid.model.expression import Values, evaluate
@@ -20,10 +21,14 @@ _TRAITS = [key for key in ("transmit", "catch", "move", "born") if key in Group.
 
 
 class GroupsFile(Table):
-    """A table with a group per row. `name` and `size` choose columns; no policy's `set` replaces those in `keep`."""
+    """A table with a group per row. `where` chooses rows, and `name` and `size` columns.
+
+    No policy's `set` replaces the columns in `keep`.
+    """
 
     file: FileName
     sheet: str | None = None
+    where: Where = {}  # noqa: RUF012
     name: str | None = None
     size: str | None = None
     keep: list[str] = Field(default_factory=list)
@@ -87,7 +92,9 @@ def _listed(source: GroupsFile, values: Values, files: Files) -> tuple[dict[str,
     for parameter in sorted(set(source.keep) - values.keys()):
         raise unknown("parameter in keep:", parameter, values)
     wanted = [*values, *_TRAITS]
-    table = read_sizes(files.read(source.file), source.file, wanted, source.sheet, source.name, source.size)
+    table = read_sizes(
+        files.read(source.file), source.file, wanted, source.sheet, source.name, source.size, source.where
+    )
     groups = {}
     for row, (name, share) in enumerate(zip(table.names, table.shares.tolist(), strict=True)):
         own: dict[str, Any] = {

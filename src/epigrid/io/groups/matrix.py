@@ -7,7 +7,7 @@ import numpy as np
 
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
-from epigrid.io.groups.labels import names_from, positions
+from epigrid.io.groups.labels import by_lower_limit, names_from, positions
 from epigrid.io.groups.pairs import ends_in, matrix_of_pairs
 from epigrid.io.tables import numbers
 from epigrid.io.tables.layout import table_in
@@ -73,7 +73,8 @@ def _square(cells: TextCells, groups: Sequence[str]) -> Floats:
     if (shape := matrix.codes.shape) != (len(groups), len(groups)):
         raise InputError(
             f"it has {counted(shape[0], 'row')} and {counted(shape[1], 'column')} of numbers, but there "
-            f"are {counted(len(groups), 'group')}. It needs a row and a column for each."
+            f"{'is' if len(groups) == 1 else 'are'} {counted(len(groups), 'group')}. "
+            "It needs a row and a column for each."
         )
     top, side = names_from(matrix.top), names_from(matrix.side)
     values = _values(matrix, top, "line" if cells.separator else "row")
@@ -103,6 +104,7 @@ def _values(matrix: Matrix, top: list[str], row_word: str) -> Floats:
 def _order(labels: list[str], groups: Sequence[str], axis: str) -> list[int] | None:
     """Each group's row or column, or None if the labels do not name groups but only count."""
     found = positions(labels, groups)
+    found = [*(by_lower_limit(labels, groups) or found)] if None in found else found
     if set(found) == set(range(len(groups))):
         return [found.index(group) for group in range(len(groups))]
     if only_count(labels):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.errors import InputError, located, quoted, warn
+from epigrid.io.cases.selection import filtered
 from epigrid.io.groups.labels import names_from
 from epigrid.io.tables import DataTable, fold
 from epigrid.io.tables.layout import table_in
@@ -22,6 +23,8 @@ _USUAL = ("age", "age group", "group", "name", "population", "size", "people", "
 _NAME = re.compile(r"((ages?|groups?|groupe|grp|name|label|band|class|classe|tranche|range|stratum|d) ?)+(\(.*\))?")
 _PEOPLE = re.compile(r"(pop(ulation)?|size|people|persons|total|count|number|value|n|effectif|ensemble)\b.*")
 _SHARE = re.compile(r".*(%|\b(share|per ?cent(age)?|pct|proportion|fraction|part)\b).*")
+_MEN = re.compile(r"(pop(ulation)? ?)?(m|males?|men|hommes)( population)?")
+_WOMEN = re.compile(r"(pop(ulation)? ?)?(f|females?|women|femmes)( population)?")
 _EVERYONE = re.compile(r"total\b.*|all( ages)?|tous( ages)?|")
 
 
@@ -39,8 +42,11 @@ def read_sizes(
     sheet: str | None = None,
     name: str | None = None,
     size: str | None = None,
+    where: Mapping[str, Sequence[str]] | None = None,
 ) -> GroupTable:
     """Read the groups, and the further columns that are among `wanted`. `name` and `size` choose those two columns.
+
+    `where` chooses the rows.
 
     >>> read_sizes(b"0-64;54 000\\n65+;6 000\\nTotal;60 000\\n", "ages.csv")[:3]
     (['0-64', '65+'], array([0.9, 0.1]), 60000.0)
@@ -51,12 +57,18 @@ def read_sizes(
     table = _with_header(
         table_in(cells, file, keep_totals=True, expected=[*_USUAL, *filter(None, (name, size))], labelled=True)
     )
-    name, size, others = _columns(table, wanted, name, size)
+    if where:
+        table = table.take(filtered(table, where))
+        table = table.only_columns(~np.isin(table.headers, [table.header(header) for header in where]))
+    table = table if name or size else _upright(table)
+    sexes = [] if size else _sexes(table.headers, wanted)
+    name, size, others = _columns(table, wanted, name, sexes[0] if sexes else size)
+    others = [header for header in others if header not in sexes]
     in_shares = bool(_SHARE.fullmatch(fold(size)))
     for row in np.flatnonzero(cells.lines == table.lines[0] - 1).tolist() if size.startswith("column ") else ():
         if re.fullmatch(r",(?!0$|(19|20)\d\d$)\d[\d., ]*", ",".join(cells.row(row))):  # 0 or a year is a header
             raise InputError(f"{file}: line {cells.lines[row]} has a size and no name. Name it, or remove the row.")
-    sizes = table.numbers(size, integer=not in_shares)
+    sizes = np.sum([table.numbers(header, integer=not in_shares) for header in sexes or [size]], axis=0)
     rows = _without_totals(table, name, sizes)
     table, sizes = table.take(rows), sizes[rows]
     names = _names(table, name)
@@ -72,8 +84,9 @@ def read_sizes(
         warn(f"{file}: the shares add up to {total:g}, not {whole}, and were scaled. Is a group missing?")
     taken = {key: header for key in wanted if (header := _header_of(key, others, wanted))}
     if ignored := [quoted(header) for header in others if header not in taken.values()]:
+        summed = " and ".join(map(quoted, sexes or [size]))
         warn(
-            f"{file}: the names are in {quoted(name)} and the sizes in {quoted(size)}. These columns are named after "
+            f"{file}: the names are in {quoted(name)} and the sizes in {summed}. These columns are named after "
             f"no parameter, and were ignored: {', '.join(ignored)}."
         )
     columns = {key: table.numbers(header) for key, header in taken.items()}
@@ -87,6 +100,25 @@ def _with_header(table: DataTable) -> DataTable:
         headers = tuple(cell or header for cell, header in zip(first, table.headers, strict=True))
         return replace(table.take(np.arange(1, len(table))), headers=headers)
     return table
+
+
+def _upright(table: DataTable) -> DataTable:
+    """Turn a table that has a column for each age band, and one row of sizes."""
+    bands = [index for index, header in enumerate(table.headers) if re.search(r"\d", header)]
+    if len(table) != 1 or len(bands) < 2 or "no header" in table.notes:
+        return table
+    words = [*table.words, *(table.headers[index] for index in bands)]
+    codes = np.column_stack([np.arange(len(table.words), len(words)), table.codes[0, bands]])
+    return replace(table, headers=("group", "size"), words=words, codes=codes, lines=table.lines.repeat(len(bands)))
+
+
+def _sexes(headers: Sequence[str], wanted: Collection[str]) -> list[str]:
+    """The columns of men and of women, which add up to the sizes, if no other column gives those."""
+    free = [header for header in headers if header not in wanted]
+    men, women = ([header for header in free if sex.fullmatch(fold(header))] for sex in (_MEN, _WOMEN))
+    others = [fold(header) for header in free if header not in men + women]
+    sized = any(pattern.fullmatch(header) for header in others for pattern in (_PEOPLE, _SHARE))
+    return men + women if len(men) == len(women) == 1 and not sized else []
 
 
 def _columns(
@@ -136,7 +168,10 @@ def _names(table: DataTable, column: str) -> list[str]:
         if not name:
             raise InputError(f"{table.place(row, column)}: this group has no name. Give it one, or remove the row.")
         if names.index(name) < row:
-            raise InputError(f"{table.place(row, column)}: {quoted(name)} comes twice. Keep one row for each group.")
+            raise InputError(
+                f"{table.place(row, column)}: {quoted(name)} comes twice. Keep one row for each group, "
+                'or choose rows as in groups = { file = "ages.csv", where = { year = 2020 } }.'
+            )
         if name != cell and "-" in name:
             warn(f"{table.place(row)}: {quoted(cell)} was read as {name}, which a spreadsheet would take for a date.")
     return names

@@ -11,7 +11,7 @@ from epigrid.arrays import Flags
 from epigrid.errors import InputError, located, quoted
 from epigrid.io.tables.rows import TextCells, kind_of, read_cells
 from epigrid.io.tables.table import DataTable
-from epigrid.io.tables.words import counted, fold, means_total
+from epigrid.io.tables.words import cites_source, counted, fold, means_total
 
 _TOP = 200  # rows, not counting comments, within which the header lies
 _UNIT = re.compile(r"[(\[].*[)\]]|%|n|units?|text|number|count|people|persons|[ymdja]{1,4}([-/.][ymdja]{1,4}){2}")
@@ -179,7 +179,7 @@ def _is_commented_header(row: list[str], data: list[str]) -> bool:
 
 
 def _is_note(row: list[str], kinds: list[str]) -> bool:
-    return not _agreement(row, kinds)[0] and bool(_NOTE.match(row[0]))
+    return (not _agreement(row, kinds)[0] and bool(_NOTE.match(row[0]))) or cites_source(row)
 
 
 def _joined(names: list[str], above: list[str]) -> list[str]:

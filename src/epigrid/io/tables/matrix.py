@@ -15,7 +15,7 @@ from epigrid.arrays import Ints
 from epigrid.io.tables.layout import comments_in
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.rows import TextCells
-from epigrid.io.tables.words import means_total
+from epigrid.io.tables.words import cites_source, means_total
 
 Knows = Callable[[str], bool]
 _EDGE = 50  # rows or cells
@@ -95,7 +95,7 @@ def labels_apart(grid: Matrix, knows: Knows, sizes: Collection[int]) -> Matrix |
     if not (above or beside or (any_number(corner) is None and (known or spare or counted)) or (cornerless and spare)):
         if rows == columns and rows in sizes:
             return grid
-        if side != labels:
+        if side != labels or not may_label(labels):
             return None
     return Matrix(grid.words, grid.codes[1:, 1:], grid.lines[1:], labels, side)
 
@@ -138,7 +138,8 @@ def _without_notes(grid: Matrix, knows: Knows, sparse: bool) -> Matrix:
     above = list(takewhile(lambda row: is_text(row) or is_note(row), head))
     while doubtful and above and not is_text(above[-1]):
         above.pop()
-    end = size - len(list(takewhile(lambda row: is_text(row) or (is_note(row) and not doubtful), tail)))
+    below = takewhile(lambda row: is_text(row) or (is_note(row) and (not doubtful or cites_source(row))), tail)
+    end = size - len(list(below))
     if end <= len(above):
         return grid
     merits = {

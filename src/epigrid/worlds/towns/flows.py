@@ -72,11 +72,24 @@ def _written_out(written: WrittenFlows, values: Values, towns: Towns) -> Flows:
     if isinstance(written, list):
         if {len(written), *map(len, written)} != {size}:
             raise InputError(f"a matrix for {counted(size, 'town')} needs {size} rows of {size} numbers.")
-        written = {a: dict(zip(towns.codes, row, strict=True)) for a, row in zip(towns.codes, written, strict=True)}
+        return _from_rows(written, values, towns)
     pairs = [(a, b, number) for a, row in written.items() for b, number in row.items()]
     ends = np.array([(towns.find(a), towns.find(b)) for a, b, _ in pairs], np.int64).reshape(-1, 2)
     people = [evaluate(number, values, f"the flow from {a} to {b}", 0, MOST_PEOPLE) for a, b, number in pairs]
     return summed_by_pair(ends[:, 0], ends[:, 1], np.array(people, float), size)
+
+
+def _from_rows(rows: list[list[float | str]], values: Values, towns: Towns) -> Flows:
+    """A matrix may have millions of cells, so only its expressions and its faults are evaluated one by one."""
+    people = np.array(
+        [[-1 if isinstance(x, str) else x for x in row] if str in map(type, row) else row for row in rows], float
+    )
+    for a, b in np.argwhere((people < 0) | (people > MOST_PEOPLE)).tolist():
+        key = f"the flow from {towns.codes[a]} to {towns.codes[b]}"
+        people[a, b] = evaluate(rows[a][b], values, key, 0, MOST_PEOPLE)
+    np.fill_diagonal(people, 0)
+    origin, destination = np.nonzero(people)
+    return Flows(origin, destination, people[origin, destination])
 
 
 @functools.lru_cache(maxsize=1)

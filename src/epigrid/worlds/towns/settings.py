@@ -55,12 +55,21 @@ class Town(Table):
         return data if isinstance(data, dict | Town) else {"population": data}
 
 
+def _is_plain_matrix(value: Any) -> bool:
+    """Whether these are rows of usable numbers, which spares checking a large matrix cell by cell."""
+    return isinstance(value, list) and all(
+        isinstance(row, list) and set(map(type, row)) <= {int, float} and sum(map(abs, row)) <= 1e300 for row in value
+    )
+
+
 def _file_or(file: type[TableFile], written: Any) -> PlainValidator:
     """Read a file's name or table, or else what is `written` out. A union would report the errors of both."""
     adapter = TypeAdapter(written)
 
     def read(value: Any) -> Any:
         value = value.tolist() if isinstance(value, np.ndarray) else value
+        if file is FlowsFile and _is_plain_matrix(value):
+            return [list(row) for row in value]
         if isinstance(value, str) and file is FlowsFile and "." not in value:
             if value not in _MODELS:
                 raise InputError(f'{unknown("flows", value, _MODELS)} For a table, write {{ file = "flows.csv" }}.')
