@@ -1,9 +1,10 @@
 """Observed series, aligned with a scenario's clock and matched to the model outputs that they measure."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from epigrid.errors import InputError, located, quoted, unknown, warn
 from epigrid.io.cases import CaseFile, Cases, Data, Reading
 from epigrid.io.cases.periods import weekday
 from epigrid.model.clock import Clock
+from epigrid.model.expression import split_name
 from epigrid.running.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -19,6 +21,23 @@ if TYPE_CHECKING:
 
 Match: TypeAlias = Mapping[str, str | Cases | None]
 _PREFIXES = {"stock": "", "new": "new_", "total": "total_"}
+_PLUS = re.compile(r"\+(?![^\[]*\])")  # between outputs, and not within I[65+]
+
+
+class Term(NamedTuple):
+    """Some compartments in one array of a `Record`, for one group or for all."""
+
+    array: str
+    states: tuple[int, ...]
+    group: int | None = None
+
+    def rows(self, result: "Result") -> Floats:
+        """The sum in each row, run after run."""
+        values = getattr(result.record, self.array)
+        if not values.shape[-1]:  # a closed population has no births or departures
+            return np.zeros(len(values))
+        values = values if self.group is None else values[:, :, [self.group]]
+        return np.asarray(values[..., list(self.states)].sum(axis=(1, 2, 3), dtype=float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +46,28 @@ class Observed:
 
     output: str
     kind: str  # "stock" (prevalence), "new" (incidence) or "total" (cumulative incidence)
-    states: tuple[int, ...]  # indices of the compartments that are summed
+    terms: tuple[Term, ...]  # they are summed
     cases: Cases
     days: Floats
     since: Floats
     values: Floats
 
-    def of(self, result: "Result") -> Floats:
-        """The model's values at the observation times, as (run, observation)."""
-        curves = self.curve(result.counts.values, result.new.values)
-        return np.array([self.at(result.times, curve) for curve in curves])
+    @property
+    def states(self) -> tuple[int, ...]:
+        return tuple(state for term in self.terms for state in term.states)
 
-    def curve(self, counts: Array, entries: Array) -> Floats:
-        """Prevalence or cumulative incidence as (..., row), from arrays (..., row, compartment)."""
-        rows = (counts if self.kind == "stock" else entries)[..., list(self.states)].sum(axis=-1, dtype=float)
-        return np.asarray(rows if self.kind == "stock" else rows.cumsum(axis=-1))
+    @property
+    def incidence(self) -> str:
+        """The output that counts the entries into the same compartments, such as new_D[old] for D[old]."""
+        names = (part.strip().removeprefix("total_") for part in _PLUS.split(self.output))
+        crosses = (term.array in ("births", "departures") for term in self.terms)
+        return "+".join(name if edge else f"new_{name}" for name, edge in zip(names, crosses, strict=True))
+
+    def of(self, result: "Result") -> Floats:
+        """The model's values at the observation times, as (run, observation). A run that is over stays as it ended."""
+        rows, times = sum((term.rows(result) for term in self.terms), np.zeros(1)), result.times
+        curves = (own if self.kind == "stock" else own.cumsum() for own in np.split(rows, result.lengths.cumsum()[:-1]))
+        return np.array([self.at(times[: curve.size], curve) for curve in curves])
 
     def at(self, times: Array, curve: Floats) -> Floats:
         """Interpolate one run's `curve` linearly at the observation times; for incidence, take differences."""
@@ -72,7 +98,7 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
     file = None if data is None or isinstance(data, Cases) else CaseFile(data, how, match.values())
     found = []
     for output, column in match.items():
-        kind, states = outputs[output]
+        kind, terms = outputs[output]
         if isinstance(column, Cases):
             series = column
         elif isinstance(data, Cases):
@@ -83,26 +109,41 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
             series = file.series(column, differences=kind == "new")
             if how.count_rows and kind == "total":
                 series = replace(series, values=series.values.cumsum())
-        one = Observed(output, kind, states, series, *_span(series, kind, scenario, clock))
+        one = Observed(output, kind, terms, series, *_span(series, kind, scenario, clock))
         found.append(_within_run(one, scenario, clock))
     return found
 
 
-def _output(output: str, scenario: Scenario) -> tuple[str, tuple[int, ...]]:
+def _output(output: str, scenario: Scenario) -> tuple[str, tuple[Term, ...]]:
+    disease = scenario.compiled
     known = {
-        prefix + state: (kind, index)
+        prefix + state: (kind, Term("counts" if kind == "stock" else "entries", (index,)))
         for kind, prefix in _PREFIXES.items()
         for index, state in enumerate(scenario.states)
     }
-    names = [name.strip() for name in output.split("+")]
-    for name in names:
-        if name not in known:
-            with located("--match OUTPUT=COLUMN"):
+    people = tuple(np.flatnonzero(disease.people_columns).tolist())
+    if disease.is_open:
+        known["N"] = "stock", Term("counts", people)
+        for name in ("births", "departures"):
+            known = {name: ("new", Term(name, people)), f"total_{name}": ("total", Term(name, people))} | known
+    kinds, terms, groups = set(), [], disease.groups.names if disease.groups else ()
+    with located("--match OUTPUT=COLUMN"):
+        for part in _PLUS.split(output):
+            name, label = split_name(part.strip())
+            if name not in known:
                 raise unknown("output", name, known)
-    kinds, states = zip(*(known[name] for name in names), strict=True)
-    if len(set(kinds)) > 1:
+            kind, term = known[name]
+            if label is not None:
+                if (label := label.strip("'\" ")) not in groups:
+                    raise unknown("group", label, groups)
+                if not set(term.states) <= set(people):
+                    raise InputError(f"{name} is of another host, which has no groups.")
+                term = term._replace(group=groups.index(label))
+            kinds.add(kind)
+            terms.append(term)
+    if len(kinds) > 1:
         raise InputError(f"--match {quoted(output)}: add stocks to stocks, new_ to new_ and total_ to total_.")
-    return kinds[0], states
+    return kinds.pop(), tuple(terms)
 
 
 def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[Floats, Floats, Floats]:

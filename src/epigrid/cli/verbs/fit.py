@@ -30,7 +30,7 @@ def fit(
         str | None, Option(metavar="FILE", help="A CSV, TSV or Excel file, or the bundled school-flu.")
     ] = None,
     match: Annotated[
-        Texts, Option(metavar="OUTPUT=COLUMN", help="OUTPUT is a state, new_STATE or total_STATE. Repeatable.")
+        Texts, Option(metavar="OUTPUT=COLUMN", help="Such as I, new_I, total_I or new_I[old]. Repeatable.")
     ] = None,
     free: Annotated[
         Texts, Option(metavar="NAME=LOW:HIGH", help="A parameter to estimate, or start.STATE. Repeatable.")

@@ -17,7 +17,7 @@ _INFLATION = 5  # variance inflation factor; for two parameters, a correlation o
 def check_data(problem: Problem) -> Iterator[str]:
     for series in problem.series:
         states = [problem.scenario.states[index] for index in series.states]
-        new = "+".join(f"new_{state}" for state in states)
+        new = series.incidence
         sources = {link[0] for link in problem.scenario.compiled.arrows}
         sources.update(problem.scenario.compiled.living if ANYONE in sources else ())
         absorbing = series.kind == "stock" and sources.isdisjoint(states)

@@ -111,10 +111,7 @@ class Problem:
 
     def _simulated(self, pieces: list[Piece]) -> Iterator[Floats]:
         for result in self._results(pieces):
-            ends = result.lengths.cumsum()[:-1]
-            counts, entries = (np.split(rows.sum(axis=(1, 2)), ends) for rows in result.record[:2])
-            for own in zip(counts, entries, strict=True):
-                yield np.concatenate([one.at(result.times, one.curve(*own)) for one in self.series]).clip(0)
+            yield from np.hstack([one.of(result) for one in self.series]).clip(0)
 
     def _results(self, pieces: list[Piece]) -> Iterator[Result]:
         if self.clock.unit == "day":
