@@ -280,3 +280,33 @@ def test_a_run_that_goes_wrong_says_when(method, arrows, message):
 def test_bad_input_names_its_cause(keys, message):
     with pytest.raises(eg.InputError, match=message):
         eg.run(mixed(SIR, start={"I": 1}).replace(**keys))
+
+
+@pytest.mark.parametrize("recovery", [0.2, 5000], ids=["plain", "stiff"])
+def test_equations_follow_a_population_that_dies_out(recovery):
+    disease = SIR | {"I -> R": {"rate": recovery}, "-> S": {"rate": 1}, "* ->": {"rate": 9}}
+    result = eg.run(mixed(disease, days=120))
+    np.testing.assert_allclose(result.counts.sum("state")[0], 1e4 * np.exp(-8.0 * np.arange(121)), atol=1e-4)
+    assert result.summary().departures[0] == pytest.approx(1e4 * 9 / 8)
+
+
+def test_euler_blames_its_step_for_what_negative_counts_lead_to():
+    with pytest.raises(eg.EpigridError, match=r"fall below 0\. Shorten step"):
+        eg.run(mixed(OPEN | {"* ->": {"rate": 9}}, "euler"))
+
+
+def test_a_fit_matches_departures_and_the_counts_of_groups():
+    disease = OPEN | {"S -> I": {"by": "I", "rate": "beta"}, "I ->": {"rate": "lethal"}}
+    groups = {"0-64": {"share": 0.7}, "65+": {"share": 0.3, "catch": 2}}
+    scenario = mixed(disease, groups=groups, parameters={"beta": 0.6, "lethal": 0.03}, days=20)
+    result = eg.run(scenario)
+    data = result.to_pandas().assign(old=result.array("new", by_group=True).sel(run=0, group="65+", state="I"))
+    data = data.assign(alive=data.S + data.I + data.R)[["day", "departures", "old", "alive"]]
+    match, free = (
+        {"departures": "departures", "new_I[65+]": "old", "N": "alive"},
+        {"beta": (0.1, 1), "lethal": (0, 0.1)},
+    )
+    found = eg.fit(scenario.set(beta=0.3, lethal=0), data.round(), match, free, noise="poisson", seed=1, threads=1)
+    assert found.scenario.values == pytest.approx(scenario.values, rel=0.02)
+    with pytest.raises(eg.InputError, match='unknown group "75\\+"'):
+        eg.fit(scenario, data, {"I['75+']": "old"}, free)

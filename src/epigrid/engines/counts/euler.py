@@ -11,7 +11,7 @@ from epigrid.engines.counts.delays import Delays
 from epigrid.engines.counts.ode import UnsolvedError, failure
 from epigrid.engines.counts.patch import SteppedPatch
 from epigrid.engines.records import CHANGE, REVIEW, Record
-from epigrid.errors import warn
+from epigrid.errors import InputError, warn
 from epigrid.model.force import FIRST, MOBILE_WEIGHT, STATE, WEIGHT
 from epigrid.model.program import Value
 from epigrid.model.stays import Stay
@@ -45,7 +45,13 @@ class Euler(SteppedPatch):
 
     def advance(self, rows: int, until_over: bool, keep: Callable[[Record], object]) -> None:
         ours, theirs, row = list[Record](), list[Record](), self._row
-        super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
+        try:
+            super().advance(rows, until_over, lambda record: (ours.append(record), keep(record)))  # type: ignore[func-returns-value]
+        except InputError as error:  # a number out of range is no fault of the scenario's if the step has overshot
+            if (self.counts >= -1e-9 * self._people).all():
+                raise
+            why = f'at step = {self.clock.step:g}, some counts fall below 0. Shorten step, or use method = "ode".'
+            raise failure(self.clock.time(self.step), why) from error
         counts = ours[0].counts.sum(axis=1)
         most = 1e99 if self.model.disease.vital else _DIVERGED * self._people
         for lost in np.flatnonzero(~(abs(counts).max(axis=(1, 2), initial=0) < most))[:1]:

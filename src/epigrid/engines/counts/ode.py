@@ -39,6 +39,7 @@ from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 TOLERANCE = 1e-10
 _LENGTH, _PEOPLE, _ILL, _ERROR = range(SPAN_ROWS, SPAN_ROWS + 4)  # further rows of `spans`; the first is to try next
 _BY_SUM, _BY_LEAST, _BY_MOST = range(3)
+_NOBODY = 1e-280  # people; a population that dies out would otherwise take its tolerances below the smallest float
 _LONGEST_BLOCK = 512  # steps
 _MOST_TRIES = 100  # in a day, before the equations count as stiff
 _ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in globals
@@ -183,6 +184,7 @@ def _conclude(solver: Solver, loop: Loop, end: float) -> bool:
         people, ill = get(spans, _PEOPLE, at), get(spans, _ILL, at)
         for state in range(states):
             least = 1e-9 * ill + 1e-170 * people if infected[state] else 1e-2 * maximum(ill, 1e-9 * people)
+            least = maximum(least, _NOBODY)
             unit = length / (
                 TOLERANCE * (maximum(fabs(get(memory, COUNTS + state, at)), get(begun, state, at)) + least)
             )
@@ -414,8 +416,8 @@ class Ode(Continuous):
         counts, infected, (states, places) = self.counts, self.model.disease.infected, self.counts.shape
         slopes, flows = self.arrays.slopes[0, :, :places], self.arrays.flows[0, :, :places]
         ill, people, rows = counts[infected].sum(), counts.sum(), states + len(flows)
-        rough = np.full(places * rows, 1e-12 * max(ill, 1e-9 * people))
-        faint = max((1e-30 if places == 1 else 1e-19) * ill, 1e-180 * people)
+        rough = np.full(places * rows, 1e-12 * max(ill, 1e-9 * people, _NOBODY))
+        faint = max((1e-30 if places == 1 else 1e-19) * ill, 1e-180 * people, _NOBODY)
         fine = np.where(np.tile(np.pad(infected, (0, len(flows))), places), faint, rough)
         coupled, apart = Struct(self.arrays), Struct(self.arrays._replace(couple=Call()))
 
@@ -430,7 +432,7 @@ class Ode(Continuous):
             found, base = np.zeros((2 * rows - 1, y.size)), slope(time, y, start, end)
             for state in range(states):
                 nudged = y.copy()
-                nudged[state::rows] += (nudge := 1e-7 * (abs(y[state::rows]) + 1e-6 * people / places))
+                nudged[state::rows] += (nudge := 1e-7 * (abs(y[state::rows]) + 1e-6 * people / places + _NOBODY))
                 change = (slope(time, nudged, start, end, apart) - base).reshape(places, rows).T
                 found[rows - 1 - state :][:rows, state::rows] = change / nudge
             return found
