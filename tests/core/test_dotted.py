@@ -56,3 +56,14 @@ def test_the_command_line_and_sweeps_follow(cli):
     name = "policy.stage 1.5.move.count"
     assert json.loads(cli("run", "a.toml", "--set", f"{name}=5", "--json").stdout)["mean"]["R"] == 20
     assert eg.sweep(scenario, {name: [2, 3]}, runs=1, seed=1).to_dataframe().R.tolist() == [8, 12]
+
+
+def test_a_list_whose_quotes_the_shell_took():
+    assert GOVERNED.set(**{"policy.2.move.from": "[S, I]"}) == GOVERNED.set(**{"policy.2.move.from": '["S", "I"]'})
+
+
+@pytest.mark.parametrize(("name", "meant"), [("groups.yung.born", "young"), ("contacts.scool.weight", "school")])
+def test_a_misspelt_group_or_setting(name, meant):
+    grouped = lattice(groups={"young": {"share": 0.5}, "old": {"share": 0.5}}, contacts={"school": [[2, 1], [1, 2]]})
+    with pytest.raises(eg.InputError, match=f'Did you mean "{meant}"'):
+        grouped.set(**{name: 0.5})

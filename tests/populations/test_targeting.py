@@ -133,3 +133,8 @@ def test_an_arrow_reads_the_counts_of_its_place():
 def test_bad_targets_are_named(world, keys, message):
     with pytest.raises(eg.InputError, match=message):
         run(WORLDS[world], groups=GROUPS, **keys)
+
+
+def test_a_move_outside_the_places_of_its_policy_is_refused():
+    with pytest.raises(eg.InputError, match='place is "2", which places leaves out'):
+        run(TOWNS, {"places": ["1"], "move": {"from": "S", "to": "V", "count": 1, "place": "2"}})

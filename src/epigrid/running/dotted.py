@@ -1,6 +1,7 @@
 """Dotted names, such as world.radius or policy.lockdown.lasts, which reach any key of a scenario."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,12 +24,20 @@ def assign(data: dict[str, Any], name: str, value: Any, policies: Sequence[str])
         table = data["policy"][index]
     while "." in rest and isinstance(table, dict) and rest not in table:
         key = _leading(rest, table) or rest.partition(".")[0]
+        _check_known(data, table, key, name)
         table, rest = table.setdefault(key, {}), rest[len(key) + 1 :]
         if isinstance(table, list) and len(table) == 1:  # an arrow is kept as a list of one
             table = table[0]
     if not isinstance(table, dict):
         raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
     table[rest] = _structured(value)
+
+
+def _check_known(data: dict[str, Any], table: dict[str, Any], key: str, name: str) -> None:
+    """A group or a setting that is not there is misspelt, since one more key would not make a new one."""
+    for section, kind, makes_one in (("groups", "group", ("share",)), ("contacts", "setting", ("file", "matrix"))):
+        if table is data.get(section) and "file" not in table and key not in table and not name.endswith(makes_one):
+            raise InputError(f"{name}: {unknown(kind, key, table)}")
 
 
 def _leading(path: str, keys: Sequence[str] | dict[str, Any]) -> str | None:
@@ -56,4 +65,6 @@ def _structured(value: Any) -> Any:
     if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("true", "false")):
         with contextlib.suppress(InputError):
             return from_toml(f"value = {value}")["value"]
+        if re.fullmatch(r"\[[^\[\]{}\"]+\]", value):  # a shell takes the quotes out of ["Lyon", "Nice"]
+            return [item.strip() for item in value[1:-1].split(",")]
     return value

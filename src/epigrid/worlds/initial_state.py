@@ -7,9 +7,10 @@ import numpy as np
 from epigrid.arrays import Floats
 from epigrid.engines.moves import Opening, Transfer, scope_of
 from epigrid.engines.records import EVERYWHERE, RANDOM_PLACE
-from epigrid.errors import InputError, located
+from epigrid.errors import InputError, located, quoted
 from epigrid.model.disease import Disease
 from epigrid.model.initial import Placed
+from epigrid.model.policy import Policy, names_of, place_of
 from epigrid.worlds.base import Setup
 
 
@@ -56,8 +57,19 @@ def opening_of(
         amount = start.amounts(people.sum(), integer_counts, [line], False)[0]
         weights = people if people.any() else np.arange(people.size) == max(place, 0)
         counts[line.state] += shared_out(amount, weights / weights.sum(), integer_counts)
+    if find:
+        _check_places_of_moves(setup.policies, find)
     grouping = group_transfers(setup.disease, seeding.people.sum(), integer_counts)
     return Opening(counts, seeding.transfers, grouping, seeding.by_group, find)
+
+
+def _check_places_of_moves(policies: Sequence[Policy], find: Callable[[str], int]) -> None:
+    """Refuse a move in a place that its policy does not treat, since it would never move anyone."""
+    for name, policy in zip(names_of(policies), policies, strict=True):
+        with located(place_of(name)):
+            place = policy.move and policy.move.place
+            if place and policy.places and scope_of(place, find) not in (RANDOM_PLACE, *map(find, policy.places)):
+                raise InputError(f"move: place is {quoted(place)}, which places leaves out. Add it there.")
 
 
 class _Seeding:
