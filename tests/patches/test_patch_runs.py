@@ -1,6 +1,7 @@
 """Runs of patches, against known answers and independent equations."""
 
 import numpy as np
+import pandas as pd
 import patches_twin as twin
 import pytest
 from helpers import assert_mean, world_of
@@ -221,3 +222,34 @@ def test_a_saved_run_goes_on_as_before(method, trips, tmp_path):
     simulation = eg.Simulation.restore(tmp_path / "run.epigrid")
     simulation.finish()
     np.testing.assert_equal(simulation.result().record, eg.run(scenario, seed=1).record)
+
+
+@pytest.mark.parametrize("method", ["ode", "daily"])
+@pytest.mark.parametrize("first", ["I", "Im"])
+def test_r_before_anyone_is_infectious_is_that_of_the_town_with_the_cases(method, first):
+    malaria = eg.load("malaria").set(days=3, **{"world.method": method})
+    alone = malaria.replace(start={"Sm": 4000, first: 1})
+    start = {state: {"count": count, "place": "Marsh"} for state, count in [("Sm", 4000), (first, 1)]}
+    start["Immune"] = {"count": 2000, "place": "Hill"}
+    world = eg.Patches(towns={"Marsh": 1000, "Hill": 3000}, method=method)
+    apart = malaria.replace(world=world, start=start, states=malaria.written()["states"] | {"Immune": {}})
+    ours, theirs = (eg.run(each, record=["reproduction"]).tables["reproduction"].R for each in (apart, alone))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("placed", [True, False], ids=["map", "list"])
+def test_the_day_of_arrival_in_each_town(placed, cli):
+    towns = {
+        name: {"population": 9000} | ({"lon": lon, "lat": 45} if placed else {}) for lon, name in enumerate("CBAD")
+    }
+    world = {"towns": towns, "flows": {"A": {"B": 20}, "B": {"C": 20}}, "method": "daily"}
+    scenario = patches(world, start={"I": {"count": 5, "place": "A"}}, days=50)
+    c, b, _, _ = (by_place(scenario)[0, :, :, 1] >= 0.5).argmax(axis=0)
+    assert 0 < b < c
+    scenario.save("a.toml")
+    cli("run", "a.toml", "--runs", 2, "--table", "arrival=a.csv")
+    table = pd.read_csv("a.csv")
+    assert table.values.tolist() == [[run, *row] for run in (0, 1) for row in ([0, "A"], [b, "B"], [c, "C"])]
+    axes = eg.plot(eg.run(scenario), view="arrival", day=c - 1).axes[0]
+    drawn = axes.collections[0].get_array().compressed() if placed else axes.lines[0].get_xdata()[:2]
+    assert sorted(drawn) == [0, b] and "2 of 4 towns" in axes.get_title("left")

@@ -62,9 +62,10 @@ class Outputs:
             self._files.append(_File(path, _RASTERS, lambda r: eg.save_geotiff(r, path, self._day, self._state)))
 
     def add_table(self, name: str, path: Path) -> None:
-        from epigrid.analysis.tables import needs, table
+        from epigrid.analysis.tables import needs, needs_places, table
 
         self.record |= needs(name, self._scenario)
+        self.places |= needs_places(name, self._scenario)
         self._files.append(_File(path, (".csv",), lambda result: write_csv(path, [table(result, name)])))
 
     def add_figure(self, name: str, path: Path) -> None:

@@ -14,19 +14,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
 from epigrid.arrays import Array, Floats
-from epigrid.errors import InputError
 from epigrid.plotting.style import FAINT, printable
-from epigrid.running.scenario import Scenario
 from epigrid.worlds.landscape.geography import block_sums
 from epigrid.worlds.landscape.picture import DensityPicture
 
 HEAT = LinearSegmentedColormap.from_list("heat", colormaps["inferno_r"](np.linspace(0.1, 0.9, 32)))
 _GROUND = LinearSegmentedColormap.from_list("ground", ["#f1f1f1", "#dadada", "#8f8f8f"])
-
-
-def require_landscape(scenario: Scenario, what: str) -> None:
-    if "arrival" not in scenario.world.records:
-        raise InputError(f"{what} needs a landscape, and this is a {scenario.world.kind} world. Use --map instead.")
 
 
 class LandMap:

@@ -11,6 +11,7 @@ from epigrid.model.colours import Style
 from epigrid.plotting.curves import chosen_styles
 from epigrid.running.result.core import Result
 from epigrid.running.simulation import Simulation
+from epigrid.worlds.towns.table import Towns, towns_of
 
 _OUTLINES = ("#111111", "#7a5195", "#a6761d")
 _replayed: "WeakKeyDictionary[Result, Result]" = WeakKeyDictionary()
@@ -34,6 +35,17 @@ def with_places(result: Result) -> Result:
         simulation.advance(result.times[result.lengths[0] - 1])
         _replayed[result] = simulation.result()
     return _replayed[result]
+
+
+def named_towns(result: Result) -> Towns | None:
+    """The table of towns, if there is one. Results identify towns by code only, so it is read again."""
+    towns = getattr(result.scenario.world, "towns", None)
+    return towns_of(towns, result.scenario.setup(), False) if towns and not isinstance(towns, list) else None
+
+
+def place_names(result: Result) -> tuple[str, ...]:
+    towns = named_towns(result)
+    return towns.names if towns else tuple(f"City {place}" if place.isdigit() else place for place in result.places)
 
 
 def restrictions(result: Result) -> list[Restriction]:

@@ -64,8 +64,8 @@ class Reproduction:
 
         slopes, totals = self._slopes(memory, ill), counts.sum(axis=1)
         at_most = np.einsum("asp,sp->a", slopes, counts[ill])  # if everyone met were at risk
-        people = max(totals[~disease.is_host].sum(), 1e-300)
-        met = np.divide(incidence, at_most, out=at_risk / people, where=at_most > 1e-200)
+        per_head = at_risk * self._near_cases()[sources] / np.maximum(totals[sources], 1e-300)
+        met = np.divide(incidence, at_most, out=per_head, where=at_most > 1e-200)
         met *= first.exposed(totals)[sources] / np.maximum(totals[sources], 1e-300)
         slopes = np.concatenate([met[:, None, None] * slopes, self._spread.slopes(counts, first, memory)[:, ill]])
 
@@ -80,6 +80,17 @@ class Reproduction:
             days = illness(passages.under(hazards, moves=moves[own[0]]), disease.infected)
             matrix += slopes[:, :, own].sum(axis=2) @ days[targets][:, ill].T
         return per_person(matrix, disease.is_host[targets])
+
+    def _near_cases(self) -> Floats:
+        """Per state, its members per person in the places of the infected, or everywhere if there are none.
+
+        It stands in for those whom the infectious meet, on a day when an arrow has nobody infectious yet.
+        """
+        disease, counts = self._engine.model.disease, self._engine.counts.clip(0)
+        people = counts[~disease.is_host].sum(axis=0)
+        cases = counts[disease.infected].sum(axis=0)
+        weights = cases if cases.any() else people
+        return np.asarray(counts / np.where(people > 0, people, np.inf) @ weights / max(weights.sum(), 1e-300))
 
     def _slopes(self, memory: Floats, states: Ints) -> Floats:
         """(infection, state, place): `case_slopes` for these states."""

@@ -7,12 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epigrid.errors import InputError
-from epigrid.plotting.by_place import with_places
+from epigrid.plotting.by_place import place_names, with_places
 from epigrid.plotting.curves import caption, chosen_styles, draw_curves, label_axes
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, printable, styled
 from epigrid.running.result.core import Result
-from epigrid.worlds.towns.table import towns_of
 
 RECORD: tuple[str, ...] = ()
 BY_PLACE = True
@@ -29,7 +28,7 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     people = kept.record.counts[0].sum(axis=1) @ result.scenario.compiled.people_columns
     shown = np.arange(people.size) if people.size <= _ALL_UP_TO else np.argsort(-people, kind="stable")[:_LARGEST]
     counts = kept.array(by_place=True).isel(place=shown).sel(state=[style.name for style in styles]).values
-    names = _names(result)
+    names = place_names(result)
 
     across = math.ceil(shown.size**0.5)
     down = -(-shown.size // across)
@@ -54,11 +53,3 @@ def plot(result: Result, day: float | None = None, state: str | None = None) -> 
     figure.supxlabel(some + caption(kept), size=9, color=FAINT)
     legend(figure, [*styles, *shaded.values()])
     return figure
-
-
-def _names(result: Result) -> tuple[str, ...]:
-    """Display names of the places. Results identify real towns by code, so their table is read again."""
-    towns = getattr(result.scenario.world, "towns", None)
-    if towns and not isinstance(towns, list):
-        return towns_of(towns, result.scenario.setup(), False).names
-    return tuple(f"City {place}" if place.isdigit() else place for place in result.places)

@@ -1,12 +1,16 @@
 """Real towns as dots on their coordinates: area for people, colour for the share in a state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_hex, to_rgb
+from matplotlib.collections import PathCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, PowerNorm, to_hex, to_rgb
 from matplotlib.patheffects import withStroke
 
-from epigrid.arrays import Flags, Floats
+from epigrid.arrays import Array, Flags, Floats
 from epigrid.plotting.by_place import restrictions, share_in, shown_states, with_places
 from epigrid.plotting.scenes import BaseScene
 from epigrid.plotting.style import printable
@@ -18,49 +22,39 @@ _FEW = 12  # so few towns are drawn larger, and all may be named
 _OUTLYING = 3  # times the extent of nearly all people; towns further off would leave the rest a speck
 
 
-class TownsScene(BaseScene):
-    def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
-        super().__init__(axes, picture, result, state)
-        style, self._columns = shown_states(result, state)
-        self._people = result.scenario.compiled.people_columns
-        counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
-        people = picture.counts @ self._people
-        people = np.where(people > 0, people, (counts @ self._people).max(axis=0))  # an empty town may fill
+class TownDots:
+    """A dot for each town that has people, in the `order` of their sizes so that the small lie on top."""
+
+    def __init__(
+        self, axes: Axes, x: Floats, y: Floats, people: Array, names: Sequence[str], colours: Colormap, scale: Normalize
+    ) -> None:
+        self.axes = axes
         if not people.any():  # nobody was ever there, and the towns are still to be seen
             people = np.ones(people.size)
-        self._order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]  # the small on top
-        x, y, people = _unwrapped(picture.x)[order], picture.y[order], people[order]
+        self.order = order = np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
+        x, y, people = _unwrapped(x)[order], y[order], people[order]
         x = x * np.cos(np.radians(np.average(y, weights=people)))
-        shown = self._frame(x, y, people)
+        self._shown = self._frame(x, y, people)
 
         side = 72 * axes.figure.bbox.width / axes.figure.dpi * axes.get_position().width  # in points
         largest = 0.04 if people.size <= _FEW else 0.012
         areas = np.maximum(people * side**2 * min(0.2 / people.sum(), largest / people[0]), side / 100)
-        dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
-        colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
-        top = float(share_in(self._columns, self._people, counts).max()) or 1.0
-        scale = PowerNorm(0.5, 0, top)
-        self._dots = axes.scatter(x, y, areas, 0 * x, cmap=colours, norm=scale, edgecolors="#00000044", linewidths=0.3)
-        self._rings = [
-            (axes.scatter(x, y, (areas**0.5 + 1.5 * depth) ** 2, facecolors="none", edgecolors=each.colour), each)
-            for depth, each in enumerate(restrictions(result), 1)
-        ]
-        self.key = [each.key() for _, each in self._rings]
+        self.dots = axes.scatter(x, y, areas, 0 * x, cmap=colours, norm=scale, edgecolors="#00000044", linewidths=0.3)
+        self.labels = self._name(x, y, [names[town] for town in order[:60]], np.sqrt(areas) / 2)
+        self._x, self._y, self._areas = x, y, areas
 
-        bar = axes.figure.colorbar(self._dots, axes.inset_axes((0.15, -0.04, 0.7, 0.025)), orientation="horizontal")
-        ticks = [float(f"{top * part:.1g}") for part in (0, 0.06, 0.3, 0.66)]
-        bar.set_ticks(ticks, labels=[f"{100 * tick:g}%" for tick in ticks])
+    def rings(self, depth: int, colour: str) -> PathCollection:
+        areas = (self._areas**0.5 + 1.5 * depth) ** 2
+        return self.axes.scatter(self._x, self._y, areas, facecolors="none", edgecolors=colour)
+
+    def key(self, label: str) -> Colorbar:
+        strip = self.axes.inset_axes((0.15, -0.04, 0.7, 0.025))
+        bar = self.axes.figure.colorbar(self.dots, strip, orientation="horizontal")
         bar.ax.tick_params(labelsize=8)
         bar.outline.set_visible(False)
-        left_out = f" ({np.count_nonzero(~shown):,} far off not shown)" * (not shown.all())
-        bar.set_label(f"{printable(style.label)}, share of a town{left_out}", size=8)
-        self._names = self._name(x, y, [picture.names[town] for town in order[:60]], np.sqrt(areas) / 2)
-
-    def show(self, picture: TownsPicture, row: int) -> list[Artist]:
-        self._dots.set_array(share_in(self._columns, self._people, picture.counts[self._order]))
-        for rings, restriction in self._rings:
-            rings.set_linewidth(0.6 * restriction.active[row, self._order])
-        return [self._dots, *(rings for rings, _ in self._rings), *self._names]
+        left_out = f" ({np.count_nonzero(~self._shown):,} far off not shown)" * (not self._shown.all())
+        bar.set_label(label + left_out, size=8)
+        return bar
 
     def _frame(self, x: Floats, y: Floats, people: Floats) -> Flags:
         """Set the axis limits, leaving out distant outliers. Returns the mask of the towns shown."""
@@ -89,6 +83,34 @@ class TownsScene(BaseScene):
                 label.set(size=7, ha="center", in_layout=False, path_effects=[withStroke(linewidth=2, foreground="w")])
                 labels.append(label)
         return labels
+
+
+class TownsScene(BaseScene):
+    def __init__(self, axes: Axes, picture: TownsPicture, result: Result, state: str | None) -> None:
+        super().__init__(axes, picture, result, state)
+        style, self._columns = shown_states(result, state)
+        self._people = result.scenario.compiled.people_columns
+        counts = with_places(result).record.counts[: result.lengths[0]].sum(axis=2)
+        people = picture.counts @ self._people
+        people = np.where(people > 0, people, (counts @ self._people).max(axis=0))  # an empty town may fill
+        dark = to_hex([0.45 * part for part in to_rgb(style.colour)])  # type: ignore[arg-type]
+        colours = LinearSegmentedColormap.from_list("", [(0, "#e6e6e6"), (0.65, style.colour), (1, dark)])
+        top = float(share_in(self._columns, self._people, counts).max()) or 1.0
+        self._towns = towns = TownDots(
+            axes, picture.x, picture.y, people, picture.names, colours, PowerNorm(0.5, 0, top)
+        )
+        self._rings = [(towns.rings(depth, each.colour), each) for depth, each in enumerate(restrictions(result), 1)]
+        self.aspect, self.key = towns.aspect, [each.key() for _, each in self._rings]
+        ticks = [float(f"{top * part:.1g}") for part in (0, 0.06, 0.3, 0.66)]
+        bar = towns.key(f"{printable(style.label)}, share of a town")
+        bar.set_ticks(ticks, labels=[f"{100 * tick:g}%" for tick in ticks])
+
+    def show(self, picture: TownsPicture, row: int) -> list[Artist]:
+        towns = self._towns
+        towns.dots.set_array(share_in(self._columns, self._people, picture.counts[towns.order]))
+        for rings, restriction in self._rings:
+            rings.set_linewidth(0.6 * restriction.active[row, towns.order])
+        return [towns.dots, *(rings for rings, _ in self._rings), *towns.labels]
 
 
 def _unwrapped(longitudes: Floats) -> Floats:
