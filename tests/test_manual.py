@@ -14,9 +14,10 @@ import epigrid as eg
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC_DATA = {path.name: path for path in (ROOT.parent / "shared/data").glob("*/*")}
+PUBLIC_DATA = {path.name: path for path in (ROOT.parent / "shared/data").glob("*/**/*")}
 DATA_NAMES = re.compile(
     r"gin_ppp|France_country|france_communes|NY_co|spf_covid|ecdc_COVID|time_series_covid|Ebola_outbreak|_1978_"
+    r"|flu_2009|target-hospital"
 )
 BLOCK = re.compile(r"^ *```(\w+)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("```(toml|python|console)", page.read_text("utf-8"))]

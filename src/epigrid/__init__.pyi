@@ -8,6 +8,8 @@ from .errors import EpigridError as EpigridError
 from .errors import EpigridWarning as EpigridWarning
 from .errors import InputError as InputError
 from .inference.fit import fit as fit
+from .inference.forecast import forecast as forecast
+from .inference.rt import rt as rt
 from .io.cases import cases as cases
 from .model.arrows import Arrow as Arrow
 from .model.arrows import Group as Group

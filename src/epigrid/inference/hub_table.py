@@ -11,6 +11,11 @@ LEVELS = np.array([0.01, 0.025, *np.arange(5, 100, 5) / 100, 0.975, 0.99])
 _OWN_COLUMNS = ("reference_date", "horizon", "target_end_date", "output_type", "output_type_id", "value")
 
 
+def label_column(name: str) -> str:
+    """The header for the labels of the series, which must not be one of the table's own."""
+    return name + "_label" * (name in _OWN_COLUMNS)
+
+
 def hub_table(quantiles: Floats, dates: Array, labels: Mapping[str, Sequence[str]] | None = None) -> pd.DataFrame:
     """A row for each series, horizon and quantile.
 
@@ -22,9 +27,6 @@ def hub_table(quantiles: Floats, dates: Array, labels: Mapping[str, Sequence[str
     True
     """
     series, horizon, level = np.indices(quantiles.shape).reshape(3, -1)
-    named = {
-        name + "_label" * (name in _OWN_COLUMNS): np.array(column, dtype=object)[series]
-        for name, column in (labels or {}).items()
-    }
+    named = {label_column(name): np.array(column, dtype=object)[series] for name, column in (labels or {}).items()}
     own = (dates[0], horizon, dates[horizon], "quantile", LEVELS[level], quantiles.ravel())
     return pd.DataFrame({_OWN_COLUMNS[0]: own[0]} | named | dict(zip(_OWN_COLUMNS, own, strict=True)))

@@ -86,6 +86,24 @@ class Invasion:
                 found[name] = max(r0, found.get(name, 0.0))
         return found
 
+    def generation_time(self) -> tuple[float, float]:
+        """The mean and sd of the days from one person's infection to those that they cause. NaN if there are none.
+
+        They are the first two cumulants, found from how discounting lowers the reproduction number.
+        """
+
+        def fall(rate: float) -> float:
+            return float(-np.log(per_person(self.matrix(discount=rate), self.in_host)))
+
+        with np.errstate(all="ignore"):
+            now = fall(0.0)
+            rough = (fall(1e-5) - now) / 1e-5
+            if not 0 < rough < math.inf:
+                return math.nan, math.nan
+            rate = 0.002 / rough
+            above, below = fall(rate) - now, fall(-rate) - now
+        return (above - below) / (2 * rate), math.sqrt(max(-above - below, 0)) / rate
+
     def growth_rate(self) -> float:
         """The rate r per day (Euler–Lotka) at which secondary cases, discounted by exp(−r·t), sum to 1. NaN if none."""
         from scipy.optimize import brentq

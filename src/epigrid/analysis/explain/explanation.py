@@ -154,6 +154,11 @@ class Explanation:
         """The initial exponential growth rate per day, under homogeneous mixing. NaN without transmission."""
         return self.mixed._invasion.growth_rate()
 
+    @cached_property
+    def generation_time(self) -> tuple[float, float]:
+        """The mean and sd of the days from a person's infection to those that they cause, under homogeneous mixing."""
+        return self.mixed._invasion.generation_time()
+
     @property
     def herd_immunity(self) -> float:
         """The herd immunity threshold under homogeneous mixing: 1 − 1/R0, or 0 if R0 ≤ 1. NaN with `reservoirs`."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _JSON_KEYS = (
     "r0 r_at_start infection_chance beta mean_days outcomes growth_rate herd_immunity endemic final_size equilibrium "
-    "equilibrium_counts settles r_disease_free reservoirs departures notes warnings"
+    "equilibrium_counts settles r_disease_free reservoirs departures generation_time notes warnings"
 )
 _MOST_AGEING = 8  # rows
 
