@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import epigrid as eg
-from epigrid.errors import InputError, quoted
+from epigrid.errors import InputError, quoted, warn
 from epigrid.io.output import check_writable, write_csv
 
 FIGURES = (".png", ".svg", ".pdf")
@@ -23,6 +23,11 @@ Threads = Annotated[int | None, typer.Option(help="By default, every core. Resul
 Days = Annotated[float | None, typer.Option(help="How long to run, in place of the scenario's days.")]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or local. Results do not depend on it.")
+]
+Uncertain = Annotated[bool, typer.Option("--uncertain", help="Each run draws the parameters that have a law.")]
+Draws = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Joint samples to draw from, as fit --samples writes. Implies --uncertain."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
@@ -54,6 +59,23 @@ def scenario_from(name: str, changes: list[str] | None, days: float | None) -> "
     values = {key: _value(text) for key, text in pairs(changes, "--set")}
     given = {} if days is None else {"days": int(days) if days.is_integer() else days}
     return eg.load(name).set(**(values | given))
+
+
+def uncertainty(flag: bool, draws: Path | None, loaded: "list[eg.Scenario]", changes: Texts) -> Any:
+    """--uncertain and --draws, as the keyword `uncertain`. What --set has fixed is not drawn."""
+    from epigrid.running.samples import key_for, read_samples
+
+    if not (flag or draws):
+        return False
+    fixed = {name for name, _ in pairs(changes, "--set")}
+    samples = read_samples(draws, loaded) if draws else {}
+    samples = {name: own for name, own in samples.items() if fixed.isdisjoint([name, key_for(loaded[0], name)])}
+    if samples or any(one.compiled.parameters.laws for one in loaded):
+        return samples or True
+    if draws or any(eg.load(str(one.origin)).compiled.parameters.laws for one in loaded):
+        warn("--set has fixed every uncertain parameter, so nothing is drawn.")
+        return False
+    return True  # the error that follows says how to make one uncertain
 
 
 def _value(text: str) -> float | str:

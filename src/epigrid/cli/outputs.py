@@ -1,6 +1,6 @@
 """The files that `run` is asked for: all checked before the run, and written after it, data first."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,10 +82,10 @@ class Outputs:
         self.places |= getattr(view, "BY_PLACE", False)
         self._figure(path, lambda result: eg.plot(result, view=name, day=self._day, state=self._state))
 
-    def check(self) -> None:
+    def check(self, inputs: Iterable[Path] = ()) -> None:
         if self._days and not self._dated:
             raise InputError("--at chooses the days of --map, --strip or a .tif. Add one of those.")
-        check_outputs([file[:2] for file in self._files], self._scenario)
+        check_outputs([file[:2] for file in self._files], self._scenario, inputs)
 
     def write(self, result: "eg.Result") -> None:
         for file in sorted(self._files, key=lambda file: file.path.suffix.lower() not in _DATA):

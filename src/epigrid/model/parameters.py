@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import model_validator
 
 from epigrid.errors import InputError, located, quoted, unknown
+from epigrid.model.distributions import distribution_of
 from epigrid.model.expression import WORDS, evaluate, names_in
 from epigrid.schema import Number, Table
 
@@ -23,6 +24,9 @@ def check_name(name: str, kind: str) -> None:
 class Parameter(Table):
     """A parameter's `value`, a number or an expression of other parameters, and its optional range `low`..`high`.
 
+    With a `law` it is uncertain: "uniform" over its range, or "normal", "lognormal", "gamma" or "beta" with that mean
+    and an `sd`.
+
     >>> Parameter(value=0.5, low=0, high=1).high
     1
     """
@@ -30,6 +34,8 @@ class Parameter(Table):
     value: Number
     low: Number | None = None
     high: Number | None = None
+    law: str | None = None
+    sd: Number | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -59,6 +65,10 @@ class Parameters:
         for name, parameter in written.items():
             low, high = self.range(name)
             evaluate(parameter.value, self.values, f"[parameters] {name}", low, high)
+        self.laws = {}  # of the uncertain ones
+        for name in (name for name, parameter in written.items() if (parameter.law, parameter.sd) != (None, None)):
+            with located(f"[parameters] {name}"):
+                self.laws[name] = distribution_of(written[name].written(), self.values, *self.range(name))
 
     def range(self, name: str) -> tuple[float, float]:
         parameter = self.written[name]

@@ -31,7 +31,7 @@ def with_places(result: Result) -> Result:
     if result.record.counts.shape[1] == len(result.places):
         return result
     if result not in _replayed:
-        simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]))
+        simulation = Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]))
         simulation.advance(result.times[result.lengths[0] - 1])
         _replayed[result] = simulation.result()
     return _replayed[result]

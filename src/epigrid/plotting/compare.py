@@ -13,7 +13,7 @@ from epigrid.analysis.compare import Comparison
 from epigrid.analysis.compare.differences import first_people, people_in
 from epigrid.arrays import Array
 from epigrid.errors import unknown
-from epigrid.plotting.curves import BAND
+from epigrid.plotting.curves import BAND, drawing
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, INK, SERIES, legend, new_figure, people_axis, printable, styled
 from epigrid.running.observations import Observed
@@ -35,9 +35,14 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
     means = summary[summary.scenario.isin(rivals)].groupby("measure", sort=False)["mean"]
     informative = means.nunique() > 1 if len(rivals) > 1 else means.any() & bool(base.measures)
     measures = [measure for measure in informative.index[informative] if measure not in _NOT_DRAWN]
+    by_run = bool(comparison.drawn) and comparison.runs > 1 and len(rivals) > 1
+    measures = [each for each in measures if not by_run or each in comparison.differences.measure.values]
 
     across = 2 if len(subjects) == 4 else min(_ACROSS, len(subjects))
-    heights = [3.0 * -(-len(subjects) // across), (0.85 + 0.25 * len(rivals)) * -(-len(measures) // _ACROSS)]
+    heights = [
+        3.0 * -(-len(subjects) // across),
+        (0.85 + (0.5 if by_run else 0.25) * len(rivals)) * -(-len(measures) // _ACROSS),
+    ]
     figure = new_figure(max(10 if measures else 8, 3.8 * across), sum(heights) + 1.4, base.scenario.title)
     parts = figure.subfigures(1 + bool(measures), squeeze=False, height_ratios=heights[: 1 + bool(measures)])[:, 0]
     looks = _looks(comparison)
@@ -56,13 +61,20 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
     if comparison.data and not states:
         key.append(Line2D([], [], label="data", color=INK, marker="o", markersize=4, linestyle=""))
     if comparison.runs > 1:
-        note = f"Means of {comparison.runs:,} runs, seed {comparison.seed}; a band holds the middle 90% of them."
+        runs = f"{comparison.runs:,} runs{drawing(comparison.drawn)}"
+        note = f"Means of {runs}, seed {comparison.seed}; a band holds the middle 90% of them."
         parts[0].suptitle(note, x=0.012, ha="left", color=FAINT, size=10, weight="normal")
     if measures:
         note = "Means, with 95% intervals." if comparison.runs > 1 else ""
+        if by_run:
+            baseline = textwrap.shorten(printable(comparison.baseline), 40, placeholder="…")
+            note = f'Differences from "{baseline}" in paired runs, and the chance of being lower.'
         parts[1].suptitle(note, x=0.012, ha="left", color=FAINT, size=10, weight="normal")
         for index, axes in enumerate(_panels(parts[1], len(measures), _ACROSS)):
-            _measure(axes, summary[summary.measure == measures[index]], rivals, looks, index % _ACROSS == 0)
+            if by_run:
+                _paired(axes, comparison, measures[index], looks, index % _ACROSS == 0)
+            else:
+                _measure(axes, summary[summary.measure == measures[index]], rivals, looks, index % _ACROSS == 0)
     legend(figure, key + shaded, below=True)
     return figure
 
@@ -120,6 +132,28 @@ def _series(axes: Axes, comparison: Comparison, series: Observed, looks: dict[st
     axes.set(title=printable(f"{series.output} and {series.cases.name}"), ylabel="People")
     axes.set_ylim(bottom=min(0, series.values.min()))
     people_axis(axes)
+
+
+def _paired(axes: Axes, comparison: Comparison, measure: str, looks: dict[str, dict[str, Any]], labelled: bool) -> None:
+    """A histogram of each scenario's differences from the baseline, one above another."""
+    gaps = {name: own[np.isfinite(own)] for name, own in comparison.paired(measure).items()}
+    edges = np.histogram_bin_edges(np.concatenate([[0], *gaps.values()]), 36)
+    width = edges[1] - edges[0]
+    edges = width * np.arange(np.floor(edges[0] / width), np.floor(edges[-1] / width) + 2)  # no bar lies across 0
+    chances = comparison.chances.set_index(["measure", "scenario", "other"]).chance
+    for row, (name, own) in enumerate(gaps.items()):
+        counts = np.histogram(own, edges)[0]
+        axes.stairs(
+            0.7 * counts / max(counts.max(), 1) - row, edges, baseline=-row, fill=True, color=looks[name]["color"]
+        )
+        chance = chances.get((measure, name, comparison.baseline), np.nan)
+        axes.text(0.02, 0.74 - row, f"{100 * chance:.3g}% lower", transform=axes.get_yaxis_transform(), size=9)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    shown = [textwrap.shorten(printable(name), 28, placeholder="…") * labelled for name in gaps]
+    axes.set_yticks(-np.arange(len(gaps)), shown, va="bottom")
+    axes.set(ylim=(1 - len(gaps), 1), title=printable(measure.replace("_", " ").capitalize()))
+    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
 
 
 def _measure(axes: Axes, rows: Any, names: list[str], looks: dict[str, dict[str, Any]], labelled: bool) -> None:

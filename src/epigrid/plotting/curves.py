@@ -1,6 +1,6 @@
 """Epidemic curves: compartment sizes over time, for one run or as an ensemble's median and 90% band."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from epigrid.arrays import Array
 from epigrid.errors import unknown
+from epigrid.io.tables.words import counted as how_many
 from epigrid.model.colours import Style
 from epigrid.plotting.shading import shade_policies
 from epigrid.plotting.style import FAINT, legend, new_figure, people_axis, printable, styled
@@ -62,10 +63,17 @@ def chosen_styles(result: Result, states: Sequence[str] | None) -> list[Style]:
     return [styles[name] for name in names]
 
 
+def drawing(names: Collection[str]) -> str:
+    """Which parameters were drawn, as words to follow "runs"."""
+    listed = printable(", ".join(names))
+    return f" with {listed if len(listed) <= 24 else how_many(len(names), 'parameter')} drawn" if names else ""
+
+
 def caption(result: Result) -> str:
+    drawn = drawing(result.draws)
     if result.runs.size > 1:
-        return f"Median of {result.runs.size:,} runs; the band holds the middle 90%. Seed {result.seed}."
-    return f"One run, seed {result.seed}." if result.random else ""
+        return f"Median of {result.runs.size:,} runs{drawn}; the band holds the middle 90%. Seed {result.seed}."
+    return f"One run{drawn}, seed {result.seed}." if result.random else ""
 
 
 def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]) -> list[Line2D]:
@@ -89,8 +97,7 @@ def draw_curves(axes: Axes, times: Array, counts: Array, styles: Sequence[Style]
 def label_axes(axes: Axes, result: Result, host: str | None = None) -> None:
     since = f"s since {result.scenario.start_date}" if result.scenario.start_date else ""
     axes.set_xlabel(result.clock.unit.capitalize() + since)
-    in_shares = (
-        np.isclose((result.record.counts[0] @ result.scenario.compiled.people_columns).sum(), 1) and not result.random
-    )
+    first = result.record.counts[0]
+    in_shares = np.isclose((first @ result.scenario.compiled.people_columns).sum(), 1) and first.dtype.kind == "f"
     counted = "Share of people" if in_shares else result.scenario.world.counted
     axes.set_ylabel(printable(host[0].upper() + host[1:])[:24] if host else counted)

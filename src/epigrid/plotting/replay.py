@@ -67,7 +67,7 @@ def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Pic
 
 def _replay(result: Result) -> Simulation:
     require_space(result.scenario)
-    return Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False)
+    return Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]), by_place=False)
 
 
 def _picture_at(row: int, simulation: Simulation, result: Result, limit: int | None = _SIDE) -> Picture:

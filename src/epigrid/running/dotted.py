@@ -17,6 +17,18 @@ def assign(data: dict[str, Any], name: str, value: Any, policies: Sequence[str])
     >>> data
     {'policy': [{'scale': {'mixing': 0.5}}]}
     """
+    table, key = _holder(data, name, policies)
+    table[key] = _structured(value)
+
+
+def look_up(data: dict[str, Any], name: str, policies: Sequence[str]) -> Any:
+    """What one key holds in a scenario's plain data, or None."""
+    table, key = _holder(data, name, policies)
+    return table.get(key)
+
+
+def _holder(data: dict[str, Any], name: str, policies: Sequence[str]) -> tuple[dict[str, Any], str]:
+    """The table that a name leads to, made if it is missing, and the last key."""
     table: Any = data
     rest = name
     if name.startswith("policy."):
@@ -30,7 +42,7 @@ def assign(data: dict[str, Any], name: str, value: Any, policies: Sequence[str])
             table = table[0]
     if not isinstance(table, dict):
         raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
-    table[rest] = _structured(value)
+    return table, rest
 
 
 def _check_known(data: dict[str, Any], table: dict[str, Any], key: str, name: str) -> None:

@@ -1,5 +1,6 @@
 """Many runs of one scenario, shared between cores or the workers of a cluster."""
 
+import contextlib
 import dataclasses
 import itertools
 import time
@@ -16,9 +17,11 @@ from epigrid.io.output import PathLike
 from epigrid.model.clock import LONGEST_RUN
 from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
 from epigrid.running.result.core import Result
-from epigrid.running.runner import Runner
+from epigrid.running.runner import Runner, at
+from epigrid.running.samples import keyed
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
+from epigrid.running.uncertainty import Draws, Uncertain, draw, impossible, laws_of, pieces_of, samples_of
 from epigrid.running.workers import Cluster, Workers
 
 
@@ -27,6 +30,7 @@ def run(
     runs: int = 1,
     seed: int | None = None,
     *,
+    uncertain: Uncertain = False,
     days: float | None = None,
     threads: int | None = None,
     cluster: Cluster = None,
@@ -43,6 +47,9 @@ def run(
     `record` names extras, such as "tree" or "reproduction". `memory` is the most bytes that one world may take.
     `progress(done, total)` is called now and then.
 
+    With `uncertain=True`, each run draws the parameters that have a law. A fit, a file, a DataFrame or a dict in its
+    place gives joint samples, of which each run takes a row.
+
     >>> result = run("torus-sir", runs=100, seed=1)
     >>> bool(0.4 < result.summary().attack.mean() < 0.8)
     True
@@ -53,14 +60,24 @@ def run(
     numbers = range(first_run, first_run + checked_integer(runs, "runs", 1, 10**9))
     options: dict[str, Any] = {"by_place": runs == 1 if by_place is None else by_place, "record": tuple(record)}
     options |= {"run": first_run, "memory": memory}
-    if runs == 1 and cluster is None:
-        only = Simulation(scenario, seed, threads=threads, **options)
-        only.finish(progress)
-        result = only.result()
-    else:
-        runner = _Ensemble(scenario, seed, **options)
-        with runner.workers(cluster, threads) as pool:
-            result = runner.gathered(pool, numbers, progress)
+    samples = samples_of(uncertain, [scenario])
+    draws = {} if samples is None else draw(scenario, samples, seed, numbers)
+    columns = keyed(scenario, draws)
+    first = {key: column[0].item() for key, column in columns.items()}
+    with impossible(laws_of(scenario, samples or {})) if draws else contextlib.nullcontext():
+        if runs == 1 and cluster is None:
+            with at(first):
+                only = Simulation(scenario.set(**first) if first else scenario, seed, threads=threads, **options)
+                only.finish(progress)
+            result = only.result()
+        else:
+            runner = _Ensemble(scenario, seed, **options)
+            with at(first):
+                pool = runner.workers(cluster, threads, first)
+            with pool as opened:
+                result = runner.gathered(opened, numbers, columns, progress)
+    if draws:
+        result = dataclasses.replace(result, scenario=scenario, random=True, draws=draws)
     warn_if_cut_short(result)
     return result
 
@@ -86,9 +103,9 @@ def warn_of_limit(cut: int, runs: int) -> None:
 class _Ensemble(Runner):
     _record: Record | None = None  # of all runs, where they are equally long; a worker elsewhere is not sent it
 
-    def gathered(self, pool: Workers, runs: range, progress: Progress | None) -> Result:
+    def gathered(self, pool: Workers, runs: range, draws: Draws, progress: Progress | None) -> Result:
         """All the runs as one result. Those of equal length go straight into place, which halves the peak memory."""
-        batches = self._batches(pool, runs, progress)
+        batches = self._batches(pool, runs, draws, progress)
         first = next(batches)
         if first.clock.open_ended or first.runs.size == len(runs):
             return Result.joined([first, *batches])
@@ -103,15 +120,16 @@ class _Ensemble(Runner):
     def room_from(self, run: int) -> Record | None:
         return self._record and Record(*(part[(run - self._options["run"]) * self._rows :] for part in self._record))
 
-    def _batches(self, pool: Workers, runs: range, progress: Progress | None) -> Iterator[Result]:
+    def _batches(self, pool: Workers, runs: range, draws: Draws, progress: Progress | None) -> Iterator[Result]:
         """The runs in order, in batches that each take a fraction of a second where they can."""
 
-        def cuts() -> Iterator[range]:
+        def cuts() -> Iterator[tuple[range, Draws]]:
             left = runs
             while left:
                 batch = left[: min(size, -(-len(left) // pool.size))]
                 left = left[len(batch) :]
-                yield batch
+                own = slice(batch.start - runs.start, batch.stop - runs.start)
+                yield batch, {key: column[own] for key, column in draws.items()}
 
         size, done, held = 1, 0, 0
         for result, seconds in pool.map(self._batch, cuts()):
@@ -124,9 +142,9 @@ class _Ensemble(Runner):
             if progress:
                 progress(done, len(runs))
 
-    def _batch(self, runs: range) -> tuple[Result, float]:
+    def _batch(self, task: tuple[range, Draws]) -> tuple[Result, float]:
         """The scenario is left out, so that its files do not travel back with every batch."""
-        began = time.perf_counter()
-        result = Result.joined([part for part, _ in self.results([({}, runs)])])
+        began, (runs, draws) = time.perf_counter(), task
+        result = Result.joined([part for part, _ in self.results(pieces_of(draws, runs))])
         fields = result.fields if runs.start == self._options["run"] else None
         return dataclasses.replace(result, scenario=None, fields=fields), time.perf_counter() - began  # type: ignore[arg-type]

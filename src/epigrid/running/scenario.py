@@ -30,6 +30,7 @@ from epigrid.model.arrows import Arrow, Group, State
 from epigrid.model.colours import Style
 from epigrid.model.contacts import ContactSetting
 from epigrid.model.disease import Disease
+from epigrid.model.distributions import LAW_KEYS
 from epigrid.model.expression import evaluate
 from epigrid.model.group_files import GroupsFile, files_named, groups_from
 from epigrid.model.initial import Start, Starts
@@ -236,12 +237,14 @@ class Scenario(Table):
     def set(self, /, **values: Any) -> "Scenario":
         """A copy with these parameter values. `days`, `step`, `groups` or a dotted name sets that key of the file.
 
+        An uncertain parameter loses its law, and keeps its range.
         A policy is reached by its name or number, as in "policy.lockdown.lasts" or "policy.1.scale.transmission".
         """
         data = self.written()
         for name, value in values.items():
             if name in self.parameters:
-                data["parameters"][name] = data["parameters"][name] | {"value": value}
+                kept = {key: item for key, item in data["parameters"][name].items() if key not in LAW_KEYS}
+                data["parameters"][name] = kept | {"value": value}
             elif "." in name or name in ("days", "step", "groups"):
                 assign(data, name, value, names_of(self.policy))
             else:

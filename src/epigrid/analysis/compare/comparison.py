@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from epigrid.analysis.compare.chances import shared_draws
 from epigrid.analysis.compare.differences import Comparison
 from epigrid.analysis.compare.matching import closest_beta
 from epigrid.analysis.compare.variants import Entry, named_scenarios, unique_name, without_policies
@@ -18,6 +19,7 @@ from epigrid.running.observations import Match, Observed, observed
 from epigrid.running.pacing import Progress, checked_integer, seed_for
 from epigrid.running.result.core import Result
 from epigrid.running.scenario import Scenario
+from epigrid.running.uncertainty import Uncertain, samples_of
 from epigrid.running.workers import Cluster
 
 _METHODS = ("daily", "ode")
@@ -32,6 +34,7 @@ def compare(
     runs: int | None = None,
     seed: int | None = None,
     without: str | Sequence[str] = (),
+    uncertain: Uncertain = False,
     match_curve: bool = False,
     data: Any = None,
     match: Match | None = None,
@@ -44,6 +47,7 @@ def compare(
     """Compare scenarios with each other; or one with its mixed twin, with itself `without` policies, or with `data`.
 
     The baseline is the first of those that have the fewest policies. A dict gives the scenarios names.
+    `uncertain` is as in `run`. Every scenario gets the same draws, and `chances` says how often one beats another.
     `match` is {output: column}, and further keywords are those of `cases`.
 
     >>> both = compare("torus-sir", runs=50, seed=1)
@@ -54,6 +58,7 @@ def compare(
     """
     variants = {name: s if days is None else s.replace(days=days) for name, s in named_scenarios(scenarios).items()}
     first = next(iter(variants.values()))
+    samples = samples_of(uncertain, list(variants.values()))
     if without:
         name, plain = without_policies(first, [without] if isinstance(without, str) else without)
         variants = {unique_name(name, variants): plain} | variants
@@ -64,10 +69,11 @@ def compare(
         variants = {name: s.replace(days=end) if _open_in_days(s) else s for name, s in variants.items()}
     _require_alike(variants)
     alone = len(variants) == 1 and not series
+    drawn = shared_draws(variants, first, samples, alone or match_curve)
     twins, obstacle = _twins(variants[baseline], match_curve) if alone or match_curve else ({}, "")
 
     seed = seed_for(first, seed)
-    affordable = {name: _default_runs(scenario) for name, scenario in variants.items()}
+    affordable = {name: _default_runs(scenario, bool(drawn[name])) for name, scenario in variants.items()}
     usual = min(filter(None, affordable.values()), default=1)
     runs = checked_integer(usual if runs is None else runs, "runs", 1, 10**9)
     results: dict[str, Result] = {}
@@ -78,7 +84,9 @@ def compare(
 
     for name, scenario in variants.items():
         several = runs if affordable[name] else 1
-        results[name] = run(scenario, several, seed, threads=threads, cluster=cluster, progress=report)
+        results[name] = run(
+            scenario, several, seed, uncertain=drawn[name], threads=threads, cluster=cluster, progress=report
+        )
 
     def with_deadline(method: str) -> Progress:
         """A progress callback that raises after `_TIMEOUT`. The first method has no deadline."""
@@ -193,11 +201,11 @@ def _twins(scenario: Scenario, matching: bool) -> tuple[dict[str, Scenario], str
     return twins, obstacle * (not twins)
 
 
-def _default_runs(scenario: Scenario) -> int | None:
+def _default_runs(scenario: Scenario, uncertain: bool) -> int | None:
     """The default number of runs, or None if deterministic. Building the world raises input errors early."""
     with located(scenario.origin):
         world = scenario.world.build(scenario.setup())
-        if not (world.integer_counts or (len(world.places) > 1 and world.engine.random)):
+        if not (uncertain or world.integer_counts or (len(world.places) > 1 and world.engine.random)):
             return None
         if world.clock.unit != "day":
             return _IN_A_VENUE

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from epigrid.analysis.compare.chances import chance_table
 from epigrid.arrays import Array, Floats
 from epigrid.running.observations import Observed
 from epigrid.running.result.core import Result
@@ -98,6 +99,28 @@ class Comparison:
             if measure in values and name != self.baseline
         ]
         return pd.DataFrame(rows, columns=["measure", "scenario", *_INTERVAL])
+
+    @property
+    def drawn(self) -> list[str]:
+        """The parameters that the runs drew."""
+        return list(dict.fromkeys(name for result in self.results.values() for name in result.draws))
+
+    @cached_property
+    def chances(self) -> pd.DataFrame:
+        """The `chance` that a measure is lower in `scenario` than in `other`, over paired runs, with its interval.
+
+        `tie` is the share of runs in which they agree. `q05`, `median` and `q95` are quantiles of the difference.
+        """
+        return chance_table({name: self._measures[name] for name in self.results if name not in self.twins})
+
+    def paired(self, measure: str) -> dict[str, Array]:
+        """By scenario, the measure minus the baseline's in each run."""
+        base = self._measures[self.baseline][measure]
+        return {
+            name: own[measure] - base
+            for name, own in self._measures.items()
+            if name != self.baseline and measure in own
+        }
 
     @property
     def averted(self) -> pd.DataFrame:

@@ -32,6 +32,8 @@ def compare(
     variants: Annotated[
         Texts, Option("--with", metavar="NAME=VALUE,...", help="Against itself with other values. Repeatable.")
     ] = None,
+    uncertain: options.Uncertain = False,
+    draws: options.Draws = None,
     match_curve: Annotated[bool, Option("--match-curve", help="Find the mixed world's β that comes closest.")] = False,
     data: Annotated[str | None, Option(metavar="FILE", help="Against an outside curve.")] = None,
     match: Annotated[
@@ -52,7 +54,8 @@ def compare(
     others = {text: options.scenario_from(scenarios[0], own[0] + _items(text), days) for text in variants or ()}
     files = [*((path, (".csv", *FIGURES)) for path in out or ()), (summary, (".csv",))]
     for scenario in loaded:
-        options.check_outputs(files, scenario, reading.inputs(data))
+        options.check_outputs(files, scenario, reading.inputs(data, draws))
+    how["uncertain"] = options.uncertainty(uncertain, draws, loaded, changes)
     how |= {"without": without or (), "match_curve": match_curve, "data": data, "match": reading.matches(match)}
     with progress_bar("Runs") as progress:
         comparison = eg.compare(
@@ -109,6 +112,10 @@ def _json_of(comparison: "Comparison") -> dict[str, Any]:
         "differences": _nested(comparison.differences, "measure"),
         "averted": _nested(comparison.averted, "measure"),
     }
+    if comparison.drawn:
+        chances = comparison.chances.rename(columns={"scenario": "one", "other": "scenario"}).groupby("one", sort=False)
+        facts["drawn"] = comparison.drawn
+        facts["chances"] = {name: _nested(rows.drop(columns="one"), "measure") for name, rows in chances}
     if comparison.data:
         facts["gaps_to_data"] = _nested(comparison.gaps_to_data, "state")
     if comparison.beta:
@@ -124,6 +131,8 @@ def _report(comparison: "Comparison") -> None:
         say(f"Means of {comparison.runs:,} runs, ± their 95% intervals. Seed {comparison.seed}.")
     elif random:
         say(f"One run, seed {comparison.seed}.")
+    if comparison.drawn:
+        say(f"Each run draws {', '.join(comparison.drawn)}, and shares its draws between the scenarios.")
     for series in comparison.data:
         top = series.values.argmax()
         say(series.cases.understood)
@@ -146,9 +155,31 @@ def _report(comparison: "Comparison") -> None:
     ]
     heading = f'\nAverted, against "{comparison.baseline}"{", in runs paired by seed" * random}:'
     _table(heading, ["Scenario", "", "Averted", "95% interval"][: 3 + (comparison.runs > 1)], rows)
+    if comparison.drawn and comparison.runs > 1:
+        _report_chances(comparison)
     if comparison.beta:
         found = ", and ".join(f"β = {beta:.4g} by {method}" for method, beta in comparison.beta.items())
         say(f"\nThe mixed world comes closest with {found}.")
+
+
+def _report_chances(comparison: "Comparison") -> None:
+    """Each pair of scenarios once, with the later one first. Measures that are always tied are left out."""
+    order, table = sorted(comparison.results, key=lambda name: name != comparison.baseline), comparison.chances
+    table = table[~table.measure.isin(["peak_day", "attack"]) & (table.tie < 1)]
+    for later, name in enumerate(order):
+        for other in order[:later]:
+            rows = [
+                (
+                    row.measure,
+                    _percent(row.chance),
+                    f"{row.low:.1%} to {row.high:.1%}",
+                    _percent(row.tie),
+                    f"{number(row.q05)} to {number(row.q95)}",
+                )
+                for row in table[(table.scenario == name) & (table.other == other)].itertuples()
+            ]
+            headers = ["Lower in", "Chance", "95% interval", "Tied", "Difference in 90% of runs"]
+            _table(f'\nThe chance that "{name}" beats "{other}":', headers, rows)
 
 
 def _table(heading: str, headers: list[str], rows: list[tuple[Any, ...]]) -> None:

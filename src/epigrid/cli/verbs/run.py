@@ -35,6 +35,8 @@ def run(
     tracks: Annotated[_Path, Option(help="A .csv of where each walker of a crowd was.")] = None,
     contacts: Annotated[_Path, Option(help="A .csv of who stood near whom in a crowd, and when.")] = None,
     tree: Annotated[_Path, Option(help="A .csv of who infected whom.")] = None,
+    uncertain: options.Uncertain = False,
+    draws: options.Draws = None,
     cluster: options.Cluster = None,
     changes: options.Set = None,
     seed: options.Seed = None,
@@ -58,10 +60,11 @@ def run(
     for name, path in [("map", map_), ("strip", strip), *options.pairs(figure, "--figure")]:
         if path:
             outputs.add_figure(name, Path(path))
-    outputs.check()
+    outputs.check([draws] if draws else [])
+    drawn = options.uncertainty(uncertain, draws, [loaded], changes)
 
     with progress_bar("Days" if runs == 1 else "Runs") as progress:
-        recorded: dict[str, Any] = {"by_place": outputs.places or None, "record": outputs.record}
+        recorded: dict[str, Any] = {"by_place": outputs.places or None, "record": outputs.record, "uncertain": drawn}
         result = eg.run(loaded, runs, seed, threads=threads, cluster=cluster, progress=progress, **recorded)
     outputs.write(result)
     _report(result, outputs.paths, json)
@@ -78,6 +81,7 @@ def _report(result: "eg.Result", files: list[Path], json: bool) -> None:
         return
     labels = {s.name: f"{s.name} at the end" + f" ({s.label})" * (s.label != s.name) for s in result.scenario.styles}
     labels |= {"days": f"{result.clock.unit}s", "peak_day": f"peak_{result.clock.unit}"}
+    labels |= {name: f"{name}, as drawn" for name in result.draws}
     say(result.scenario.title or str(result.scenario.origin), "bold")
     say(f"{runs:,} run{'s' * (runs > 1)}, seed {result.seed}\n")
     if runs == 1:

@@ -24,7 +24,7 @@ def floor_map(
     if state is not None:
         raise InputError(f'the figure "{name}" is of people in every state. Leave the state out.')
     minutes, fields = row_at(result, day), result.fields
-    simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]), record=["fields"])
+    simulation = Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]), record=["fields"])
     picture = simulation.picture()
     if fields is None or minutes != row_at(result):
         simulation.advance(minutes)

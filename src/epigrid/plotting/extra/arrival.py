@@ -78,7 +78,7 @@ def _listed(result: Result, days: Floats, people: Array, title: str) -> Figure:
 
 
 def _cells(result: Result, last: float, title: str) -> Figure:
-    simulation = Simulation(result.scenario, result.seed, run=int(result.runs[0]), by_place=False, record=RECORD)
+    simulation = Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]), by_place=False, record=RECORD)
     picture, fields = simulation.picture(), result.fields
     if fields is None:
         simulation.advance(last)

@@ -25,7 +25,7 @@ class DensityScene(BaseScene):
         self._map = LandMap(axes, picture, alone)
         self.key, self.aspect = [], self._map.aspect
         one = 1 / self._map.area.max()  # the density of one person; a mean shows down to a tenth of that
-        self._least = 0.0 if result.random else one / 10
+        self._least = 0.0 if result.record.counts.dtype.kind == "i" else one / 10
         low = 10 ** math.floor(math.log10(self._least or one) + 1e-6)
         counts = result.record.counts[: result.lengths[0]].sum(axis=(1, 2))
         human = result.scenario.compiled.people_columns

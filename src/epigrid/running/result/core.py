@@ -12,6 +12,7 @@ from epigrid.engines.records import ARRAYS, Record
 from epigrid.errors import InputError, unknown
 from epigrid.model.clock import Clock
 from epigrid.release import RELEASE
+from epigrid.running.samples import keyed
 from epigrid.running.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Result:
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
     fields: "xr.Dataset | None" = None  # of the first run
     release: str = RELEASE
+    draws: dict[str, Array] = field(default_factory=dict)  # per run, the value of each uncertain parameter
 
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.title!r}: {self.runs.size} runs, seed {self.seed}>"
@@ -67,9 +69,18 @@ class Result:
             "lengths": np.concatenate([part.lengths for part in parts]),
             "record": Record.joined([part.record for part in parts]),
             "measures": {name: np.concatenate([p.measures[name] for p in parts]) for name in first.measures},
+            "draws": {name: np.concatenate([p.draws[name] for p in parts]) for name in first.draws},
             "tables": tables,
         }
         return cls(**{name: getattr(first, name) for name in cls.__dataclass_fields__} | joined)
+
+    def scenario_of(self, run: int | None = None) -> Scenario:
+        """The scenario with the values that were drawn for the run of this number, by default the first."""
+        found = [0] if run is None else np.flatnonzero(self.runs == run).tolist()
+        if not found:
+            raise InputError(f"there is no run {run}: these are numbered from {self.runs[0]} to {self.runs[-1]}.")
+        values = {name: column[found[0]].item() for name, column in self.draws.items()}
+        return self.scenario.set(**keyed(self.scenario, values)) if values else self.scenario
 
     @property
     def times(self) -> Array:
@@ -146,7 +157,10 @@ class Result:
             yield pd.DataFrame(table)
 
     def summary(self) -> "pd.DataFrame":
-        """Per run: its duration, attack rate (cases per person), peak of the infectious, peak day and final counts."""
+        """Per run: its duration, attack rate (cases per person), peak of the infectious, peak day and final counts.
+
+        Any parameters that were drawn come last.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.summary_columns())
@@ -179,7 +193,8 @@ class Result:
         }
         columns |= dict(zip(states, last.T, strict=True))
         more = {name: np.add.reduceat(values, firsts) for name, values in turnover.items()} | self.measures
-        return columns | {name + "_" * (name in columns): values for name, values in more.items()}
+        more = {name + "_" * (name in columns or name in self.draws): values for name, values in more.items()}
+        return columns | more | self.draws
 
     def policy_table(self) -> "pd.DataFrame":
         """A row per period that a policy was active in a place: its start, its end, and the people moved.

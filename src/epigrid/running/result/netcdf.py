@@ -31,6 +31,7 @@ def write_netcdf(result: "Result", path: PathLike) -> None:
             variables[f"{name}_split"] = result.array(name, by_place=places > 1, by_group=groups > 1)
     data = xr.Dataset(variables).assign(rows=("run", result.lengths))
     data = data.assign({f"measure_{name}": ("run", values) for name, values in result.measures.items()})
+    data = data.assign({_drawn(name): ("run", values) for name, values in result.draws.items()})
     fields = None
     if result.fields is not None:  # in the root, where a GIS looks; a name that is taken there gets a prefix
         own = list(map(str, {*result.fields.variables, *result.fields.dims}))
@@ -51,6 +52,7 @@ def write_netcdf(result: "Result", path: PathLike) -> None:
                 "places": result.places,
                 "policies": result.policies,
                 "random": result.random,
+                "draws": list(result.draws),
                 "files": list(scenario.files.packed),
                 "tables": {name: list(table.columns) for name, table in result.tables.items()},
                 "fields": fields,
@@ -65,6 +67,10 @@ def write_netcdf(result: "Result", path: PathLike) -> None:
         write_dataset(data, draft)
         for group, part in parts.items():
             write_dataset(part, draft, group)
+
+
+def _drawn(name: str) -> str:
+    return "parameter_" + name.replace("/", "|")  # a dotted name may hold a policy's, and HDF5 takes / for a folder
 
 
 def write_dataset(data: xr.Dataset, path: Path, group: str | None = None) -> None:
@@ -129,6 +135,7 @@ def _result(data: xr.Dataset, layout: dict[str, Any], part: Any) -> dict[str, An
         tables={name: pd.DataFrame({c: table[c].values for c in columns}) for name, (table, columns) in tables.items()},
         fields=_fields(data, **layout["fields"]) if layout["fields"] else None,
         release=data.attrs["release"],
+        draws={name: data[_drawn(name)].values for name in layout.get("draws", ())},
     )
 
 
