@@ -3,7 +3,9 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from epigrid.model.arrows import OUT, Arrow, State, strength_of
 from epigrid.model.expression import Values, bare_names, partly, tree_of
@@ -11,6 +13,7 @@ from epigrid.model.expression import Values, bare_names, partly, tree_of
 T = TypeVar("T")
 Link = tuple[str, str, Arrow]
 Moved = tuple[Sequence[str], str]  # the `from` and the `to` of a policy's move
+_DAYS = np.r_[0, np.geomspace(1, 1e4, 200)]  # on which a strength is tried
 
 
 @dataclass(frozen=True)
@@ -42,20 +45,40 @@ class Roles:
 def roles_by_counts(
     links: list[Link], vital: list[Link], states: Mapping[str, State], moves: Sequence[Moved], values: Values
 ) -> tuple[Roles, list[Link]]:
-    """The roles, and the arrows without `by` that are infections, as "S -> I" is at a rate of "beta * I"."""
+    """The roles, and the arrows without `by` that are infections, as "S -> I" is at a rate of "beta * I".
+
+    One that adds imports to spread, as "0.001 + beta * I" does, has the roles of both arrows.
+    """
+    entered = {target for _, target, arrow in links if arrow.by or bare_names(strength_of(arrow)) & states.keys()}
+    cases = reached(entered, {link[:2] for link in links}) | {name for name, state in states.items() if state.host}
 
     def needs(link: Link) -> list[str]:
-        return carriers(link[0], link[2], states, values)
+        return [name for name in drivers(link[0], link[2], states, values) if name in cases or not imports(link)]
+
+    def imports(link: Link) -> bool:
+        return not carriers(link[0], link[2], states, values)
 
     shed = [(needs(link), link[1]) for link in vital if link[0] == OUT and needs(link)]
     roles, by_counts = roles_of(links, states, moves, shed), [link for link in links if not link[2].by and needs(link)]
     if roles.infectious:
         by_counts = [link for link in by_counts if link[1] in roles.infected or states[link[1]].host]
     for _ in range(2 * bool(by_counts)):  # the second round is without those that turn out to make no case
-        as_contacts = [(*link[:2], Arrow(by=needs(link), rate=1)) if link in by_counts else link for link in links]
-        roles = roles_of(as_contacts, states, moves, shed)
+        as_contacts = [(*link[:2], Arrow(by=needs(link), rate=1)) for link in by_counts]
+        others = [link for link in links if link not in by_counts or imports(link)]
+        roles = roles_of(others + as_contacts, states, moves, shed)
         by_counts = [link for link in by_counts if link[0] not in roles.infected and link[1] in roles.infected]
     return roles, by_counts
+
+
+def drivers(source: str, arrow: Arrow, states: Collection[str], values: Values) -> list[str]:
+    """The `carriers`; or if the arrow acts without any, the states that each raise its strength when alone."""
+    named = sorted(bare_names(strength_of(arrow)).intersection(states) - {source})
+    if (needed := carriers(source, arrow, states, values)) or not named:
+        return needed
+    known: dict[str, Any] = {name: np.array([value, value or 0.5]) for name, value in values.items()}  # 0 may be set
+    known |= dict.fromkeys([source, "N"], 1e6) | dict.fromkeys(named, 0.0) | {"day": _DAYS[:, None]}
+    tree, counts = tree_of(strength_of(arrow) or 0), np.array([1.0, 1e5])[:, None, None]
+    return [name for name in named if (partly(tree, known | {name: counts}) > partly(tree, known) * (1 + 1e-12)).any()]
 
 
 def carriers(source: str, arrow: Arrow, states: Collection[str], values: Values) -> list[str]:

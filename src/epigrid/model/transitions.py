@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from epigrid.model.expression import names_in, split_name
 from epigrid.model.groups import Traits
 from epigrid.model.program import Names, Node, Program, Value
 from epigrid.model.resolved import Infection, InfectionKind, ResolvedDisease, Transition
+from epigrid.model.roles import carriers
 from epigrid.model.stays import stay_of
 from epigrid.model.turnover import turnover_of
 
@@ -96,8 +97,13 @@ class Transitions:
     def _parameters(self, group: int | None, state: str) -> Names:
         return self._conditions.parameters if group is None or state in self._disease.hosts else self._own[group]
 
-    def strength(self, group: int | None, source: str, target: str, arrow: Arrow) -> Value:
-        """An arrow's chance, rate, share, r0 or count, for the members of a group or for everyone."""
+    def strength(
+        self, group: int | None, source: str, target: str, arrow: Arrow, without: Collection[str] = ()
+    ) -> Value:
+        """An arrow's chance, rate, share, r0 or count, for the members of a group or for everyone.
+
+        It is taken as if nobody were in the states `without`.
+        """
         key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
         written, census, where = strength_of(arrow), self._conditions.census, where_of(source, target)
         names, slack = {**self._parameters(group, source), **self._conditions.now}, 0.0
@@ -108,6 +114,7 @@ class Transitions:
                 counts, slack = census.names(names_in(written), True), _SLACK.get(key, 1e-9)
             for name, count in counts.items():  # a solver may try counts below 0
                 names[name] = self._program("max", count, _NOBODY * (split_name(name)[0] in (source, "N")))
+            names |= {name: 0.0 for name in counts if split_name(name)[0] in without}
         fix = "For a hazard, write rate instead." * (key == "chance") or "Bound it with max(0, …)." * bool(slack)
         return self._program.read(1 if written is None else written, names, f"{where}: {key}", 0, most, fix, slack)
 
@@ -123,7 +130,14 @@ class Transitions:
         else:
             base = Transition(*ends, arrow.kind, 0.0)  # type: ignore[arg-type]
             if (source, target, arrow) in disease.by_counts:
-                strength *= self._conditions.transmission
+                factor = self._conditions.transmission
+                if factor == 1 or carriers(source, arrow, disease.names, disease.parameters.values):
+                    strength *= factor
+                else:  # what it would be without any cases is imported, and is not scaled
+                    alone = program(
+                        "min", strength, self.strength(group, source, target, arrow, disease.roles.infected)
+                    )
+                    strength = alone + (strength - alone) * factor
                 strength = program("min", strength, 1.0) if arrow.kind == "chance" else strength
         opens = program("max", program.read(arrow.after or 0, names, f"{where}: after", 0) - 1.0, 0.0)
         used = disease.parameters.used_in([arrow.days, arrow.delay])
