@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -274,12 +275,40 @@ def test_the_contact_matrix_and_its_settings(cli, tmp_path):
     assert "Group met" in (tmp_path / "a.svg").read_text()
 
 
-def test_imports_mixed_with_spread_get_a_warning():
-    start, shed = {"S": "rest", "I": 10}, WATER | {"S -> I": {"by": "W", "rate": 0.04}}
-    for arrows in ({"S -> I": {"rate": "1e-6 + 6e-5 * I"}}, shed | {"-> W": {"count": "1 + 0.5 * I"}}):
-        assert "rises with I but acts without it" in eg.explain(mixed(SIR | arrows, start=start, days=9)).warnings[0]
-    apart = eg.explain(mixed(SIR | {"S -> I": [{"rate": 1e-6}, {"rate": "6e-5 * I"}]}, start=start, days=9))
-    assert (apart.r0, apart.warnings) == (pytest.approx(3), [])
+@pytest.mark.parametrize(
+    ("others", "arrow", "key", "imports", "spread"),
+    [
+        ({}, "S -> I", "rate", "1e-6", "6e-5 * I"),
+        ({}, "S -> I", "rate", "1e-6", "0.6 * I / (S + I + R) * (1 + R / N)"),
+        (WATER | {"S -> I": {"by": "W", "rate": 0.04}}, "-> W", "count", "1", "0.5 * I"),
+    ],
+)
+def test_imports_added_to_spread_are_like_two_arrows(others, arrow, key, imports, spread):
+    policy = [{"when": "day >= 10", "scale": {"transmission": 0.3}}]
+    one, two = (
+        mixed(SIR | others | {arrow: own}, start={"S": "rest", "I": 10}, days=30, policy=policy)
+        for own in ({key: f"{imports} + {spread}"}, [{key: imports}, {key: spread}])
+    )
+    assert one.compiled.roles == two.compiled.roles
+    assert eg.explain(one).r0 == pytest.approx(eg.explain(two).r0) == pytest.approx(2 if others else 3)
+    assert eg.run(one).counts.values == pytest.approx(eg.run(two).counts.values, rel=1e-5)
+
+
+def test_imports_go_on_without_cases_and_other_counts_make_no_infection():
+    keys = {"start": {"S": "rest"}, "parameters": {"beta": 0}}
+    waits = mixed(SIR | {"S -> I": {"rate": "1e-4 * (day < 50) + beta * I"}}, "stochastic", **keys)
+    assert waits.infectious == ("I",) and eg.run(waits, seed=1).summary().days[0] >= 50
+    others = {"S -> V": {"rate": "0.01 + I / N"}, "I -> R": {"rate": "0.2 + R / N"}, "R -> S": {"rate": "0.1 + I / N"}}
+    assert mixed(SIR | others, days=9).compiled.by_counts == []
+
+
+def test_no_final_size_is_over_all_the_people(cli, tmp_path):
+    disease = SIR | {"S -> I": {"by": "I", "rate": "0.6 * (day < 300)"}, "R -> S": {"rate": 0.05}}
+    mixed(disease, days=900).save(tmp_path / "again.toml")
+    assert re.search(r"Final size +8\.\d+ infections per person", cli("explain", "again.toml").stdout)
+    for world in ({"kind": "lattice", "shape": [30, 30], "empty": 0.2}, eg.load("nine-cities").world):
+        told = eg.explain(mixed(SIR | VITAL, world=world, days=400))
+        assert (told.endemic, told.final_size) == (True, None)
 
 
 @pytest.mark.parametrize("births", [{"count": 100}, {"rate": 0.05}])

@@ -155,7 +155,7 @@ def test_bad_input(cli, arguments, words):
     ("change", "words"),
     [
         ({"world": {"kind": "mixed", "population": 9}, "start": {"I": 1}}, "only a lattice"),
-        ({"policy": [{"name": "masks", "scale": {"transmission": 0.5}}]}, "policies"),
+        ({"policy": [{"when": "I > 9", "scale": {"transmission": 0.5}}]}, "policies"),
         ({"disease": {**ONE_DAY, "S -> I": [ONE_DAY["S -> I"], {"chance": 0.01}]}}, "without contact"),
     ],
 )

@@ -1,6 +1,6 @@
 """The case reproduction number R(t), offspring distribution and generation times, from a transmission tree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +22,8 @@ class Transmission:
     reproduction: pd.DataFrame  # day, R, and from a tree: cases, error (of the mean)
     offspring: pd.Series  # how many cases infected 0, 1, 2... others
     generation_times: pd.Series  # per infection: the time since its source was infected
+    layers: pd.Series = field(default_factory=lambda: pd.Series(dtype=int))  # of a network: the infections along each
+    by_layer: pd.DataFrame = field(default_factory=pd.DataFrame)  # R by day, split into a column for each layer
 
     @property
     def mean_offspring(self) -> float:
@@ -59,7 +61,7 @@ def transmission(result: Result) -> Transmission:
     # A person can be a case several times, so a source means their latest infection before. In a crowd, those
     # who come in infected may infect within that minute.
     cases = pd.DataFrame({"run": tree.run, "source": tree.target, "since": tree[unit], "case": tree.index})
-    caused = tree.loc[tree.source >= 0, ["run", "source", unit]]
+    caused = tree.loc[tree.source >= 0, tree.columns.intersection(["run", "source", unit, "layer"])]
     earlier, same = (
         pd.merge_asof(caused, cases, left_on=unit, right_on="since", by=["run", "source"], allow_exact_matches=exact)
         for exact in (False, True)
@@ -72,7 +74,13 @@ def transmission(result: Result) -> Transmission:
     done = tree[cohort < _first_unfinished(result, tree.assign(cohort=cohort), generations)]
     cohorts = done.groupby(cohort).offspring.agg(R="mean", cases="size", error="sem")
     offspring = pd.Series(np.bincount(done.offspring), name="cases").rename_axis("offspring")
-    return Transmission(result, cohorts.reset_index(), offspring, generations)
+    if "layer" not in tree:
+        return Transmission(result, cohorts.reset_index(), offspring, generations)
+    names = pd.Index(dict.fromkeys([*result.scenario.world.layers(), *links.layer]), name="layer")
+    layers = links.layer.value_counts().reindex(names, fill_value=0).rename("infections")
+    made = links.groupby([np.ceil(links.since - 1e-9).abs(), "layer"]).size().unstack(fill_value=0)
+    by_layer = made.reindex(cohorts.index, columns=names, fill_value=0).div(cohorts.cases, axis=0)
+    return Transmission(result, cohorts.reset_index(), offspring, generations, layers, by_layer)
 
 
 def _first_unfinished(result: Result, tree: pd.DataFrame, generations: pd.Series) -> float:

@@ -2,12 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 
@@ -16,6 +17,7 @@ from epigrid.analysis.explain.wording import duration
 from epigrid.arrays import Floats
 from epigrid.model.arrows import ANYONE, OUT
 from epigrid.model.colours import Style
+from epigrid.plotting import degrees
 from epigrid.plotting.contacts import draw_matrix, height_of
 from epigrid.plotting.style import FAINT, INK, new_figure, printable, styled
 
@@ -40,7 +42,7 @@ class _Line(NamedTuple):
 
 @styled
 def plot(explained: Explanation) -> Figure:
-    """The states and their arrows, and below them the contact matrix if there is one."""
+    """The states and their arrows, and below them a network's degrees and the contact matrix, where there are any."""
     scenario, stays = explained.scenario, explained.mean_days
     places = _by_host(explained)
     captions = {style.name: _caption(style, stays[style.name]) for style in scenario.styles}
@@ -51,17 +53,22 @@ def plot(explained: Explanation) -> Figure:
     points = np.vstack([*taken, *(line.curve for line in lines)])
     bands = _bands(explained, places)
     points = np.vstack([points, points.min(axis=0) - (0.3 * bool(bands), 0)])
-    least = (7.5 if explained.contact_matrix else 6, 1)
+    least = (7.5 if explained.contact_matrix or explained.network else 6, 1)
     middle, size = (points.max(axis=0) + points.min(axis=0)) / 2, np.maximum(np.ptp(points, axis=0) + 0.4, least)
     heading = [line for text in _heading(explained) for line in textwrap.wrap(printable(text), int(13 * size[0]))]
-    below = height_of(explained.contact_matrix) if explained.contact_matrix else 0.0
-    above = 0.23 + 0.17 * max(len(heading), 1) + 0.25 * math.ceil(len(scenario.title) / (8.5 * size[0]))
-    figure = new_figure(size[0] + 0.1, size[1] + above + below, scenario.title)
+    panels = list[tuple[float, Callable[[SubFigure], None]]]()
+    if explained.network:
+        panels.append((degrees.HEIGHT, partial(degrees.draw, network=explained.network)))
     if explained.contact_matrix:
-        grid = figure.add_gridspec(2, height_ratios=[size[1] + 0.1 + 0.17 * len(heading), below])
-        upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        axes = upper.subplots()
-        draw_matrix(lower, explained.contact_matrix)
+        panels.append((height_of(explained.contact_matrix), partial(draw_matrix, contacts=explained.contact_matrix)))
+    below = [height for height, _ in panels]
+    above = 0.23 + 0.17 * max(len(heading), 1) + 0.25 * math.ceil(len(scenario.title) / (8.5 * size[0]))
+    figure = new_figure(size[0] + 0.1, size[1] + above + sum(below), scenario.title)
+    if panels:
+        grid = figure.add_gridspec(1 + len(panels), height_ratios=[size[1] + 0.1 + 0.17 * len(heading), *below])
+        axes = figure.add_subfigure(grid[0]).subplots()
+        for row, (_, draw) in enumerate(panels, 1):
+            draw(figure.add_subfigure(grid[row]))
     else:
         axes = figure.subplots()
     axes.set(xlim=middle[0] + size[0] * np.array([-0.5, 0.5]), ylim=middle[1] + size[1] * np.array([-0.5, 0.5]))
@@ -88,6 +95,7 @@ def plot(explained: Explanation) -> Figure:
 def _heading(explained: Explanation) -> Iterator[str]:
     if any(arrow.infection for arrow in explained.arrows):
         r0 = f"R0 = {explained.r0:.3g}" if math.isfinite(explained.r0) else "R0 has no bound"
+        r0 += "" if explained.r_star is None else f", and R* = {explained.r_star:.3g} between households"
         yield f"{r0}{', in people per person' * bool(explained.scenario.hosts)}. Chances and rates are per day."
     for arrow in explained.arrows:
         if arrow.source == ANYONE:

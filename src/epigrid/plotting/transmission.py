@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from epigrid.analysis.transmission import Transmission
 from epigrid.plotting.shading import shade_policies
-from epigrid.plotting.style import FAINT, SERIES, legend, new_figure, styled
+from epigrid.plotting.style import FAINT, SERIES, legend, new_figure, printable, styled
 
 _MOST_BARS = 60
 
@@ -36,7 +36,15 @@ def _reproduction(axes: Axes, found: Transmission, tree: bool) -> None:
     if tree:
         low, high = (table.R + sign * 1.96 * table.error.where(table.cases >= 5) for sign in (-1, 1))
         axes.fill_between(table[unit], low.clip(lower=0), high, color=SERIES[0], alpha=0.2, linewidth=0)
-    axes.plot(table[unit], table.R, color=SERIES[0], marker="o" if len(table) < 40 else "", markersize=4)
+    (whole,) = axes.plot(table[unit], table.R, color=SERIES[0], marker="o" if len(table) < 40 else "", markersize=4)
+    if len(found.layers) > 1:
+        shares = (found.layers / max(found.layers.sum(), 1)).nlargest(len(SERIES) - 1)
+        parts = [
+            axes.plot(found.by_layer[name], color=colour, linewidth=1.3)[0]
+            for name, colour in zip(shares.index, SERIES[1:], strict=False)
+        ]
+        labels = [f"{printable(str(n)[:30])}: {share:.0%} of infections" for n, share in shares.items()]
+        axes.legend([whole, *parts], ["All layers", *labels], loc="best", fontsize=9)
     how = f"Mean infected by each {unit}'s cases, with its 95% interval." if tree else "From the force of infection."
     axes.set_title(how, color=FAINT)
     axes.set(xlabel=unit.capitalize() + " of infection" * tree, ylabel="R(t)", ylim=(0, None))

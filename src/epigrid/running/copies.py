@@ -17,7 +17,8 @@ _GUIDE = """\
 #                with by = "STATE" it is an infection, and takes chance, rate or r0
 # [states]       optional: label, colour, still = true, dead = true
 # [world]        its kind, and that kind's keys
-# [start]        a count placed at random, { share = 0.1 }, or { cells = [[row, column]] }
+# [start]        a count placed at random, { share = 0.1 }, { cells = [[row, column]] },
+#                or on a network { people = [0, 1] }
 
 """
 

@@ -3,15 +3,18 @@
 A matrix has a row and a column for each *route* of infection: the arrows with `by`, and then those of `Spread`.
 """
 
+import functools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from epigrid.arrays import Flags, Floats
 from epigrid.model.resolved import CERTAIN, Contacts, Infection
-from epigrid.model.table import step_table
+from epigrid.model.table import StepTable
 from epigrid.theory.ageing import ageing_chances
-from epigrid.theory.neighbours import transmissibility
+from epigrid.theory.links import FIRST_EXCESS, LinkKinds, along_link, between_kinds, link_reach, rows_of
+from epigrid.theory.neighbours import chance_per_step, over_illness
 from epigrid.theory.passage import ENDLESS, Passages, discounted
 from epigrid.theory.reproduction import case_slopes, dominant, illness, per_person
 from epigrid.theory.reshuffling import reshuffled_reach
@@ -19,6 +22,7 @@ from epigrid.theory.spread import Spread
 from epigrid.theory.strengths import Strengths
 
 _FASTEST = 1e6  # e-folds a day; a growth rate beyond this is not looked for
+Reach = Callable[[StepTable, Flags, Infection], float]  # the people whom a case infects through one contact
 
 
 class Invasion:
@@ -52,22 +56,55 @@ class Invasion:
 
     def among_neighbours(self, contacts: Contacts, step: float) -> Floats:
         """The `reach` on a lattice, where a case can infect each of its few neighbours only once."""
-        arrows, infected, mobility = self.resolved.infections, self.disease.infected, self.disease.mobility()
-        table, full, ageing = step_table(self.resolved, step), int(contacts.full or 0), self.passages.ageing
-        hazards = np.reshape([arrow.hazards(full, step) * arrow.makes_case for arrow in arrows], (-1, infected.size))
-        pressure = hazards @ illness(Passages(self.resolved, step).under(), infected)[self.targets].T
-        stay = 1 - mobility * (1 - math.sqrt(contacts.kept))
-        matrix, aged = np.zeros(pressure.shape), ageing_chances(ageing, step) if ageing.any() else None
+        full, ageing = int(contacts.full or 0), self.passages.ageing
+        stay = 1 - self.disease.mobility() * (1 - math.sqrt(contacts.kept))
+        aged = ageing_chances(ageing, step) if ageing.any() else None
+        fixed = contacts.fixed and aged is None
+        reach = None if fixed else functools.partial(reshuffled_reach, contacts=1, stay=stay, aged=aged)
+        hazards = [arrow.hazards(full, step) for arrow in self.resolved.infections]
+        return full * contacts.filled * self._through_one(hazards, step, reach)
+
+    def along_links(self, kinds: LinkKinds, mean_links: float, step: float) -> Floats:
+        """The next-generation matrix on a network, as (kind of link, route; kind of link, route).
+
+        The last kind must stand for a person picked at random, as those are whom arrows without `by` infect.
+        """
+        rows, routes, arrows = rows_of(kinds), len(self.targets), self.resolved.infections
+        parts = np.zeros((2, len(rows), routes, routes))
+        for kind, (weight, lasts, replaced) in enumerate(rows[:, :FIRST_EXCESS].tolist()):
+            hazards = [along_link(arrow, weight, mean_links).hazards(1, step) for arrow in arrows]
+            for back in range(1 + bool(replaced and lasts < 1)):
+                renewed = functools.partial(link_reach, lasts=lasts, back=bool(back)) if lasts < 1 else None
+                reach = self._through_one(hazards, step, renewed)
+                parts[back, kind, : len(arrows)] = self.matrix(reach)[: len(arrows)]
+        matrix = between_kinds(rows, *parts)
+        matrix[-1] += self.matrix(np.zeros((len(arrows), routes)))[:, None]
+        return matrix
+
+    def _through_one(self, hazards: Sequence[Floats], step: float, reach: Reach | None) -> Floats:
+        """(arrow, route): those infected through one contact. `hazards` are its, per arrow and state, in a step.
+
+        Without `reach`, the contact stays the same throughout.
+        """
+        infected = self.disease.infected
+        passages = self.passages if self.passages.step == step else Passages(self.resolved, step)
+        table = passages.table
+        assert table is not None
+        cases = np.array([arrow.makes_case for arrow in self.resolved.infections])
+        felt = np.reshape(hazards, (-1, infected.size)) * cases[:, None]
+        pressure = felt @ illness(passages.under(), infected)[self.targets].T
+        matrix = np.zeros(pressure.shape)
         for source in sorted(set(self.sources)):
             rivals = np.equal(self.sources, source)
-            weights = tuple(np.minimum(hazards[rivals].sum(axis=0), CERTAIN) / step)
+            weights = tuple(np.minimum(felt[rivals].sum(axis=0), CERTAIN) / step)
+            chance = chance_per_step(table, Infection("", source, source, "rate", 1.0, weights), 1)
+            fixed = over_illness(table, infected, chance, 1 - chance)
             for case in np.flatnonzero(pressure[rivals].any(axis=0)):
-                jointly = table, infected, Infection("", source, self.targets[case], "rate", 1.0, weights), 1
-                fixed = contacts.fixed and aged is None
-                reach = transmissibility(*jointly) if fixed else reshuffled_reach(*jointly, stay=stay, aged=aged)
-                reach /= max(1 - table.departs[table.first[source]], 1e-300)  # `matrix` allows for those who depart
-                matrix[rivals, case] = reach * (pressure[rivals, case] / pressure[rivals, case].sum())
-        return np.asarray(full * contacts.filled * np.where(matrix > 1e12, ENDLESS, matrix))
+                arrow = Infection("", source, self.targets[case], "rate", 1.0, weights)
+                jointly = reach(table, infected, arrow) if reach else fixed[arrow.target]
+                jointly /= max(1 - table.departs[table.first[source]], 1e-300)  # `matrix` allows for those who depart
+                matrix[rivals, case] = jointly * (pressure[rivals, case] / pressure[rivals, case].sum())
+        return np.where(matrix <= 1e12, matrix, ENDLESS)
 
     def reservoirs(self) -> dict[str, float]:
         """The hosts that sustain the infection without people, alone or together, and their R0 among themselves."""

@@ -39,31 +39,54 @@ def link_generations(
 
     `meets` is (group at risk, infectious group), and `entrywise` applies a function to each entry of an array.
     """
-    rows = np.array(kinds, dtype=np.float64).reshape(len(kinds), FIRST_EXCESS + len(kinds))
-
-    def scaled(weight: float) -> Infection:
-        return dataclasses.replace(infection, weights=tuple(weight * each for each in infection.weights))
+    rows = rows_of(kinds)
 
     @functools.cache
-    def reach(lasts: float, weight: float) -> float:
-        """The people infected through one link, and through those that take its place."""
-        if lasts == 1:
-            return transmissibility(table, infected, scaled(weight), 1)
-        return reshuffled_reach(table, infected, scaled(weight), 1, stay=np.full(infected.size, math.sqrt(lasts)))
+    def reach(lasts: float, back: bool, weight: float) -> float:
+        return link_reach(table, infected, along_link(infection, weight), lasts, back)
 
-    def reach_back(lasts: float, weight: float) -> float:
-        """The same for the link by which the case was infected, which is of no use until it is replaced."""
-        chance = chance_per_step(table, scaled(weight), 1)
-        first = over_illness(table, infected, chance, (1 - chance) * lasts)[first_case(table, infected, infection)]
-        return reach(lasts, weight) - lasts * float(first)
-
-    matrix = np.zeros((len(rows), shares.size, len(rows), shares.size))
+    onward, back = np.zeros((2, len(rows), *meets.shape))
     for lasts in np.unique(rows[:, LASTS]).tolist():
         own = np.flatnonzero(rows[:, LASTS] == lasts)
         weights = (rows[own, WEIGHT, None, None] * meets).reshape(-1, shares.size)
-        onward = entrywise(functools.partial(reach, lasts), weights).clip(max=1e100).reshape(-1, *meets.shape)
-        matrix[own] = np.einsum("kgh,ck->kgch", onward, rows[:, FIRST_EXCESS + own])
+        onward[own] = entrywise(functools.partial(reach, lasts, False), weights).reshape(-1, *meets.shape)
         for kind in own[rows[own, REPLACED] > 0] if lasts < 1 else ():
-            back = entrywise(functools.partial(reach_back, lasts), rows[kind, WEIGHT] * meets)
-            matrix[kind, :, kind] += np.nan_to_num(back).clip(0, 1e100)
-    return np.asarray(matrix * shares[:, None, None]).reshape(len(rows) * shares.size, len(rows) * shares.size)
+            back[kind] = entrywise(functools.partial(reach, lasts, True), rows[kind, WEIGHT] * meets)
+    onward, back = (np.nan_to_num(each).clip(0, 1e100) * shares[:, None] for each in (onward, back))
+    return between_kinds(rows, onward, back).reshape(len(rows) * shares.size, len(rows) * shares.size)
+
+
+def rows_of(kinds: LinkKinds) -> Floats:
+    return np.array(kinds, dtype=np.float64).reshape(len(kinds), FIRST_EXCESS + len(kinds))
+
+
+def along_link(infection: Infection, weight: float, mean_links: float = 1.0) -> Infection:
+    """The infection as it acts through one link of this weight. A rate is shared between a person's `mean_links`."""
+    weight /= (mean_links or 1) if infection.kind == "rate" else 1
+    return dataclasses.replace(infection, weights=tuple(weight * each for each in infection.weights))
+
+
+def link_reach(table: StepTable, infected: Flags, infection: Infection, lasts: float, back: bool = False) -> float:
+    """The people infected through one link, and through those that take its place.
+
+    With `back`, it is the link by which the case was infected, which is of no use until it is replaced.
+    """
+    if lasts == 1:
+        return 0.0 if back else transmissibility(table, infected, infection, 1)
+    reach = reshuffled_reach(table, infected, infection, 1, stay=np.full(infected.size, math.sqrt(lasts)))
+    if back:
+        chance = chance_per_step(table, infection, 1)
+        first = over_illness(table, infected, chance, (1 - chance) * lasts)[first_case(table, infected, infection)]
+        reach -= lasts * float(first)
+    return reach
+
+
+def between_kinds(rows: Floats, onward: Floats, back: Floats) -> Floats:
+    """(kind, type; kind, type): the new cases of the first that one of the second makes.
+
+    `onward` and `back` are (kind, type infected, type of the case), from `link_reach`.
+    """
+    matrix = np.einsum("kgh,ck->kgch", onward, rows[:, FIRST_EXCESS:])
+    for kind, own in enumerate(back):
+        matrix[kind, :, kind] += own
+    return np.asarray(matrix)

@@ -23,7 +23,8 @@ def over_illness(table: StepTable, infected: Flags, gain: Floats, keep: Floats) 
         visits[-1] /= max(1 - carried[-1], 1e-100)
         constant[state] = gain[state] * visits.sum()
         links[state] = keep[state] * (visits * survive[slots] @ table.chances[slots]) * infected
-    total = np.linalg.solve(np.eye(states) - links * (1 - 1e-15), constant)
+    total, links = np.zeros(states), links[infected][:, infected]
+    total[infected] = np.linalg.solve(np.eye(len(links)) - links * (1 - 1e-15), constant[infected])
     return np.where(total > 1e12, np.inf, total)
 
 

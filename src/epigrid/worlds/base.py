@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from epigrid.engines.moves import Opening
     from epigrid.theory.links import LinkKinds
     from epigrid.theory.metapopulation import Flows
+    from epigrid.worlds.network.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -203,6 +204,14 @@ class Graph(Protocol):
 
     def symmetries(self) -> list[Ints]:
         """Permutations of the cells that may keep the graph as it is; the caller checks them."""
+
+
+@runtime_checkable
+class Linked(Protocol):
+    """A world of people who meet along links."""
+
+    def structure(self) -> "Structure":
+        """What is known of its links before any run."""
 
 
 @runtime_checkable

@@ -1,4 +1,4 @@
-"""The Markov chain of a small lattice, solved rather than sampled."""
+"""The Markov chain of a small lattice or network, solved rather than sampled."""
 
 from epigrid.analysis.exact.answers import Exact, exact
 

@@ -1,7 +1,8 @@
-"""`exact` and its result: extinction times, final size and quasi-stationary distribution on a small lattice."""
+"""`exact` and its result: extinction times, final size and quasi-stationary distribution on a small graph."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,13 @@ import pandas as pd
 
 from epigrid.analysis.exact import absorbing
 from epigrid.analysis.exact.chain import Chain, chain_of
-from epigrid.analysis.exact.lattice import lattice_of
+from epigrid.analysis.exact.lattice import DEALT, lattice_of
 from epigrid.arrays import Flags, Floats, require_memory
 from epigrid.errors import InputError, located
 from epigrid.io.output import PathLike
-from epigrid.running.pacing import Progress, threads_for
+from epigrid.running.pacing import Progress, seed_for, threads_for
 from epigrid.running.scenario import Scenario, load
-from epigrid.worlds.base import Graph, World
+from epigrid.worlds.base import Linked, World
 
 _TOLERANCE = 1e-6  # without `days`, curves go on until the chance of extinction is this near to its limit
 
@@ -25,10 +26,13 @@ def exact(
     scenario: Scenario | PathLike,
     *,
     days: float | None = None,
+    seed: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> "Exact":
-    """Solve the Markov chain of a scenario on a small lattice.
+    """Solve the Markov chain of a scenario on a small lattice or network.
+
+    `seed` picks the graph of a network with `same_graph`, as it does for `run`.
 
     >>> answer = exact("tiny-sis")
     >>> answer.states, answer.classes, round(answer.mean_days_to_extinction, 4)
@@ -39,15 +43,19 @@ def exact(
     scenario = load(scenario) if days is None else load(scenario).replace(days=days)
     threads = threads_for(threads)
     with located(scenario.origin):
-        world = scenario.world.build(scenario.setup())
+        seed = seed_for(scenario, seed)
+        world = scenario.world.build(replace(scenario.setup(), seed=seed))
+        if isinstance(world, Linked) and world.structure().random:
+            scenario = scenario.replace(seed=seed)
         return Exact(scenario, world, chain_of(lattice_of(scenario, world), threads, progress))
 
 
 class Exact:
     """The result of `exact`. Each quantity is computed on first use.
 
-    A *class* is a configuration (*pattern*) of the lattice, up to rotation, reflection and translation. *Extinction*
-    is the first step after which no one is infected.
+    A *class* is a configuration (*pattern*) of the lattice, up to rotation, reflection and translation, or of
+    a network, up to its symmetries. *Extinction* is the first step after which no one is infected. `seed` is that of a
+    graph that was drawn, and otherwise None.
     """
 
     view = "exact"
@@ -58,8 +66,8 @@ class Exact:
         self.people: int = lattice.cells - lattice.vacancies
         self.states: int = lattice.symbols**lattice.cells
         self.classes: int = len(chain.patterns)
-        assert isinstance(world, Graph)
-        self._placed, self._people = world.first_states(), world.initial_counts().astype(np.int64)
+        self.seed = scenario.seed if isinstance(world, Linked) and world.structure().random else None
+        self._placed, self._people = lattice.placed, world.initial_counts().astype(np.int64)
         self._start = chain.law_of(lattice.arrangements(self._placed, self._people))
         self._extinct = extinct = int(np.count_nonzero(chain.infected == 0))
         self._q = chain.matrix[extinct:, extinct:]
@@ -73,14 +81,14 @@ class Exact:
         scenario = self.scenario.replace(start=dict(start))
         with located(scenario.origin):
             world = scenario.world.build(scenario.setup())
-            if (lattice_of(scenario, world).used != self._chain.lattice.used).any():
+            if ((lattice := lattice_of(scenario, world)).used != self._chain.lattice.used).any():
                 raise InputError("[start] fills a cell that the map leaves empty. Call exact on the new scenario.")
-        return Exact(scenario, world, self._chain)
+        return Exact(scenario, world, replace(self._chain, lattice=lattice))
 
     @cached_property
     def transitions(self) -> pd.DataFrame:
         """The chance of going in one step from a pattern (the row) to any pattern of a class (the column)."""
-        require_memory(8.0 * self.classes**2, "the transition matrix as a table", "Use a smaller lattice.")
+        require_memory(8.0 * self.classes**2, "the transition matrix as a table", "Use fewer people.")
         index, columns = pd.Index(self._labels, name="from"), pd.Index(self._labels, name="to")
         return pd.DataFrame(absorbing.dense(self._chain.matrix), index, columns, copy=False)
 
@@ -205,7 +213,7 @@ class Exact:
             rest = int(np.argmin(infected))
         cleared = np.where(infected, 0, people)
         cleared[rest] += people[infected].sum()
-        placed = np.where(np.isin(self._placed, [rest, *np.flatnonzero(infected)]), -2, self._placed)
+        placed = np.where(np.isin(self._placed, [rest, *np.flatnonzero(infected)]), DEALT, self._placed)
         change = np.zeros_like(people)
         change[first], change[rest] = 1, -1
         counts = range(1, cleared[rest] + 1)

@@ -1,7 +1,8 @@
-"""The state space of a small lattice: its cells, their possible contents, their symmetries and the initial state.
+"""The state space of a small lattice or network: its cells, their contents, their symmetries and the initial state.
 
 A *symbol* is a cell's content: a slot of the step table or, after the last slot, empty. A *pattern* is a
 symbol for every cell, and its *code* is the integer with those digits, the first cell's most significant.
+On a network each person is a cell, and they stand in one row.
 """
 
 import math
@@ -10,33 +11,38 @@ from functools import cached_property
 
 import numpy as np
 
+from epigrid.analysis.exact.symmetry import automorphisms, generated
 from epigrid.arrays import Flags, Floats, Ints, require_memory
 from epigrid.errors import InputError
 from epigrid.model.arrows import ANYONE, OUT
 from epigrid.model.disease import Disease
+from epigrid.model.resolved import Infection
 from epigrid.model.table import StepTable, step_table
 from epigrid.running.scenario import Scenario
-from epigrid.worlds.base import Graph, World
+from epigrid.theory.links import along_link
+from epigrid.worlds.base import Graph, Linked, World
 from epigrid.worlds.picture import EMPTY
 
 MOST_BYTES = 4e9
+DEALT = -2  # in place of a first state
 _MOST_CELLS, _MOST_SYMBOLS = 30, 255
-_SAMPLE = "Use a smaller lattice, or sample this one with run --runs."
+_SAMPLE = "Use fewer people, or sample this world with run --runs."
 
 
 @dataclass(frozen=True, eq=False)
 class SmallLattice:
     disease: Disease
     table: StepTable
-    contacts: int  # size of a full neighbourhood
+    contacts: float  # between which a rate is shared: a full neighbourhood, or the mean summed weight of links
     used: Flags  # (row, column): the cells that can be occupied; the other fields cover only these
-    adjacent: Flags  # (cell, cell)
+    weights: Floats  # (layer, cell, cell): of the links
     group: Ints  # (symmetry, cell)
     vacancies: int  # empty cells that are placed at random
+    placed: Ints  # per cell of `used`, row by row, as `Graph.first_states`
 
     @property
     def cells(self) -> int:
-        return len(self.adjacent)
+        return len(self.weights[0])
 
     @property
     def symbols(self) -> int:
@@ -58,8 +64,12 @@ class SmallLattice:
         table = self.table
         hazards = np.zeros((len(table.infections), *patterns.shape))
         for hazard, arrow, exposed in zip(hazards, table.infections, table.exposed, strict=True):
-            each = self.per_symbol(arrow.hazards(self.contacts, table.step))[patterns]
-            felt = (each[:, None] * self.adjacent).max(axis=2) if arrow.kind == "any" else each @ self.adjacent.T
+            if arrow.kind == "any":  # only the largest counts, and it is not in proportion to a link's weight
+                distinct, which = np.unique(self.weights.max(axis=0), return_inverse=True)
+                along = np.array([self._hazards(arrow, weight) for weight in distinct.tolist()])
+                felt = along[which.reshape(self.cells, -1), patterns[:, None]].max(axis=2)
+            else:
+                felt = self._hazards(arrow, 1.0)[patterns] @ self.weights.sum(axis=0).T
             hazard[:] = felt * np.append(exposed, 0.0)[patterns]
         total = hazards.sum(axis=0)
         caught, escaped = -np.expm1(-total), np.exp(-total)
@@ -74,6 +84,10 @@ class SmallLattice:
             chances = kept[..., None] * chances + self.replaced[patterns]
             cases = kept * cases + (self.replaced @ infected)[patterns]
         return chances, cases.sum(axis=1)
+
+    def _hazards(self, arrow: Infection, weight: float) -> Floats:
+        """Per symbol, the hazard in a step along one link."""
+        return self.per_symbol(along_link(arrow, weight, self.contacts).hazards(1, self.table.step))
 
     @cached_property
     def replaced(self) -> Floats:
@@ -143,28 +157,41 @@ class SmallLattice:
 def lattice_of(scenario: Scenario, world: World) -> SmallLattice:
     """Build the lattice. Raise `InputError`, before any large allocation, if its chain would be too large."""
     _require_plain(scenario)
-    contacts = world.contacts
-    if not (isinstance(world, Graph) and contacts.fixed):
+    if isinstance(world, Linked):
+        world.structure().require_one_graph("or sample this world with run --runs.")
+    elif not (isinstance(world, Graph) and world.contacts.fixed):
         raise InputError(
-            "exact needs a lattice on which each person keeps their cell. "
+            "exact needs a lattice on which each person keeps their cell, or a network. "
             'Write kind = "lattice" with no mixing, or sample this world with run --runs.'
         )
     table, people = step_table(world.disease.resolve(), world.clock.step), int(world.initial_counts().sum())
-    if people > _MOST_CELLS or math.prod(world.shape) > _MOST_CELLS**2:
+    unit = "cells" if isinstance(world, Graph) else "people"
+    if people > _MOST_CELLS or (isinstance(world, Graph) and math.prod(world.shape) > _MOST_CELLS**2):
         states = people * math.log10(max(table.slots, 2))
-        raise _too_large(people, table.slots, states, states + math.log10(4), "more than")
-    graph, placed = world.graph(), world.first_states()
-    used = placed != EMPTY
-    adjacent = np.zeros((len(graph), len(graph)), dtype=np.bool_)
-    for row, neighbours in zip(adjacent, graph, strict=True):
+        raise _too_large(f"{people:,} {unit}", table.slots, states, states + math.log10(4), "more than")
+    if isinstance(world, Graph):
+        placed = world.first_states()
+        used, (weights, group) = (placed != EMPTY).reshape(world.shape), _links_between(world, placed != EMPTY)
+    else:
+        assert isinstance(world, Linked)
+        structure = world.structure()
+        used, weights, placed = np.ones((1, people), np.bool_), structure.weights(), structure.first_states(DEALT)
+        group = automorphisms(weights)
+    contacts, vacancies = world.contacts.full or 0, weights.shape[1] - people
+    lattice = SmallLattice(world.disease, table, contacts, used, weights, group, vacancies, placed)
+    _require_room(lattice, f"{lattice.cells} {unit}")
+    return lattice
+
+
+def _links_between(world: Graph, used: Flags) -> tuple[Floats, Ints]:
+    """The `weights` and the `group` of the cells that are used."""
+    adjacent = np.zeros((used.size, used.size), dtype=np.bool_)
+    for row, neighbours in zip(adjacent, world.graph(), strict=True):
         row[neighbours] = True
     number, adjacent = np.cumsum(used) - 1, adjacent[np.ix_(used, used)]
     images = [number[image[used]] for image in world.symmetries() if used[image[used]].all()]
-    group = _generated([image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()], len(adjacent))
-    shaped, vacancies = used.reshape(world.shape), len(adjacent) - people
-    lattice = SmallLattice(world.disease, table, int(contacts.full or 0), shaped, adjacent, group, vacancies)
-    _require_room(lattice)
-    return lattice
+    kept = [image for image in images if (adjacent[np.ix_(image, image)] == adjacent).all()]
+    return 1.0 * adjacent[None], generated(kept, len(adjacent))
 
 
 def _require_plain(scenario: Scenario) -> None:
@@ -177,7 +204,7 @@ def _require_plain(scenario: Scenario) -> None:
     }
     for what in filter(reasons.get, reasons):
         raise InputError(
-            f"exact needs the same rules for every cell on every day, and this scenario has {what}. "
+            f"exact needs the same rules for everyone on every day, and this scenario has {what}. "
             "Remove it, or sample the scenario with run --runs."
         )
     if any(source != ANYONE or target == OUT for source, target, _ in scenario.compiled.vital):
@@ -189,33 +216,23 @@ def _require_plain(scenario: Scenario) -> None:
         raise InputError("[disease] has no infection, so there is none to die out. Add an arrow with by.")
 
 
-def _generated(images: list[Ints], cells: int) -> Ints:
-    """The group that these permutations generate."""
-    found = {tuple(range(cells)), *(tuple(image.tolist()) for image in images)}
-    fresh = np.array(list(found))
-    while more := {tuple(row) for image in images for row in fresh[:, image].tolist()} - found:
-        found |= more
-        fresh = np.array(list(more))
-    return np.array(sorted(found), dtype=np.int64)
-
-
-def _require_room(lattice: SmallLattice) -> None:
+def _require_room(lattice: SmallLattice, cells: str) -> None:
     states = lattice.cells * math.log10(lattice.symbols)
     if lattice.symbols > _MOST_SYMBOLS:
         raise InputError(
-            f"[disease]: with its stays, a cell can be in {lattice.symbols:,} states, and exact takes "
+            f"[disease]: with its stays, a person can be in {lattice.symbols:,} states, and exact takes "
             f"{_MOST_SYMBOLS}. Write chance or rate in place of days, or lengthen step."
         )
     if states > 15:
-        raise _too_large(lattice.cells, lattice.symbols, states, states + math.log10(4), "more than")
+        raise _too_large(cells, lattice.symbols, states, states + math.log10(4), "more than")
     matrix = 8.0 * lattice.class_count**2 if lattice.dense else 24 * min(lattice.branches, lattice.class_count**2)
     size = matrix + 24 * 10**states + 8 * (lattice.cells + 100) * lattice.class_count
     if size > MOST_BYTES:
-        raise _too_large(lattice.cells, lattice.symbols, states, math.log10(size), "about", lattice.class_count)
-    require_memory(size, f"the chain of {lattice.cells} cells and {lattice.symbols**lattice.cells:,} states", _SAMPLE)
+        raise _too_large(cells, lattice.symbols, states, math.log10(size), "about", lattice.class_count)
+    require_memory(size, f"the chain of {cells} and {lattice.symbols**lattice.cells:,} states", _SAMPLE)
 
 
-def _too_large(cells: int, symbols: int, states: float, size: float, about: str, classes: int = 0) -> InputError:
+def _too_large(cells: str, symbols: int, states: float, size: float, about: str, classes: int = 0) -> InputError:
     """`states` and `size` are logarithms, since the numbers themselves can have a million digits."""
 
     def shown(power: float) -> str:
@@ -223,7 +240,7 @@ def _too_large(cells: int, symbols: int, states: float, size: float, about: str,
 
     lumped = f" ({classes:,} up to symmetry)" if classes else ""
     return InputError(
-        f"{cells:,} cells of {symbols} states each make a chain of {shown(states)} states{lumped}, which would need "
+        f"{cells} of {symbols} states each make a chain of {shown(states)} states{lumped}, which would need "
         f"{about} {shown(size - 9)} GB of memory. The limit is {MOST_BYTES / 1e9:g} GB: enough for 20 cells of SIS "
-        f"or 12 of SIR, on a torus. {_SAMPLE}"
+        f"or 12 of SIR, on a torus, and for about 14 people of SIS without symmetries. {_SAMPLE}"
     )

@@ -1,79 +1,80 @@
 """The notes of `explain`: what its figures assume, and how to read them."""
 
 import math
-from typing import TYPE_CHECKING
 
+from epigrid.analysis.explain.basis import Basis
+from epigrid.analysis.explain.long_run import LongRun
 from epigrid.arrays import Floats
 from epigrid.model.arrows import strength_of
 from epigrid.model.disease import Disease
 
-if TYPE_CHECKING:
-    from epigrid.analysis.explain.explanation import Explanation
 
-
-def notes_of(told: "Explanation") -> list[str]:
-    scenario, contacts, timed = told.scenario, told._contacts, told._world.clock.unit == "day"
-    cells, level = told._transmits and told._setting.neighbours and timed, told._endemic_level
-    averaged = told._varies and told.settles
+def notes_of(basis: Basis, long_run: LongRun) -> list[str]:
+    scenario, contacts, timed = basis.scenario, basis.contacts, basis.world.clock.unit == "day"
+    cells = basis.transmits and basis.setting.neighbours and timed and not basis.structure
+    level, settles = long_run.endemic_level, long_run.steady is not None
+    averaged = basis.varies and settles
     notes = {
         "On a lattice the threshold lies above R0 = 1, since cases share their neighbours and soon use them up. "
         "Find it with epigrid threshold.": cells,
-        f"The equilibrium is the mean field of {told._near:.4g} neighbouring cells, {contacts.filled:.0%} of them "
+        f"The equilibrium is the mean field of {basis.near:.4g} neighbouring cells, {contacts.filled:.0%} of them "
         "filled. Runs settle lower, the less people are reshuffled, as cases cluster.": cells
         and level is not None
-        and not told._varies,
-        f"R0 is that of days spent among {told._near:g} fixed neighbours. A visit to a venue is far shorter: run "
-        "it for the infections to expect there.": told._transmits and not timed,
-        "Nobody starts infected, so the peak and the end are for one first case in a million.": told._unseeded,
+        and not basis.varies,
+        f"R0 is that of days spent among {basis.near:g} fixed neighbours. A visit to a venue is far shorter: run "
+        "it for the infections to expect there.": basis.transmits and not timed,
+        "Nobody starts infected, so the peak and the end are for one first case in a million.": basis.unseeded,
         "Strengths vary with day. R0, growth and stays are those of day 0, and the end is that of the run.": (
-            told._varies and not averaged
+            basis.varies and not averaged
         ),
         "Strengths vary with day. R0, growth and stays are those of day 0. The equilibrium is that of the mean "
         "strengths in the run's last year, and runs may cycle around it.": averaged,
         "Arrows are shown before the groups' factors, and stays are means over the groups.": bool(scenario.groups),
         "Policies are left out. For their effect, use epigrid compare --without all.": bool(scenario.policy),
     }
-    if not told.settles and not told._varies and told._transmits and not told._outlook.over:
-        notes[f"The infection is not gone by day {told._outlook.days:,.0f}; the end shown is that day."] = True
-    return [*(_on_r0(told) if told._transmits else ()), *(note for note, holds in notes.items() if holds)]
+    if not settles and not basis.varies and basis.transmits and not long_run.outlook.over:
+        notes[f"The infection is not gone by day {long_run.outlook.days:,.0f}; the end shown is that day."] = True
+    return [*(_on_r0(basis, long_run) if basis.transmits else ()), *(note for note, holds in notes.items() if holds)]
 
 
-def _on_r0(told: "Explanation") -> list[str]:
-    disease, free, places, notes = told._disease, told._disease_free, told._places, []
+def _on_r0(basis: Basis, long_run: LongRun) -> list[str]:
+    disease, free, places, notes = basis.disease, basis.disease_free, basis.places, []
     if disease.turns_over or disease.hosts or disease.reads_counts:
-        basis = "the numbers are those of day 0"
-        if told._setting.neighbours:
-            basis = "there are as many people as on day 0"
+        size = "the numbers are those of day 0"
+        if basis.setting.neighbours:
+            size = "there are as many people as on day 0"
         elif free and not free.growth:
-            basis = "births and deaths then balance"
+            size = "births and deaths then balance"
         elif free:
-            basis = f"the population then {_trend(free.growth)}, and is taken at its size of day 0"
-        who = _listed(disease, told._susceptible * places)
-        notes.append(f"R0 is taken with no infection and nobody immune: {who}; {basis}.")
+            size = f"the population then {_trend(free.growth)}, and is taken at its size of day 0"
+        who = _listed(disease, basis.susceptible * places)
+        notes.append(f"R0 is taken with no infection and nobody immune: {who}; {size}.")
     if disease.hosts:
         notes.append("R0 is the people infected per person, through any other hosts.")
-    for host, r0 in told.reservoirs.items():
-        effect = "R0 has no bound" if math.isinf(told.r0) else "R0 leaves out the cases that spill over"
+    for host, r0 in basis.invasion.reservoirs().items():
+        effect = "R0 has no bound" if math.isinf(basis.r0) else "R0 leaves out the cases that spill over"
         notes.append(
             f"The infection sustains itself in the host {host}, with an R0 of {r0:.4g} there. So {effect}; "
             "no immunity among people can end it, and the growth rate includes that host's."
         )
-    if told.r_disease_free is not None and not math.isclose(told.r_disease_free, told.r0, rel_tol=1e-6):
-        who = _listed(disease, told._disease_free.counts * places) if told._disease_free else ""
-        verdict = "can" if told.r_disease_free > 1 else "cannot"
+    if basis.r_disease_free is not None and not math.isclose(basis.r_disease_free, basis.r0, rel_tol=1e-6):
+        who = _listed(disease, basis.disease_free.counts * places) if basis.disease_free else ""
+        verdict = "can" if basis.r_disease_free > 1 else "cannot"
         notes.append(
-            f"Without infection the population settles at {who}. There a case infects {told.r_disease_free:.4g}, "
+            f"Without infection the population settles at {who}. There a case infects {basis.r_disease_free:.4g}, "
             f"so a few cases {verdict} start an epidemic. R0, growth and herd immunity leave that protection out."
         )
-    if told._towns_differ:
+    if basis.towns_differ:
         notes.append("R0 is the dominant eigenvalue over all places, so those that suit the infection best lead it.")
     if places > 1 and disease.reads_counts:
         notes.append(f"Where everyone mixes, the counts in arrows are those of the average of the {places:,} places.")
-    if told._endemic_level and told._endemic_level.growth:
-        notes.append(f"At the endemic level the population {_trend(told._endemic_level.growth)}; only shares settle.")
-    if told._balance and disease.reads_counts and told._subcritical and not told._imports:
+    if long_run.endemic_level and long_run.endemic_level.growth:
+        notes.append(
+            f"At the endemic level the population {_trend(long_run.endemic_level.growth)}; only shares settle."
+        )
+    if long_run.balance and disease.reads_counts and long_run.subcritical and not basis.imports:
         notes.append("A few cases die out, but many can keep the infection going: the end depends on [start].")
-    elif told._endemic_level and any(disease.counts_in(strength_of(arrow)) for *_, arrow in disease.links):
+    elif long_run.endemic_level and any(disease.counts_in(strength_of(arrow)) for *_, arrow in disease.links):
         notes.append("With counts in arrows, a run may cycle around the equilibrium, or settle at a lower one.")
     return notes
 

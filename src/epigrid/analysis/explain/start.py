@@ -6,7 +6,7 @@ from epigrid.arrays import Floats
 from epigrid.engines.moves import Opening
 from epigrid.model.disease import Disease
 from epigrid.model.resolved import Infection, ResolvedDisease
-from epigrid.model.roles import carriers, reached
+from epigrid.model.roles import drivers, reached
 from epigrid.running.scenario import Scenario
 
 
@@ -31,7 +31,8 @@ def infections_of(disease: Disease, ungrouped: ResolvedDisease) -> list[Infectio
     """The arrows with `by`, and in their likeness the infections without it, of which only the states are known."""
     found = list(ungrouped.infections)
     for source, target, arrow in disease.by_counts:
-        weights = disease.flags(carriers(source, arrow, disease.names, disease.parameters.values))[: ungrouped.states]
+        by = disease.roles.infectious.intersection(drivers(source, arrow, disease.names, disease.parameters.values))
+        weights = disease.flags(by)[: ungrouped.states]
         found.append(Infection("", disease.index(source), disease.index(target), "rate", 0.0, tuple(1.0 * weights)))
     return found
 

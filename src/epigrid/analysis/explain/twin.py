@@ -1,10 +1,11 @@
 """The mixed twin of a scenario: the same disease, population and initial state under homogeneous mixing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from epigrid.analysis.explain.layers import without_layers
 from epigrid.arrays import Floats
 from epigrid.engines.moves import Opening, scope_of
 from epigrid.engines.records import RANDOM_PLACE
@@ -18,8 +19,13 @@ from epigrid.model.program import Program
 from epigrid.running.scenario import Scenario
 
 
-def twin_of(scenario: Scenario, people: Floats, contacts: float, opening: Opening, method: str) -> Scenario:
-    """Build the mixed twin. `people` is the initial count per compartment, sorted by name."""
+def twin_of(
+    scenario: Scenario, people: Floats, contacts: float, opening: Opening, method: str, layers: Mapping[str, float]
+) -> Scenario:
+    """Build the mixed twin. `people` is the initial count per compartment, sorted by name.
+
+    `layers` gives each layer of a network its share of the contacts.
+    """
     disease, starts, merger = scenario.compiled, scenario.setup().start, _Merger(scenario, opening)
     rest, lines = disease.names[starts.rest], scenario.written().get("start", {})
     groups = {name: line.get("group") for name, line in lines.items()}
@@ -37,7 +43,10 @@ def twin_of(scenario: Scenario, people: Floats, contacts: float, opening: Openin
     for name, policy in zip(names_of(scenario.policy), scenario.policy, strict=True):
         with located(place_of(name)):
             policies.append(merger.policy(policy, rest))
-    return scenario.replace(disease=arrows, world=world, start=start | {rest: "rest"}, policy=policies or None)
+    tables = {"disease": arrows, "policy": policies or None}
+    if any(layer in policy.scale for layer in layers for policy in scenario.policy):
+        tables = without_layers(scenario, arrows, policies, layers)
+    return scenario.replace(world=world, start=start | {rest: "rest"}, **tables)
 
 
 def _number(value: float) -> float:
@@ -64,6 +73,8 @@ class _Merger:
 
     def policy(self, policy: Policy, rest: str) -> dict[str, Any]:
         """It moves as many people as in the spatial world, and its factors are means over the people."""
+        if policy.trace:
+            raise InputError("trace follows each case's own contacts, and where everyone mixes nobody has their own.")
         written, states = policy.written(), self._disease.columns
         move, treated = written.get("move", {}), self._within(written.pop("places", None))
         part = float(self._shares @ treated)
@@ -76,6 +87,7 @@ class _Merger:
         if part < 1 - 1e-12 and policy.scale:
             written["scale"] = {name: f"1 - {part!r} * (1 - ({value}))" for name, value in written["scale"].items()}
         place = move.pop("place", None)
+        move.pop("order", None)  # where everyone mixes, all are equally well connected
         if place == RANDOM and scope_of(RANDOM, self._find) == RANDOM_PLACE:  # that of a person drawn at random
             part, places = float(self._shares**2 @ treated / (part or 1)), 1
         else:

@@ -5,12 +5,12 @@ import re
 import textwrap
 from typing import NamedTuple
 
-from epigrid.model.arrows import ANYONE, OUT, Arrow, strength_of, where_of
+from epigrid.model.arrows import ANYONE, OUT, Arrow, strength_of
 from epigrid.model.disease import Disease
-from epigrid.model.expression import evaluate, partly, tree_of
+from epigrid.model.expression import evaluate
 from epigrid.model.groups import natural_order
 from epigrid.model.resolved import Infection, ResolvedDisease, Transition
-from epigrid.model.roles import carriers, reached
+from epigrid.model.roles import drivers
 from epigrid.model.stays import Stay
 from epigrid.theory.passage import Passages
 
@@ -33,6 +33,7 @@ class Setting(NamedTuple):
     step: float | None  # None in continuous time
     contacts: float
     neighbours: bool  # contacts are particular neighbours, rather than mass action
+    links: bool = False  # they are a network's, and `contacts` is their mean summed weight
 
 
 def meanings(disease: Disease, resolved: ResolvedDisease, setting: Setting) -> list[Meaning]:
@@ -87,7 +88,7 @@ def _vital(disease: Disease, source: str, target: str, arrow: Arrow) -> Meaning:
         who = " of all the living" * (source == ANYONE)
         then = f", each replaced by a newborn in {target}" * (target != OUT)
         return Meaning(source, target, False, _wrapped(f"rate {short}"), f"departures{who} at rate {full} {per}{then}")
-    per_person, needed = arrow.rate is not None, carriers(source, arrow, disease.names, disease.parameters.values)
+    per_person, needed = arrow.rate is not None, drivers(source, arrow, disease.names, disease.parameters.values)
     shed_by = tuple(name for name in needed if name in disease.roles.infected and target in disease.roles.infected)
     text = f"{f'new in the host {host}' if host else 'births'}: {full} {per}{' per living person' * per_person}"
     label = "births\n" * (not host) + _wrapped(f"rate {short}" if per_person else f"{short} a day")
@@ -146,6 +147,9 @@ def _infection(written: Arrow, arrow: Infection, names: tuple[str, ...], setting
     who, x = _who(written, arrow, names)
     if setting.neighbours:
         whom = "if any neighbour is" if arrow.kind == "any" else "from each neighbour"
+        if setting.links:
+            whom = "if any link of weight 1 leads" if arrow.kind == "any" else "along each link of weight 1"
+            whom += " to someone"
         text = f"chance {chance_per_contact(arrow, setting):.5g} a day {whom} in {who}"
     elif arrow.kind == "rate":
         text = f"rate {p}·{x} a day"
@@ -167,27 +171,8 @@ def chance_per_contact(arrow: Infection, setting: Setting) -> float | None:
     """The daily transmission probability per infectious contact. None for a mass-action rate."""
     if arrow.kind != "rate":
         return arrow.strength
-    return -math.expm1(-arrow.strength / max(setting.contacts, 1)) if setting.neighbours else None
-
-
-def overlooked(disease: Disease) -> list[str]:
-    """Warn of an arrow that adds imports to spread, as "0.001 + beta * I" does, and so is not known as an infection."""
-    found, roles = [], disease.roles
-    cases = reached({target for _, target in roles.contact_cases}, set(roles.plain)) - roles.susceptible
-    for source, target, arrow in disease.arrows:
-        strength = strength_of(arrow) or 0
-        if arrow.by or source in roles.infected or (roles.infected and target not in roles.infected):
-            continue
-        later = reached([target], set(roles.plain)) if source != OUT else cases
-        for name in sorted(disease.counts_in(strength) & later - roles.infected - {source}):
-            values = disease.parameters.values | dict.fromkeys([*disease.names, "N"], 1.0) | {"day": 0.0}
-            none, some = (partly(tree_of(strength), values | {name: count}) for count in (0.0, 1e-3))
-            if some > none > 0:
-                found.append(
-                    f"{where_of(source, target)} rises with {name} but acts without it too, so R0 leaves it out. If "
-                    f"{name} spreads the infection, write the arrow as a list of two: the imports, and the rest."
-                )
-    return found
+    contacts = (setting.contacts or 1) if setting.links else max(setting.contacts, 1)
+    return -math.expm1(-arrow.strength / contacts) if setting.neighbours else None
 
 
 def stretched(disease: Disease, resolved: ResolvedDisease, stays: list[float], step: float) -> list[str]:

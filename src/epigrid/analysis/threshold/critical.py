@@ -17,6 +17,8 @@ from epigrid.analysis.threshold.levels import LEVELS, Level
 from epigrid.analysis.threshold.search import Crossing, Search, SearchStage
 from epigrid.errors import InputError, located
 from epigrid.model.arrows import ANYONE
+from epigrid.model.expression import names_in
+from epigrid.model.policy import Policy
 from epigrid.model.table import step_table
 from epigrid.running.result.core import Result
 from epigrid.running.runner import Batcher, Values
@@ -135,6 +137,13 @@ def _drifts(scenario: Scenario) -> bool:
     return not same_groups or any(source != ANYONE or {target} != healthy for source, target, _ in disease.vital)
 
 
+def _is_steady(policy: Policy, scenario: Scenario) -> bool:
+    """Whether it only scales transmission, a layer or a setting, and by the same factor throughout."""
+    if policy.set or policy.move or policy.trace or policy.lasts or policy.delay or "mixing" in policy.scale:
+        return False
+    return all(names_in(number) <= scenario.values.keys() for number in policy.expressions)
+
+
 def _first_state(scenario: Scenario) -> str:
     """The compartment that a new case enters. With several infections, prefer one that the scenario starts with."""
     disease = scenario.compiled
@@ -165,7 +174,8 @@ class Critical(Criterion):
             "only a lattice without a map has a critical point, or a network of random, regular or degrees layers, "
             "with or without households": scenario.world.unbounded(128) is None,
             "there is no infection, so no critical point": not disease.roles.infected,
-            "a critical point needs rules that never change, and policies change them": bool(scenario.policy),
+            "a critical point needs rules that never change, and policies change them, unless they only scale "
+            "contacts by a steady factor": not all(_is_steady(policy, scenario) for policy in scenario.policy),
             "a critical point needs rules that never change, and an arrow depends on day": disease.varies_with_day,
             f"{' and '.join(imported)} makes cases without contact, so there is no critical point": bool(imported),
             "a critical point is that of an infinite lattice, so arrows cannot use its counts": disease.reads_counts,

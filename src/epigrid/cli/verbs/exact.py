@@ -20,16 +20,16 @@ def exact(
         Paths, Option(help="Extinction by day, as a table (.csv) or a figure (.png, .svg, .pdf). Repeatable.")
     ] = None,
     changes: options.Set = None,
-    seed: options.UnusedSeed = None,
+    seed: Annotated[int | None, Option(help="Picks the graph of a network with same_graph.")] = None,
     threads: options.Threads = None,
     days: options.Days = None,
     json: options.Json = False,
 ) -> None:
-    """Solve the Markov chain of a small lattice: extinction, final size and quasi-stationary distribution."""
+    """Solve the Markov chain of a small lattice or network: extinction, final size, quasi-stationary law."""
     loaded, files = options.scenario_from(scenario, changes, days), out or []
     options.check_outputs([(path, (".csv", *FIGURES)) for path in files], loaded)
     with progress_bar("Classes") as progress:
-        answer = eg.exact(loaded, threads=threads, progress=progress)
+        answer = eg.exact(loaded, seed=seed, threads=threads, progress=progress)
     options.write_outputs(files, answer, lambda: _curves(answer))
     if json:
         show_json(_json_of(answer) | {"files": files})
@@ -48,12 +48,13 @@ def _json_of(answer: "Exact") -> dict[str, Any]:
     names = "states classes mean_days_to_extinction extinct_by_day mean_attack final_size decay_rate second_eigenvalue"
     lasting = None if lasting is None else lasting.reindex(range(answer.people + 1), fill_value=0)
     facts = {name: getattr(answer, name) for name in names.split()}
-    return {"title": answer.scenario.title, **facts, "quasi_stationary": lasting}
+    return {"title": answer.scenario.title, **facts, "quasi_stationary": lasting, "seed": answer.seed}
 
 
 def _report(answer: "Exact") -> None:
     say(answer.scenario.title or str(answer.scenario.origin), "bold")
-    say(f"{answer.people:,} people; {answer.states:,} states, or {answer.classes:,} up to symmetry\n")
+    drawn = "" if answer.seed is None else f", on the graph of seed {answer.seed}"
+    say(f"{answer.people:,} people{drawn}; {answer.states:,} states, or {answer.classes:,} up to symmetry\n")
     curve, lasting, sizes = answer.extinct_by_day, answer.quasi_stationary_infected, answer.final_size
     rows = {"Mean days to extinction": answer.mean_days_to_extinction, "Mean attack until then": answer.mean_attack}
     for row in sorted({row for row in (1, 10, 100, 1000, len(curve) - 1) if row < len(curve)}):

@@ -13,10 +13,12 @@ from epigrid.errors import warn
 
 if TYPE_CHECKING:
     from epigrid.analysis.explain import Explanation
+    from epigrid.analysis.explain.network import NetworkFacts
 
 _JSON_KEYS = (
     "r0 r_at_start infection_chance beta mean_days outcomes growth_rate herd_immunity endemic final_size equilibrium "
-    "equilibrium_counts settles r_disease_free reservoirs departures generation_time notes warnings"
+    "equilibrium_counts settles r_disease_free reservoirs departures generation_time r_star mixed_final_size "
+    "notes warnings"
 )
 _MOST_AGEING = 8  # rows
 
@@ -47,6 +49,7 @@ def explain(
 
 
 def _json_of(explained: "Explanation") -> dict[str, Any]:
+    network = explained.network
     return (
         {"title": explained.scenario.title}
         | {name: getattr(explained, name) for name in _JSON_KEYS.split()}
@@ -54,6 +57,7 @@ def _json_of(explained: "Explanation") -> dict[str, Any]:
         | {"arrows": [{"from": a.source, "to": a.target, "becomes": a.text} for a in explained.arrows]}
         | {"ageing": [{"from": source, "to": target, "rate": rate} for source, target, rate in explained.ageing]}
         | {"contact_matrix": explained.contact_matrix and explained.contact_matrix._asdict()}
+        | {"network": network and network._asdict() | {"layers": [layer._asdict() for layer in network.layers]}}
     )
 
 
@@ -73,6 +77,8 @@ def _report(explained: "Explanation") -> None:
             say("")
             rows = [(name, *map(_percent, shares.values())) for name, shares in contacts.settings.items()]
             show_table(["Setting", "Share of contacts", "Share of the eigenvalue"], rows)
+    if explained.network:
+        _report_network(explained.network)
     if any(arrow.infection for arrow in explained.arrows):
         say("")
         _report_spread(explained)
@@ -106,7 +112,29 @@ def _report_states(explained: "Explanation") -> None:
             )
         )
     end = "Equilibrium" if explained.settles else "In the end"
+    end += ", if mixed" * bool(explained.network)
     show_table(["State", "Mean stay", "Then", end, *["Count"] * bool(counts)], rows)
+
+
+def _report_network(network: "NetworkFacts") -> None:
+    say(f"\n{network.people:,} people. {network.summary()}\n")
+    rows = [
+        (
+            f"{layer.name} ({layer.kind})",
+            f"{layer.links:,.0f}",
+            *(f"{value:,.4g}" for value in (layer.mean_degree, layer.excess_degree, layer.weight)),
+            _percent(layer.share),
+        )
+        for layer in network.layers
+    ]
+    show_table(["Layer", "Links", "Mean degree", "Excess", "Weight", "Of all weight"], rows)
+    for layer in network.layers:
+        if layer.kind in ("file", "timed"):
+            say(f"\nIn {layer.name}: {'; '.join(layer.notes) or 'no self-links and no repeats'}.")
+    if any(layer.kind not in ("file", "timed") for layer in network.layers):
+        say("\nLayers that are drawn have no self-links and no repeats.")
+    say("")
+    show_table(["Links", "People"], [(label, _percent(share)) for label, share in network.binned()])
 
 
 def _report_spread(explained: "Explanation") -> None:
@@ -117,7 +145,11 @@ def _report_spread(explained: "Explanation") -> None:
     if (free := explained.r_disease_free) is not None and not math.isclose(free, explained.r0, rel_tol=1e-6):
         rows.append(("R, at the disease-free equilibrium", number(free)))
     rows += [(f"R0 in {host} alone", number(r0)) for host, r0 in explained.reservoirs.items()]
-    if spatial:
+    if explained.r_star is not None:
+        rows.append(("R*, between households", number(explained.r_star)))
+    if explained.network and explained.final_size is not None:
+        rows.append(("Final size", _infected(explained.final_size)))
+    if spatial or explained.network:
         rows += [("", ""), ("If everyone mixed:", ""), ("R0", number(explained.mixed.r0))]
     if math.isfinite(growth):
         rows.append(("Growth rate", f"{growth:.4g} a day"))
@@ -129,9 +161,14 @@ def _report_spread(explained: "Explanation") -> None:
         rows.append(("Peak", f"{peak.share:.6g} of the people infectious, on day {peak.day:.4g}"))
         susceptible = sorted(explained.scenario.compiled.roles.susceptible - explained.scenario.hosts.keys())
         rows.append(("Susceptible then", ", ".join(f"{name} = {peak.states[name]:.4g}" for name in susceptible)))
-    size = explained.final_size
-    rows.append(("Final size", "none, as the infection stays" if size is None else f"{_percent(size)} infected"))
+    size = explained.mixed_final_size
+    rows.append(("Final size", "none, as the infection stays" if size is None else _infected(size)))
     show_table(["Spread", ""], rows)
+
+
+def _infected(size: float) -> str:
+    """With reinfection or births, there can be more infections than there were people."""
+    return f"{_percent(size)} infected" if size <= 1 + 1e-6 else f"{size:,.4g} infections per person of day 0"
 
 
 def _percent(share: float) -> str:

@@ -35,6 +35,10 @@ class Community(NamedTuple):
     rest: int  # a state
     placed: Ints  # (person, state, 0), for those whom [start] lists
 
+    def graph_key(self, run_key: int) -> int:
+        """The key from which a run draws its graph."""
+        return key_of(_GRAPH, within=run_key if self.shared is None else self.shared)
+
 
 class LinkEngine(Engine):
     """For a move by `cells`, the people stand in one row: person k is the cell [0, k]."""
@@ -44,7 +48,7 @@ class LinkEngine(Engine):
     arrays: LinkArrays
 
     def __init__(self, job: Job, community: Community, logs_cases: bool) -> None:
-        model, disease, count, self._shared = job.model, job.model.disease, community.people, community.shared
+        model, disease, count, self._community = job.model, job.model.disease, community.people, community
         self.graph, self._tracers, register = (
             Graph(community.layers, count),
             Tracers(model, count),
@@ -96,9 +100,9 @@ class LinkEngine(Engine):
         """Draw the run's graph, renew its links, or rank its people."""
         graph, status, phase = self.graph, self.arrays.status, self.cursor["phase"]
         if phase == records.START:
-            graph.draw(key_of(_GRAPH, within=self.key if self._shared is None else self._shared))
+            graph.draw(self._community.graph_key(self.key))
             self._follow_graph(self.clock.steps_per_row)
-            status[DRAWN] = 1 if graph.renews or (graph.random and self._shared is None) else -1
+            status[DRAWN] = 1 if graph.renews or (graph.random and self._community.shared is None) else -1
         elif phase == records.CHANGE:
             graph.renew(key_of(_GRAPH, self.step, within=self.key), self.clock.row_length)
             self._follow_graph(self.step + self.clock.steps_per_row)

@@ -38,6 +38,7 @@ class EdgeList(NamedTuple):
     pairs: Ints  # (link, 2); in a timed record a pair has a row for each day on which it meets
     weights: Floats | None  # in a timed record, the seconds together
     days: Ints | None
+    notes: tuple[str, ...] = ()  # what was left out or merged
 
 
 def read_edges(data: bytes, name: str, columns: Columns) -> EdgeList:
@@ -49,7 +50,7 @@ def read_edges(data: bytes, name: str, columns: Columns) -> EdgeList:
     edges, notes = _read(data, name, columns)
     if notes:
         warn(f"{'The graph' if name.endswith(graph_objects.SUFFIX) else name}: {'; '.join(notes)}.")
-    return edges
+    return edges._replace(notes=tuple(notes))
 
 
 @functools.lru_cache(maxsize=4)

@@ -22,6 +22,7 @@ from epigrid.worlds.network.kinds import link_kinds, mean_links
 from epigrid.worlds.network.layers import layer_of, read_file
 from epigrid.worlds.network.roster import Roster
 from epigrid.worlds.network.settings import Network
+from epigrid.worlds.network.structure import Structure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +65,10 @@ class NetworkWorld(World):
         self.link_kinds = link_kinds(self.layers, setup.step)
         self.contacts = Contacts(mean, mean, 1.0, min((1 - layer.renew) ** setup.step for layer in self.layers))
         self._calibrate(setup.step, mean, links=self.link_kinds)
+        self._file_notes = {name: edges.notes if edges else () for name, edges in files.items()}
+
+    def structure(self) -> Structure:
+        return Structure(self.community, self._file_notes)
 
     def edges(self) -> dict[str, Edges]:
         """Each layer's links as they stand, between people by index. A run must have been started."""
