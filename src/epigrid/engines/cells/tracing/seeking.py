@@ -43,12 +43,14 @@ def seek(own: TracedCells, loop: Loop, tracer: int, link: int) -> None:
         return
     sets, starts, counts = own.tracing.sets, own.places.starts, on_stack(np.uint8, LANES)
     shifted = on_stack(np.int64, _SHIFTED)
+    last = blocks_of(own.sought, 0, own.listed, False) - 1
+    lowest, highest = own.listed[0] - 2 * own.guard, own.listed[max(last, 0)]  # blocks that may be near them
     for place in range(starts.size - 1):
         key, chance, later, handled = search_of(own.tracing, loop, tracer, place)
         near, first, found = neighbours_in(own.places, place), starts[place] // LANES, 0
         for some in range(0, near.offsets.size if chance else 0, AT_ONCE):
             offsets, own_key = near.offsets[some : some + AT_ONCE], derive(derive(key, link), some)
-            for band in range(first, starts[place + 1] // LANES, LANES):
+            for band in range(max(first, lowest), min(starts[place + 1] // LANES, highest), LANES):
                 blocks = _blocks_near(own, near.block_offsets, band, starts[place + 1] // LANES)
                 if blocks and own.odds.exact[1] != chance:
                     _tabulate(own.odds, chance)
