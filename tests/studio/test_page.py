@@ -145,6 +145,24 @@ def test_what_was_done_in_the_page_replays_on_the_command_line(tab, cli, tmp_pat
     assert Image.open(tab.download("PNG", tmp_path)).width > 800
 
 
+def test_a_click_infects_that_person_of_a_network(tab, tmp_path):
+    world = {"kind": "network", "population": 30, "links": {"<b>home</b>": {"households": 3}}}
+    scenario = FIELD.replace(world=world, start={"S": "rest"}, days=9)
+    tab.open(scenario)
+    expect(tab.page.locator(".layers")).to_have_text("<b>home</b>")
+    picture, box = eg.Simulation(scenario).picture(), tab.canvas.bounding_box()
+    low, high = picture.points.min(axis=0) - 2 * picture.dot, picture.points.max(axis=0) + 2 * picture.dot
+    across, up = (picture.points[13] - (low + high) / 2) * min((box["width"], box["height"]) / (high - low))
+    tab.page.mouse.click(box["x"] + box["width"] / 2 + across, box["y"] + box["height"] / 2 - up)
+    tab.expect_counts(29, 1, 0)
+    expect(tab.page.locator(".tip")).to_have_text("I\nPerson 13")
+    tab.press("Start")
+    tab.expect_counts(27, 0, 3)
+    replay = eg.Simulation(tab.download("Scenario", tmp_path))
+    replay.finish()
+    assert replay.picture().states.nonzero()[0].tolist() == [12, 13, 14]
+
+
 def test_a_slider_acts_at_once_or_restarts_and_says_so(tab, tmp_path):
     tab.open(FIELD)
     tab.press("Step")

@@ -61,7 +61,9 @@ def _frames(result: Result, most: int, state: str | None, progress: Progress | N
     if result.random:
         run = f", run {result.runs[0]}" if result.runs.size > 1 else ""
         right.set_title(f"Seed {result.seed}{run}", color=FAINT, loc="right")
-    legend(figure, [*styles, *(entry for entry in scene.key if entry not in styles), *shaded], below=True)
+    legend(
+        figure, [*styles, *(entry for entry in scene.key if entry not in styles), *shaded], below=True, note=scene.note
+    )
 
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]

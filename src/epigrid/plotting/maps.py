@@ -52,5 +52,5 @@ def _maps(result: Result, rows: list[int], side: float, state: str | None) -> Fi
     widen = float(np.clip(scene.aspect**0.5, 1, 1.5))
     figure.set_size_inches(max(across * side * widen, 6), lines * (side * widen / max(scene.aspect, 0.8) + 0.2) + 0.8)
     if scene.key:
-        legend(figure, scene.key, below=True)
+        legend(figure, scene.key, below=True, note=scene.note)
     return figure

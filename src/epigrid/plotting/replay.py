@@ -67,7 +67,9 @@ def frames_of(result: Result, most: int) -> tuple[int, Iterator[tuple[float, Pic
 
 def _replay(result: Result) -> Simulation:
     require_space(result.scenario)
-    return Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]), by_place=False)
+    simulation = Simulation(result.scenario_of(), result.seed, run=int(result.runs[0]), by_place=False)
+    simulation.picture(_SIDE)  # a network is laid out when it is first drawn, and all maps of a run are to agree
+    return simulation
 
 
 def _picture_at(row: int, simulation: Simulation, result: Result, limit: int | None = _SIDE) -> Picture:

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -92,8 +93,8 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def legend(figure: Figure, entries: Iterable[Style | Patch], below: bool = False) -> None:
-    """One key for the whole figure, outside its axes."""
+def legend(figure: Figure, entries: Iterable[Style | Artist], below: bool = False, note: str = "") -> None:
+    """One key for the whole figure, outside its axes, under a `note`."""
     handles = [Patch(color=e.colour, label=e.label) if isinstance(e, Style) else e for e in entries]
     labels = [textwrap.fill(printable(str(h.get_label())), 26, max_lines=3, placeholder="…") for h in handles]
     widest = max(len(line) for label in labels for line in label.split("\n"))
@@ -102,7 +103,9 @@ def legend(figure: Figure, entries: Iterable[Style | Patch], below: bool = False
     else:
         columns = 1 + len(handles) // int(figure.get_figheight() * 4)
     place: Any = "outside lower center" if below else "outside right center"
-    figure.legend(handles, labels, loc=place, ncols=columns, handlelength=1.1, columnspacing=1.4)
+    key = figure.legend(handles, labels, loc=place, ncols=columns, handlelength=1.1, columnspacing=1.4)
+    key.set_title(textwrap.fill(note, int(14 * figure.get_figwidth())))
+    key.get_title().set(color=FAINT, size=9)
 
 
 def people_axis(axes: Axes) -> None:

@@ -20,7 +20,7 @@ def setting_of(run: Run) -> Message:
         "states": [{"name": s.name, "label": s.label, "colour": s.colour} for s in scenario.styles],
         "infectious": infectious_in(scenario),
         "framed": hasattr(picture, "panels") and bool(run.restrictions),
-        "paintable": _scene(picture) in ("grid", "density") and run.simulation.paintable,
+        "paintable": _scene(picture) in ("grid", "density", "network") and run.simulation.paintable,
     }
     return setting | (_SCENERY[setting["scene"]](picture, run) if picture else {})
 
@@ -45,7 +45,10 @@ def cells_under(run: Run, indices: list[int], fill_block: bool) -> list[Cell]:
 
     Each index covers a block. A grid gives the cell shown, or all with `fill_block`; a landscape, the most populous.
     """
-    picture, side = run.picture, run.picture.stride
+    picture = run.picture
+    if _scene(picture) == "network":  # its people stand in one row
+        return [(0, int(picture.people[at])) for at in indices if 0 <= at < picture.people.size]
+    side = picture.stride
     shown = picture.cells if _scene(picture) == "grid" else picture.inside
     corners = [(side * (at // shown.shape[1]), side * (at % shown.shape[1])) for at in indices if 0 <= at < shown.size]
     if _scene(picture) == "grid":
@@ -143,11 +146,29 @@ def _crowd(picture: Any, run: Run) -> Message:
     return {"walkers": _floats(picture.x, picture.y, picture.state), "arrows": picture.arrows} | counts
 
 
+def _network(picture: Any, run: Run) -> Message:
+    """Links that change go with every frame, as the browser may skip some."""
+    states, (_, painted, targets) = picture.states.astype("<u2"), _pending(run, 1)
+    states[np.searchsorted(picture.people, painted)] = targets
+    layers = [{"factor": layer.factor} | ({} if layer.fixed else _links(layer)) for layer in picture.layers]
+    return {"people": states.tobytes(), "layers": layers}
+
+
+def _graph(picture: Any, run: Run) -> Message:
+    layers = [{"name": layer.name, "colour": layer.colour} | _links(layer) for layer in picture.layers]
+    sizes = {"dot": picture.dot, "population": picture.population, "thinned": any(e.thinned for e in picture.layers)}
+    return {"points": _floats(picture.points), "names": picture.names, "layers": layers} | sizes
+
+
+def _links(layer: Any) -> Message:
+    return {"pairs": layer.pairs.astype("<u2").tobytes(), "shades": (255 * layer.shades).astype(np.uint8).tobytes()}
+
+
 def _rings(rings: Any) -> list[list[list[float]]]:
     return [np.asarray(ring).tolist() for ring in rings]
 
 
-_PIXELS = {"grid": _grid, "density": _density, "towns": _towns, "crowd": _crowd}
+_PIXELS = {"grid": _grid, "density": _density, "towns": _towns, "crowd": _crowd, "network": _network}
 _SCENERY: dict[str, Callable[[Any, Run], Message]] = {
     "grid": lambda picture, _: {
         "shape": picture.cells.shape,
@@ -160,6 +181,7 @@ _SCENERY: dict[str, Callable[[Any, Run], Message]] = {
         "towns": _floats(picture.x, picture.y, people_only(picture.counts, run.config.scenario).sum(axis=1)),
         "names": list(picture.names),
     },
+    "network": _graph,
     "crowd": lambda picture, _: {
         "walls": _rings(picture.walls),
         "areas": [[name, _rings(rings)] for name, rings in picture.areas.items()],

@@ -120,12 +120,12 @@ class Run:
             raise eg.InputError(f"a run holds at most {_MOST_PAINTED:,} painted cells. Reset it to paint more.")
         pending = self.actions.paint.setdefault(self.time, {})
         self._stale, self.ended = True, False
-        if not hasattr(self.picture, "cells"):
+        if self.picture.scene == "density":
             pending.update(dict.fromkeys(cells, state))
             return
-        grid, to = self.unthinned.cells, self.states.index(state)
+        to = self.states.index(state)
         for cell in cells:
-            if 0 <= cell[0] < grid.shape[0] and 0 <= cell[1] < grid.shape[1] and (own := grid[cell]) >= 0:
+            if (own := self._state_in(cell)) >= 0:
                 self._repainted[self.states.index(pending.pop(cell)) if cell in pending else own] -= 1
                 self._repainted[to] += 1
                 if own != to:
@@ -161,6 +161,13 @@ class Run:
     def scenario(self) -> eg.Scenario:
         """A scenario, with its seed, that reproduces this run."""
         return self.actions.scenario().replace(seed=self.config.seed)
+
+    def _state_in(self, cell: Cell) -> int:
+        """That of the person in a cell, or −1. On a network, only those who are drawn can be painted."""
+        if self.picture.scene == "network":
+            return int(self.picture.states[self.picture.people == cell[1]].max(initial=-1))
+        grid = self.unthinned.cells
+        return int(grid[cell]) if 0 <= cell[0] < grid.shape[0] and 0 <= cell[1] < grid.shape[1] else -1
 
     def _apply_actions(self) -> None:
         if self._stale and not self.part:

@@ -66,6 +66,11 @@ _FRENCH = {
     "Fit": "Tout voir",
     "Click a cell to change it. Drag to paint {}.": "Cliquez pour changer une case. Glissez pour peindre en {}.",
     "Click or drag to paint {}, one person a cell.": "Cliquez ou glissez pour peindre en {}, une personne par case.",
+    "Click a person, or drag over several, to make them {}.": "Cliquez ou glissez sur des personnes : {}.",
+    "A sample of {} of the {} people, around the first cases.": "Échantillon : {} personnes sur {}, autour des "
+    "premiers cas.",
+    "Where links are many, only some are drawn.": "Les liens sont trop nombreux pour être tous dessinés.",
+    "Person {}": "Personne {}",
     "Drag to move, scroll to zoom.": "Glissez pour déplacer, molette pour zoomer.",
     "One cell in {} is shown.": "Une case sur {} est affichée.",
     "Space starts and stops; → steps.": "Espace démarre et arrête ; → avance.",

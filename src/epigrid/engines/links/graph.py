@@ -97,16 +97,27 @@ class Graph:
                     self._lay(index, pairs)
 
     def edges(self) -> dict[str, Edges]:
-        links, found = self.links, {}
-        for index, layer in enumerate(self.layers):
-            starts, contacts = self._rows(index)
-            owners = np.arange(self.people).repeat(np.diff(starts))
-            at = np.flatnonzero(owners < contacts)
-            weighted = self._firsts[index] < links.weights.size
-            weights = links.weights[self._firsts[index] + at].astype(float) if weighted else np.ones(at.size)
-            days = links.days[self._firsts[index] + at] if getattr(layer, "period", 0) else None
-            found[layer.name] = Edges(np.column_stack([owners[at], contacts[at]]), layer.weight * weights, days)
-        return found
+        return {layer.name: self.edges_among(index, np.arange(self.people)) for index, layer in enumerate(self.layers)}
+
+    def contacts_of(self, index: int, person: int) -> Array:
+        """In one layer; in a timed record, once for each day on which they meet."""
+        starts, contacts = self._rows(index)
+        return contacts[starts[person] : starts[person + 1]]
+
+    def edges_among(self, index: int, people: Ints) -> Edges:
+        """One layer's links between these people, whose numbers rise. The pairs are positions in `people`."""
+        links, layer, first, starts = self.links, self.layers[index], self._firsts[index], self.links.starts[index]
+        degrees = (starts[people + 1] - starts[people]).astype(np.int64)
+        owners = np.arange(people.size).repeat(degrees)
+        at = (first + starts[people] - degrees.cumsum() + degrees)[owners] + np.arange(owners.size)
+        others = links.contacts[at]
+        if people.size < self.people:
+            found = np.searchsorted(people, others).clip(max=people.size - 1)
+            others = np.where(people[found] == others, found, -1)
+        kept = owners < others
+        at, pairs = at[kept], np.column_stack([owners[kept], others[kept]])
+        weights = links.weights[at].astype(float) if first < links.weights.size else np.ones(at.size)
+        return Edges(pairs, layer.weight * weights, links.days[at] if getattr(layer, "period", 0) else None)
 
     def strengths(self) -> Floats:
         """Per person, the summed weight of their links before any policy; in a timed record, that of a mean day."""

@@ -6,7 +6,6 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from epigrid.model.colours import Style
 from epigrid.running.result.core import Result
@@ -17,10 +16,11 @@ class BaseScene(ABC):
     """The constructor draws the static parts of a map, and `show` the parts that change."""
 
     aspect = 1.0  # width over height
+    note = ""  # what the map leaves out, for the figure to say once
 
     def __init__(self, axes: Axes, picture: Any, result: Result, state: str | None) -> None:
         self.axes = axes
-        self.key: list[Style | Patch] = list(result.scenario.compiled.styles)  # for the legend
+        self.key: list[Style | Artist] = list(result.scenario.compiled.styles)  # for the legend
 
     @abstractmethod
     def show(self, picture: Any, row: int) -> list[Artist]:

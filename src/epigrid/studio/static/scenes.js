@@ -1,12 +1,13 @@
 // One class per kind of picture. A scene has a `width` and a `height` in its own units, with y downward.
-// It may have a `home`, the part that is shown at first. `draw` gets a context in those units and the pixels per unit; `at` says what lies under a point.
+// It may have a `home`, the part that is shown at first. `at` says what lies under a point.
+// `draw` gets a context in the scene's units, the pixels per unit, and what lies under the pointer.
 
 const PAPER = "#f6f8fa", INK = "#1c2733", FAINT = "#5d6b79", POLICY = "#3c4bb3"
 
 const rgba = (colour) => new Uint32Array(Uint8Array.from(
   [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16)).concat(255)).buffer)[0]
 
-function label(context, scale, text, x, y, align = "left") {
+export function label(context, scale, text, x, y, align = "left") {
   context.save()
   context.translate(x, y)
   context.scale(1 / scale, 1 / scale)

@@ -1,10 +1,16 @@
 // The world, the day and the counts; also the page's keys, uploads, downloads and notices.
 // Text from a scenario only ever goes into textContent, an attribute or the canvas.
 
+import { Network } from "./network.js"
 import { SCENES } from "./scenes.js"
 import { Viewport } from "./viewport.js"
 
 const COMPILING = "A world’s first run takes a while, as its code is compiled."
+const PAINTING = {
+  grid: "Click a cell to change it. Drag to paint {}.",
+  density: "Click or drag to paint {}, one person a cell.",
+  network: "Click a person, or drag over several, to make them {}.",
+}
 const ICONS = {
   Paint: "M3 13l1-3.5L11.5 2 14 4.5 6.5 12zM10 3.5L12.5 6",
   Move: "M8 1.5v13M1.5 8h13M6 3.5l2-2 2 2M6 12.5l2 2 2-2M3.5 6l-2 2 2 2M12.5 6l2 2-2 2",
@@ -69,6 +75,7 @@ class Stage {
       make(".over", {}, this.ending = make(".ending", { hidden, role: "status" })),
       make(".view", {},
         this.canvas = make("canvas", { role: "img", ariaLabel: this.say("The world") }),
+        this.layers = make(".layers"),
         this.tip = make(".tip", { hidden })),
       make(".tools", {},
         this.hint = make(".hint"),
@@ -199,14 +206,18 @@ class Stage {
     Object.assign(this, { setting, people, probe: null, strokes: [] })
     this.busy.hidden = true
     document.body.dataset.scene = setting.scene
-    viewport.show(SCENES[setting.scene] ? new SCENES[setting.scene](setting) : null)
+    const Scene = { ...SCENES, network: Network }[setting.scene]
+    viewport.show(Scene ? new Scene(setting) : null)
+    this.layers.replaceChildren(...(setting.layers ?? []).map(({ name, colour }) =>
+      make("span", {}, make("i", { style: `background: ${colour}` }), name)))
     this.unit.textContent = this.say(setting.unit == "day" ? "Day" : "Minute")
     this.counts.style.setProperty("--digits", `${people < 10 ? 7 : this.count(people).length}ch`)
     this.counts.replaceChildren(...setting.states.map(({ label, colour }, state) => make("button.count", {
       disabled: !setting.paintable, title: setting.paintable ? this.say("Paint with {}", label) : label,
       onclick: () => this.choose({ state, painting: true }),
     }, make("i", { style: `background: ${colour}` }), make("span", {}, label), make("b"))))
-    this.brush.hidden = this.modeGroup.hidden = !setting.paintable
+    this.modeGroup.hidden = !setting.paintable
+    this.brush.hidden = !setting.paintable || setting.scene == "network"
     const outline = (of) => JSON.stringify([of?.states, of?.shape, of?.paintable])
     this.choose(outline(before) == outline(setting) ? {} : {
       painting: setting.paintable, state: setting.infectious[0] ?? setting.states.length - 1,
@@ -219,12 +230,18 @@ class Stage {
     this.modes.forEach((mode, at) => { mode.ariaPressed = painting == !at })
     ;[...this.counts.children].forEach((chip, at) => { chip.ariaPressed = painting && at == state })
     Object.assign(this.brush, { value: brush, title: `${this.say("Brush")}: ${brush * (setting.stride ?? 1)}` })
-    const how = !painting ? "Drag to move, scroll to zoom." : setting.scene == "grid"
-      ? "Click a cell to change it. Drag to paint {}." : "Click or drag to paint {}, one person a cell."
-    const thinned = setting.scene == "grid" && setting.stride > 1
-    const note = thinned ? this.say("One cell in {} is shown.", setting.stride ** 2)
-      : this.say(setting.framed ? "Framed: under a policy." : "Space starts and stops; → steps.")
-    this.hint.textContent = `${this.say(how, setting.states[state].label)}\n${note}`
+    const how = painting ? PAINTING[setting.scene] : "Drag to move, scroll to zoom."
+    this.hint.textContent = `${this.say(how, setting.states[state].label)}\n${this.note(setting)}`
+  }
+
+  note({ scene, stride, names, population, thinned, framed }) {
+    if (scene == "grid" && stride > 1) return this.say("One cell in {} is shown.", stride ** 2)
+    if (population > names?.length) {
+      const sizes = [names.length, population].map((size) => this.numbers.format(size))
+      return this.say("A sample of {} of the {} people, around the first cases.", ...sizes)
+    }
+    if (thinned) return this.say("Where links are many, only some are drawn.")
+    return this.say(framed ? "Framed: under a policy." : "Space starts and stops; → steps.")
   }
 
   paint(cells, state, whole) {
@@ -241,6 +258,7 @@ class Stage {
     const { states } = this.setting, lines = []
     if ("state" in spot) lines.push(spot.state < 0 ? this.say("Empty") : states[spot.state].label)
     if (spot.place) lines.push(/^\d+$/.test(spot.place) ? this.say("City {}", spot.place) : spot.place)
+    if (spot.person) lines.push(/^\d+$/.test(spot.person) ? this.say("Person {}", spot.person) : spot.person)
     if ("row" in spot) lines.push(this.say("Row {}, column {}", spot.row, spot.column))
     if (spot.probe && (this.asked?.index != spot.index || this.asked.frame != this.frame)) {
       this.asked = { index: spot.index, frame: this.frame }

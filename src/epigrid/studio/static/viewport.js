@@ -78,7 +78,8 @@ export class Viewport {
     if (press.pans) return this.bring(press.point, ...to)
     if (!press.dragged) return
     const point = this.toScene(...to)
-    this.hooks.paint(this.stroke(press.point, point), this.state, true)
+    const cells = this.scene.along?.(press.point, point, this.scale) ?? this.stroke(press.point, point)
+    this.hooks.paint(cells, this.state, true)
     press.point = point
   }
 
@@ -87,7 +88,7 @@ export class Viewport {
     this.press = null
     const spot = press && !press.pans && !press.dragged && scene.at(...press.point, this.scale)
     if (!spot || spot.state < 0) return
-    this.hooks.paint([spot.index], spot.probe ? this.state : (spot.state + 1) % scene.states.length, false)
+    this.hooks.paint([spot.index], spot.probe || spot.person ? this.state : (spot.state + 1) % scene.states.length, false)
   }
 
   // The cells under the brush along a line. It moves one row or one column at a time, so that it leaves no
@@ -116,10 +117,10 @@ export class Viewport {
     context.resetTransform()
     context.clearRect(0, 0, width, height)
     context.setTransform(scale * ratio, 0, 0, scale * ratio, -left * scale * ratio, -top * scale * ratio)
-    scene.draw(context, scale)
-
     const point = pointer && this.toScene(...pointer), spot = point && scene.at(...point, scale)
-    if (spot && this.painting) {
+    scene.draw(context, scale, spot)
+
+    if (spot && this.painting && scene.cellAt) {
       const [row, column] = scene.cellAt(...point), back = (this.brush - 1) >> 1, tall = scene.rowHeight
       Object.assign(context, { strokeStyle: "#1c2733", lineWidth: 1.5 / scale })
       context.strokeRect(column - back + scene.shift(row), (row - back) * tall, this.brush, this.brush * tall)

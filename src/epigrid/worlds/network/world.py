@@ -20,6 +20,7 @@ from epigrid.worlds.base import Extras, Setup, World
 from epigrid.worlds.initial_state import opening_of
 from epigrid.worlds.network.kinds import link_kinds, mean_links
 from epigrid.worlds.network.layers import layer_of, read_file
+from epigrid.worlds.network.picture import NetworkPicture, Painter
 from epigrid.worlds.network.roster import Roster
 from epigrid.worlds.network.settings import Network
 from epigrid.worlds.network.structure import Structure
@@ -78,22 +79,27 @@ class NetworkWorld(World):
         """Per person, their state's index in `scenario.states`."""
         return np.asarray(self.disease.column_of[self.engine.states])
 
+    def picture(self, limit: int | None) -> NetworkPicture:
+        return self._painter.picture()
+
     def extras(self) -> Extras:
         tables = self._tree_tables(self._tree) if self._tree else {}
         return Extras(tables=tables | ({"links": self._links_table()} if "links" in self.setup.record else {}))
 
     def snapshot(self) -> dict[str, Array]:
-        return super().snapshot() | (self._tree.snapshot() if self._tree else {})
+        return super().snapshot() | self._painter.snapshot() | (self._tree.snapshot() if self._tree else {})
 
     def restore(self, snapshot: Mapping[str, Array]) -> None:
         if (people := snapshot["states"].size) != self.roster.size:
             raise InputError(f"[world]: population must stay {people:,} to go on with this run.")
         super().restore(snapshot)
+        self._painter.restore(snapshot)
         if self._tree:
             self._tree.restore(snapshot)
 
     def _engine(self, job: Job) -> LinkEngine:
         engine = LinkEngine(job, self.community, "tree" in self.setup.record)
+        self._painter = Painter(engine, self.roster)
         self._tree = LinkTree(engine) if "tree" in self.setup.record else None
         return engine
 
