@@ -112,6 +112,11 @@ def test_a_wider_door_passes_more(angle):
     assert np.divide(flows[2:], [1, 1.5, 2]) == pytest.approx(1.7, abs=0.5)
 
 
+@pytest.mark.parametrize("width, angle, shift", [(1.82, 56, -0.07), (1.34, 39, 0.03), (1.48, 21, 0.21)])
+def test_a_deep_door_askew_to_the_cells_passes_the_published_flow(width, angle, shift):
+    assert 1.2 <= flow_through(width, angle, shift, 1) / width <= 2.2
+
+
 @pytest.mark.parametrize("angle", range(0, 90, 13))
 def test_a_narrow_door_is_found_on_the_coarser_cells_of_a_large_floor_and_a_slit_is_not(angle):
     assert flow_through(0.5, angle, angle / 300, 0.1, people=10, cell=0.25) > 0.8

@@ -12,7 +12,7 @@ from epigrid.engines.walkers.fields import SIGHT
 from epigrid.engines.walkers.records import BODY, EAST, NORTH, SOUTH, WEST, FloorPlan, Heap
 from epigrid.engines.walkers.walls import WALL_REACH
 from epigrid.io.shapes import Geometry, parts_of
-from epigrid.worlds.crowd.narrows import cut_cells, narrows_of
+from epigrid.worlds.crowd.narrows import cut_cells, has_slanted_passage, narrows_of
 from epigrid.worlds.crowd.venue import Venue
 
 FACES = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])  # EAST, WEST, NORTH, SOUTH
@@ -20,6 +20,10 @@ _RIM = 2.0  # metres of closed cells round the floor, so that kernels need no ch
 _POCKET = 0.5  # m²
 _NARROW = 3  # cells; a passage that leaves a body less play than this is narrow
 _MOST_CELLS = {0.25: 4e6, 0.125: 2.5e5}  # by cell side; the most cells for which it is chosen automatically
+_ASKEW_WIDTH, _ASKEW_CELLS = (
+    6,
+    6e4,
+)  # the cells wanted across a slanted passage, and the most to spend on a floor for it
 
 
 class FloorGrid:
@@ -149,8 +153,9 @@ class FloorGrid:
         return ahead.astype(np.int32)
 
 
+@np.errstate(invalid="ignore")  # GEOS raises that flag at some mitred corners, to no effect
 def _side_for(floor: Geometry) -> float:
-    """The largest cell at which no passage is lost, whichever way it runs."""
+    """The largest cell at which no passage is lost, whichever way it runs, and a slanted one is used to its width."""
 
     def wider_than(width: float) -> tuple[tuple[int, int], float]:
         core = floor.buffer(-width / 2, join_style="mitre")
@@ -162,6 +167,8 @@ def _side_for(floor: Geometry) -> float:
     for side in (0.5, 0.25):
         kept = wider_than(BODY + 1.42 * side)
         whole = kept[0] == layout and kept[1] > area - 0.3 and not squeeze
+        if whole and floor.envelope.area < _ASKEW_CELLS * side**2 / 4:
+            whole = not has_slanted_passage(floor, _ASKEW_WIDTH * side)
         if whole or floor.envelope.area > _MOST_CELLS[side / 2] * side**2 / 4:
             return side
     return 0.125

@@ -21,6 +21,21 @@ def narrows_of(walkable: Geometry, width: float) -> list[Geometry]:
     ]
 
 
+def has_slanted_passage(floor: Geometry, width: float) -> bool:
+    """Whether a wall that is askew to the cells lines a passage less than `width` wide.
+
+    Routes see such a wall as stairs, which turn people toward the middle, so that a door passes too few of them.
+    """
+    rings = map(shapely.get_coordinates, shapely.get_rings(parts_of(floor)))
+    walls = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
+    shorter, longer = np.sort(abs(walls[:, 1] - walls[:, 0])).T
+    slanted = walls[(shorter > 0.1 * longer) & (np.hypot(shorter, longer) > 0.4)]
+    if not len(slanted):
+        return False
+    wide = floor.buffer(-width / 2, join_style="mitre").buffer(width / 2 + 0.05, join_style="mitre")
+    return not shapely.intersects_xy(wide, slanted.mean(axis=1)).all()
+
+
 def cut_cells(walkable: Geometry, x: Floats, y: Floats, side: float) -> Array:
     """For each cell with these centres, the walkable piece of it that is nearest its centre, or None.
 
