@@ -1,11 +1,15 @@
 """Walls drawn as lines, and plans in SVG and DXF as editors and CAD programs write them."""
 
+import base64
 import io
 import json
 import math
 import sys
+import zlib
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import quote
+from xml.sax.saxutils import quoteattr
 
 import ezdxf
 import pytest
@@ -324,3 +328,51 @@ def test_without_the_extra_the_message_names_it(read, monkeypatch, suffix, libra
     monkeypatch.delitem(sys.modules, f"epigrid.io.plans.{suffix}", raising=False)
     with pytest.raises(eg.InputError, match=rf'a plan in {suffix.upper()} needs the "plans" extra'):
         read(suffix, "")
+
+
+# As QGIS and draw.io export them
+
+
+def test_geojson_named_by_another_property_in_web_mercator(read):
+    def at_60_north(shape):
+        return shapely.transform(shape, lambda points: 2 * points + [1e6, 8_399_737.9])
+
+    plan = json.loads(geojson(("floor", at_60_north(ROOM)), ("pillar", at_60_north(PILLAR))).replace("name", "Layer"))
+    plan["crs"] = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}
+    assert_same(read("geojson", json.dumps(plan)).floor, FLOOR, 0.2)
+
+
+def test_a_scale_that_does_nothing_is_mentioned(read):
+    with pytest.warns(EpigridWarning, match="scale is not used"):
+        read("geojson", geojson(("floor", ROOM)), scale=0.001)
+
+
+def drawio(shapes, by_cell=True, diagram=""):
+    """A page in centimetres. A shape is the box of a rectangle, its paint, and its label."""
+    html = '<foreignObject><div xmlns="http://www.w3.org/1999/xhtml">{}</div></foreignObject><image width="9"/>'
+    body = ""
+    for cell, ((left, low, right, top), paint, label) in shapes.items():
+        x, y, width, height = 100 * left - 0.5, 399.5 - 100 * top, 100 * (right - left), 100 * (top - low)
+        rect = f'<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{paint}" stroke="{paint}"/>'
+        text = f"<g><switch>{html.format(label)}</switch></g>" * bool(label)
+        body += f'<g data-cell-id="{cell}"><g>{rect}</g><g>{text}</g></g>' if by_cell else rect + text
+    head = f'xmlns="http://www.w3.org/2000/svg" viewBox="-0.5 -0.5 1000 400" content={quoteattr(diagram)}'
+    return f"<svg {head}><g>{body}</g></svg>"
+
+
+@pytest.mark.parametrize("by_cell", [True, False])
+def test_drawio_labels_name_their_shapes_and_text_boxes_are_nothing(read, by_cell):
+    shapes = {"a": (ROOM.bounds, "#000", ""), "b": (PILLAR.bounds, "#000", ""), "c": (EXIT.bounds, "#0f0", "Exit")}
+    plan = drawio(shapes | {"d": ((1, 1, 2, 2), "none", "")}, by_cell)
+    assert_same(read("svg", plan, {"exit": "plan.svg"}, scale=0.01).floor, FLOOR)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_drawio_stencils_are_walls_and_doors(read, packed):
+    cell = '<mxCell id="{}" style="shape=mxgraph.floorplan.{};" parent="1"/>'.format
+    model = f'<mxGraphModel><root><mxCell id="0"/>{cell("a", "room")}{cell("b", "doorLeft")}</root></mxGraphModel>'
+    model = base64.b64encode(zlib.compress(quote(model).encode(), wbits=-15)).decode() if packed else model
+    shapes = {"a": (ROOM.bounds, "#000", "Hall"), "b": (PILLAR.bounds, "#000", "")}
+    with pytest.warns(EpigridWarning, match='not used: "door"'):
+        plan = read("svg", drawio(shapes, diagram=f"<mxfile><diagram>{model}</diagram></mxfile>"), scale=0.01)
+    assert_same(plan.floor, ROOM)

@@ -14,6 +14,8 @@ Geometry = Any  # Shapely has no types
 _KINDS = r"\b(?:MULTI)?(?:POLYGON|POINT|LINESTRING)\b|\bGEOMETRYCOLLECTION\b"
 _EXAMPLE = 'Write it like "POLYGON ((0 0, 9 0, 9 4, 0 4, 0 0))", ending at the first point'
 _MOST_CORNERS = 200_000
+_TELLING = re.compile(r"floors?|(a-)?walls?", re.IGNORECASE)
+_MERCATOR = re.compile(r"(EPSG|ESRI)\W+(3857|900913|102100)\b")
 
 
 def from_wkt(text: str) -> Geometry:
@@ -43,17 +45,32 @@ def from_geojson(text: str) -> list[tuple[str, Geometry]]:
     try:
         data = json.loads(text)
         features = data["features"] if data["type"] == "FeatureCollection" else [data]
-        named = [(_name_of(feature), feature.get("geometry", feature)) for feature in features]
-        return [(name, shapely.from_geojson(json.dumps(shape))) for name, shape in named if shape]
+        named = zip(_names_of(features), (feature.get("geometry", feature) for feature in features), strict=True)
+        found = [(name, shapely.from_geojson(json.dumps(shape))) for name, shape in named if shape]
+        # Web Mercator stretches lengths, twofold at 60 degrees. Plans in plain metres near its origin stay as they are.
+        if _MERCATOR.search(str(data.get("crs"))) and any(abs(shape.bounds[1]) > 1e5 for _, shape in found):
+            return [(name, shapely.transform(shape, _degrees_of_mercator)) for name, shape in found]
+        return found
     except (ValueError, RecursionError, shapely.errors.ShapelyError) as error:
         raise InputError(f"it is not valid GeoJSON: {error}.") from None
     except (KeyError, TypeError, AttributeError):
         raise InputError("it is not GeoJSON. It must hold a geometry, a Feature or a FeatureCollection.") from None
 
 
-def _name_of(feature: dict[str, Any]) -> str:
-    properties = {str(key).strip().casefold(): value for key, value in (feature.get("properties") or {}).items()}
-    return str(properties.get("name") or "").strip()
+def _names_of(features: list[dict[str, Any]]) -> list[str]:
+    """From the property that says which is the floor or a wall, such as a CAD layer; by default from `name`."""
+    rows = [
+        {str(key).strip().casefold(): str(value or "").strip() for key, value in (each.get("properties") or {}).items()}
+        for each in features
+    ]
+    keys = [key for row in rows for key, value in row.items() if _TELLING.fullmatch(value)]
+    key = keys[0] if keys and not any(row.get("name") for row in rows) else "name"
+    return [row.get(key, "") for row in rows]
+
+
+def _degrees_of_mercator(points: Array) -> Array:
+    x, y = points.T / 6_378_137
+    return np.asarray(np.degrees(np.column_stack([x, np.arctan(np.sinh(y))])))
 
 
 def checked(shapes: list[Geometry]) -> Geometry:

@@ -13,6 +13,7 @@ import shapely
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, missing_extra
 from epigrid.io.plans.drawing import MOST_MARKS, TOLERANCE, Mark, in_metres, nested, too_many, traced
+from epigrid.io.plans.drawio import name_shapes
 from epigrid.io.text import decode
 
 try:
@@ -31,6 +32,7 @@ def read_svg(data: bytes, file: str, scale: float | None) -> list[Mark]:
     root = _parsed(data)
     try:
         unit, bottom = _page(root)
+        name_shapes(root)
         _tidy(root)
         source = io.BytesIO(ElementTree.tostring(root))
         page = svgelements.SVG.parse(source, reify=False, parse_display_none=True, on_error="raise")

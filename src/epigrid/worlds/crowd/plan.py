@@ -40,6 +40,8 @@ class Plan:
         with located("[world] floor"), located(self._file):
             areas = [part for parts in self.areas.values() for part in parts]
             self.floor, unused = floor_of(layers, areas, filled=not _is(self._file, _DRAWINGS))
+        if settings.scale is not None and not self._pixels and not any(_is(file, _DRAWINGS) for file in self._marks):
+            warn("[world] scale is not used: it is for pictures, SVG and DXF. WKT and GeoJSON are read in metres.")
         if unused:
             name = quoted(label_of(unused[0]) or next(iter(unused[0].names), "NAME"))
             fix = f"floor = {{ file = {quoted(self._file)}, walls = [{name}] }}, or ignore in place of walls"
