@@ -158,3 +158,17 @@ def test_a_bad_scenario(keys, message):
 def test_worlds_without_contacts_name_one_that_has_them(policy):
     with pytest.raises(eg.InputError, match="Use a network"):
         eg.run(eg.Scenario(disease=SIR, world=eg.Mixed(population=100), start={"I": 1}, policy=policy))
+
+
+@pytest.mark.parametrize(
+    "law, variance",
+    [
+        ({"law": "geometric"}, 8 * 9),
+        ({"law": "negative-binomial", "sd": 5}, 25),
+        ({"law": "exponential"}, 64 + 1 / 6),  # rounding at random adds a sixth
+        ({"law": "normal", "sd": 1.5}, 2.25 + 1 / 12),
+    ],
+)
+def test_the_fields_usual_laws_of_degrees(law, variance):
+    layer = world_of(network({"a": {"degrees": law | {"mean": 8}}}, population=2000)).layers[0]
+    assert layer.moments == pytest.approx((8, 64 + variance), rel=1e-5)

@@ -19,10 +19,16 @@ Cells = tuple[tuple[Number, Number], ...]
 
 
 def _label(value: Any) -> Any:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+    return str(value) if isinstance(value, int | np.integer) and not isinstance(value, bool) else value
+
+
+def _person(value: Any) -> Any:
+    """The nodes of a NetworkX grid are tuples."""
+    return str(tuple(value)) if isinstance(value, list | tuple) else _label(value)
 
 
 def _labels(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else value
     if isinstance(value, list | tuple) and not value:
         raise InputError("the list is empty. Name one at least, or leave the key out.")
     return value if isinstance(value, list | tuple) else [value]
@@ -48,7 +54,7 @@ class Start(Table):
     place: str | int | None = None
     near: tuple[Number, Number] | None = None
     group: Labels | None = None
-    people: Labels | None = None
+    people: Annotated[Sequence[Annotated[str, BeforeValidator(_person)]], BeforeValidator(_labels)] | None = None
 
     @model_validator(mode="before")
     @classmethod

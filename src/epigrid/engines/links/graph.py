@@ -163,15 +163,17 @@ class Graph:
             self.links.layers[:, FIRST_LINK], self.links = self._firsts[:-1], self.links._replace(contacts=contacts)
 
     def _lay_given(self, index: int, layer: Given) -> None:
+        if layer.weights is None:
+            self._lay(index, layer.listed)
+            return
         owners, own = layer.listed.ravel(), slice(*self._firsts[index : index + 2])
         order, links = np.argsort(owners, kind="stable"), self.links
         links.starts[index, 1:], links.contacts[own] = (
             np.bincount(owners, None, self.people).cumsum(),
             owners[order ^ 1],
         )
-        if layer.weights is not None:
-            links.weights[own] = layer.weights[order >> 1]
-            links.heaviest[index] = links.weights[own].max(initial=0)
+        links.weights[own] = layer.weights[order >> 1]
+        links.heaviest[index] = links.weights[own].max(initial=0)
         if layer.days is not None:
             links.days[own] = layer.days[order >> 1]
 

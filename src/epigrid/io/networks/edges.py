@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints
+from epigrid.arrays import Array, Floats, Ints
 from epigrid.errors import InputError, located, quoted, warn
 from epigrid.io import graph_objects
+from epigrid.io.networks.between import default_between
 from epigrid.io.networks.graphml import read_graphml
 from epigrid.io.networks.listing import read_listing
+from epigrid.io.networks.names import as_people, blanks, doubts
+from epigrid.io.networks.times import DAY, seconds_in
 from epigrid.io.tables import DataTable
-from epigrid.io.tables.rows import kind_of, unpacked
-from epigrid.io.tables.words import counted, fold
+from epigrid.io.tables.rows import unpacked
+from epigrid.io.tables.words import counted
 from epigrid.io.text import decode
 
 Column = int | str  # a number from 1, or a name
-_DAY = 86_400  # seconds
-_MOST_DAYS = 100_000
-_WHOLE = re.compile(r"\d+(\.0+)?")
 
 
 class Columns(NamedTuple):
@@ -34,7 +34,7 @@ class Columns(NamedTuple):
 class EdgeList(NamedTuple):
     """The order of the file's rows does not show in it. Each pair has the lower number first."""
 
-    names: list[str]  # in order of text
+    names: Array  # in order; integers if all are whole numbers, and otherwise text
     pairs: Ints  # (link, 2); in a timed record a pair has a row for each day on which it meets
     weights: Floats | None  # in a timed record, the seconds together
     days: Ints | None
@@ -59,25 +59,16 @@ def _read(data: bytes, name: str, columns: Columns) -> tuple[EdgeList, list[str]
     notes, times = list[str](), None
     if name.endswith(graph_objects.SUFFIX):
         with located(name):
-            names, pairs, weights = graph_objects.from_file(data)
+            people, pairs, weights = graph_objects.from_file(data)
+        people = as_people(people.tolist()) if people.dtype.kind == "U" else people
     else:
         with located(name):
             table, others = _table(unpacked(data), name, columns)
         names, pairs, weights, times = _rows(table, others, columns, notes)
-    if "." in "".join(names) and all(map(_WHOLE.fullmatch, names)):  # as pandas writes a column with a blank in it
-        names = [each.partition(".")[0] for each in names]
-    distinct, number = np.unique(np.array(names, dtype=str), return_inverse=True)
-    notes += _misspelt(distinct.tolist())
-    return EdgeList(distinct.tolist(), *_merged(number[pairs], weights, times, notes)), notes
-
-
-def _misspelt(names: list[str]) -> list[str]:
-    """A note on the first two names that differ only in case, accents or punctuation."""
-    seen = dict[str, str]()
-    for name in names:
-        if len(name) > 1 and not name.isdecimal() and (other := seen.setdefault(fold(name), name)) != name:
-            return [f"{quoted(other)} and {quoted(name)} were taken for two people; if they are one, write them alike"]
-    return []
+        people = as_people(names)
+    distinct, number = np.unique(people, return_inverse=True)
+    notes += doubts(distinct)
+    return EdgeList(distinct, *_merged(number[pairs], weights, times, notes)), notes
 
 
 def _table(data: bytes, name: str, columns: Columns) -> tuple[DataTable, list[str]]:
@@ -89,7 +80,9 @@ def _table(data: bytes, name: str, columns: Columns) -> tuple[DataTable, list[st
     if text and "<graphml" in text[:5000]:
         return read_graphml(text, name)
     if text and re.match(
-        r"\s*(graph\s*\[|Creator |\*Vertices|(<\?xml[^>]*>\s*)?<gexf|%%MatrixMarket)", text, re.IGNORECASE
+        r"\s*((strict )?(di)?graph\b[^\n,]*\{\s|graph\s*\[|Creator |\*Vertices|(<\?xml[^>]*>\s*)?<gexf|%%MatrixMarket)",
+        text,
+        re.IGNORECASE,
     ):
         raise InputError("this format of graph is not read. Export it as GraphML, or as a list of edges.")
     return read_listing(data, text, name, columns.sheet, asked), []
@@ -112,34 +105,19 @@ def _rows(
         None if each is None else _header(table, each) for each in (columns.weight, columns.time, lasts)
     )
     between = [_header(table, each) for each in columns.between or ()]
-    if not between:
-        if table.headers[0] == "run" and len(table.headers) > 2:  # as the tables of several runs are written
-            raise InputError(
-                f"{table.name} holds the links of several runs. Write it again from one run; or, to take all of them "
-                "together, name its two columns of people in between."
-            )
-        between = [each for each in table.headers if each not in (weight, time, seconds)][:2]
-        if 4 < len(table.headers) <= len(table) + 1 <= len(table.headers) + 1 and _are_numbers(
-            table, table.headers[-1]
-        ):
-            raise InputError(
-                f"{table.name} looks like a matrix, with a row and a column for each person. List a link on each line; "
-                "or, if it is such a list, name its two columns of people in between."
-            )
+    between = between or default_between(table, {weight, time, seconds}, time is not None, notes)
     if len(set(between)) < 2:
         raise InputError(f"{table.name}: between must be two different columns, out of {', '.join(table.headers)}.")
     if not (columns.weighed or weight or time) and (unused := table.find("weight")):
         notes.append(
             f"its column {quoted(unused)} is not used; write weight = {quoted(unused)}, or weight = 1 to say so"
         )
-    if not (columns.between or time) and _begins_with_times(table):
-        raise InputError(
-            f"{table.name}: its first column seems to hold times. For timed contacts, write time = 1 and seconds; for "
-            "fixed links, between = [2, 3]; or, if it does hold people, between = [1, 2]."
-        )
     codes = table.codes[:, [table.headers.index(each) for each in between]]
-    present, whole = np.bincount(codes.ravel(), minlength=1) > 0, codes.all(axis=1)
+    present = np.bincount(codes.ravel(), minlength=1) > 0
     present[0] = False  # the empty cell
+    used = np.flatnonzero(present)
+    present[used[blanks([table.words[code] for code in used.tolist()])]] = False
+    whole = present[codes[:, 0]] & present[codes[:, 1]]
     if not whole.all():
         line = table.lines[whole.argmin()]
         notes.append(f"{counted(int((~whole).sum()), 'line')} without two people, such as line {line}, gave no link")
@@ -149,19 +127,7 @@ def _rows(
         lengths = np.full(len(table), columns.seconds) if seconds is None else _amounts(table, seconds)
         weights = lengths * (1.0 if weights is None else weights)
     names = [*(table.words[code] for code in np.flatnonzero(present).tolist()), *others]
-    return names, (np.cumsum(present) - 1)[codes], weights, None if time is None else _times(table, time)
-
-
-def _begins_with_times(table: DataTable) -> bool:
-    """Whether the second and third columns share their many people, and the first has few of them."""
-    if len(table.headers) < 3 or len(table) < 50:
-        return False
-    first, second, third = (set(table.codes[:, column].tolist()) for column in range(3))
-    return len(second) > 9 and 2 * len(second & third) > len(second | third) and 5 * len(first & second) < len(first)
-
-
-def _are_numbers(table: DataTable, header: str) -> bool:
-    return all(kind_of(cell) == "number" for cell in table.distinct(header)[0])
+    return names, (np.cumsum(present) - 1)[codes], weights, None if time is None else seconds_in(table, time)
 
 
 def _amounts(table: DataTable, header: str) -> Floats:
@@ -171,25 +137,6 @@ def _amounts(table: DataTable, header: str) -> Floats:
     return values
 
 
-def _times(table: DataTable, header: str) -> Floats:
-    """Seconds since the earliest row, from seconds or from dates and times."""
-    cells, which = table.distinct(header)
-    if not cells or kind_of(cells[0]) == "number":
-        times = table.numbers(header)
-    else:
-        import pandas as pd
-
-        moments = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
-        times = (moments - moments.min()).dt.total_seconds().to_numpy()[which]
-    for row in np.flatnonzero(np.isnan(times))[:1]:
-        cell = quoted(cells[which[row]])
-        raise InputError(f"{table.place(row, header)}: {cell} is not a time. Write seconds, or 2020-03-01 14:30:00.")
-    times = times - times.min(initial=np.inf)
-    if times.max(initial=0) > _MOST_DAYS * _DAY:
-        raise InputError(f"{table.name}: its times span {times.max() / _DAY:,.0f} days. They must be in seconds.")
-    return np.asarray(times)
-
-
 def _merged(
     pairs: Ints, weights: Floats | None, times: Floats | None, notes: list[str]
 ) -> tuple[Ints, Floats | None, Ints | None]:
@@ -197,7 +144,9 @@ def _merged(
     kept = pairs[:, 0] != pairs[:, 1]
     if not kept.all():
         notes.append(f"{counted(int((~kept).sum()), 'self-link')} left out")
-    codes = pairs.min(axis=1) << 32 | pairs.max(axis=1)
+    codes = np.minimum(*pairs.T) << 32 | np.maximum(*pairs.T)
+    if weights is None and (np.diff(codes) > 0).all():  # as a matrix gives them
+        return np.column_stack([codes[kept] >> 32, codes[kept] & 0xFFFFFFFF]), None, None
     amounts, moments = (
         np.ones(len(pairs)) if weights is None else weights,
         np.zeros(len(pairs)) if times is None else times,
@@ -215,7 +164,7 @@ def _merged(
         again[:] = False
     elif again.any():
         notes.append(f"{counted(int(again.sum()), 'repeated link')} counted once")
-    codes, amounts, days = codes[~again], amounts[~again], (moments[~again] // _DAY).astype(np.int64)
+    codes, amounts, days = codes[~again], amounts[~again], (moments[~again] // DAY).astype(np.int64)
     firsts = np.flatnonzero((np.diff(codes, prepend=-1) != 0) | (np.diff(days, prepend=-1) != 0))
     merged = np.column_stack([codes[firsts] >> 32, codes[firsts] & 0xFFFFFFFF])
     return (

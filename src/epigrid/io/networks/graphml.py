@@ -38,11 +38,16 @@ def read_graphml(text: str, name: str) -> tuple[DataTable, list[str]]:
     for key in [key for key, (owner, title, _) in keys.items() if owner != "edge" and title == "name"]:
         own = {node: data.get(key, "") for node, data in nodes.items()}  # igraph numbers nodes, and names them here
         names = own if len(set(own.values()) - {""}) == len(own) else names
-    columns = {key: rest for key, (owner, *rest) in keys.items() if owner in ("edge", "all")}
-    rows = (
-        [names.get(one, one), names.get(other, other), *(data.get(key, blank) for key, (_, blank) in columns.items())]
-        for one, other, data in edges
-    )
-    cells, headers = encoded(enumerate(rows, 1), "GraphML", ""), ("source", "target", *(c[0] for c in columns.values()))
+    columns = dict[str, list[str]]()  # NetworkX gives an attribute a key for each type of its values
+    for key, (owner, title, _) in keys.items():
+        if owner in ("edge", "all"):
+            columns.setdefault(title, []).append(key)
+    blanks = {title: keys[own[0]][2] or "1" * (title.lower() == "weight") for title, own in columns.items()}
+
+    def attributes(data: dict[str, str]) -> list[str]:
+        return [next((data[key] for key in own if key in data), blanks[title]) for title, own in columns.items()]
+
+    rows = ([names.get(one, one), names.get(other, other), *attributes(data)] for one, other, data in edges)
+    cells, headers = encoded(enumerate(rows, 1), "GraphML", ""), ("source", "target", *columns)
     codes = cells.codes.reshape(len(edges), len(headers))
     return DataTable(name, headers, cells.words, codes, cells.lines, (), ""), [clean(each) for each in names.values()]

@@ -11,9 +11,12 @@ from epigrid.io.tables.table import DataTable
 from epigrid.io.tables.words import fold, means_total
 
 _COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#)|%|```).*", re.MULTILINE)  # "#12,#15" is a link
-_ATTRIBUTES = re.compile(r" \{.*\}$", re.MULTILINE)  # as NetworkX writes them
+_ATTRIBUTES = re.compile(r"([ \t,;])\{.*\}$", re.MULTILINE)  # as NetworkX writes them
+_TUPLES = re.compile(r"^(\([^()\n]*\))[ ,](\([^()\n]*\))(.*)", re.MULTILINE)  # and the nodes of its grids
 _WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
 _CELL = re.compile(r'"[^"\n]*"|\S+')
+MATRIX = "looks like a matrix, with a row and a column for each person. List a link on each line"
+_PAIRS = {("source", "target"), ("from", "to"), ("src", "dst"), ("a", "b")}
 _HEADINGS = {("i", "j"), ("u", "v"), ("ego", "alter"), ("tail", "head"), ("de", "vers"), ("von", "nach")}
 _HEADING = re.compile(
     r"(source|target|from|to|src|dst|origin|destination|sender|receiver|case|contact|participant|person|name|node"
@@ -29,6 +32,9 @@ def read_listing(data: bytes, text: str | None, name: str, sheet: str | None, as
         raise InputError("it lists no links. Each line must name two people, as in: alice,bob")
     first, width, end = int(np.argmax(filled > 1)), cells.codes.shape[1], len(filled)
     has_header = _is_header(cells, first, name, asked)
+    labelled = not cells.codes[first, 0] and np.array_equal(cells.codes[first, 1:], cells.codes[first + 1 :, 0])
+    if labelled and cells.row(first) != ["", "0", "1"]:  # that is a list of two links, from pandas
+        raise InputError(f"it {MATRIX}.")
     names, rows = (
         cells.row(first) if has_header else _implied_names((text or "")[:20_000], width),
         np.arange(first, end),
@@ -58,8 +64,15 @@ def _implied_names(start: str, width: int) -> list[str]:
 def _tabulated(text: str) -> str:
     """Text whose cells are parted by spaces, or by spaces and tabs alike, with a tab between each two."""
     if _ATTRIBUTES.search(text[:20_000]):
-        default = " 1" if _WEIGHT.search(text) else ""
-        text = _ATTRIBUTES.sub(lambda found: f" {w[1]}" if (w := _WEIGHT.search(found[0])) else default, text)
+        if crowded := re.search(r"(?m)^[^\s,;(\"{]+( [^\s,;{]+){2,} \{", text):
+            raise InputError(
+                f"spaces both part its names and lie within them, as in {quoted(crowded[0][:-2])}. Write it again with "
+                "commas between the names, or as GraphML."
+            )
+        weighted = bool(_WEIGHT.search(text))
+        text = _ATTRIBUTES.sub(lambda a: (a[1] + (w[1] if (w := _WEIGHT.search(a[0])) else "1")) * weighted, text)
+    if _TUPLES.search(text[:20_000]):
+        return _TUPLES.sub(lambda found: f'"{found[1]}","{found[2]}"{found[3].replace(" ", ",")}', text)
     lines = [line.strip() for line in text[:20_000].split("\n") if line.strip()]
     decimal_commas = all(re.fullmatch(r"[^\s,]+ +[^\s,]+( +[^\s,]+)* +\d+,\d+", line) for line in lines[1:-1] or lines)
     marks = ";|" if decimal_commas else ";|,"
@@ -98,7 +111,16 @@ def _is_header(cells: TextCells, first: int, name: str, asked: Sequence[str]) ->
     return False
 
 
+def are_a_pair(one: str, other: str) -> bool:
+    """Whether two folded headings can only be the ends of a link, as source and target are, or person1 and person2."""
+    return (one, other) in _PAIRS | _HEADINGS or _are_numbered(one, other)
+
+
+def _are_numbered(one: str, other: str) -> bool:
+    return len(one) > 1 and one[:-1] == other[:-1] and one[-1] + other[-1] in ("12", "ab", "ij", "xy")
+
+
 def _are_headings(one: str, other: str) -> bool:
-    """As source and target are, or person1 and person2."""
-    numbered = len(one) > 1 and one[:-1] == other[:-1] and one[-1] + other[-1] in ("12", "ab", "ij", "xy")
-    return bool(numbered or (one, other) in _HEADINGS or (_HEADING.fullmatch(one) and _HEADING.fullmatch(other)))
+    """Whether they are more likely the names of columns than of people."""
+    plain = _HEADING.fullmatch(one) and _HEADING.fullmatch(other)
+    return bool(_are_numbered(one, other) or (one, other) in _HEADINGS or plain)

@@ -31,8 +31,11 @@ def link_kinds(layers: Sequence[Layer], step: float) -> LinkKinds:
     for layer in layers:
         if isinstance(layer, Given) and len(layer.listed):
             pairs, kind, weights = _classes(layer)
-            ends = np.ones(pairs.size), (pairs.ravel(), kind.repeat(2))
-            blocks.append(sparse.csr_array(ends, shape=(layer.people, weights.size)))
+            if weights.size == 1:  # many times sooner
+                blocks.append(sparse.csr_array(1.0 * np.bincount(pairs.ravel(), minlength=layer.people)[:, None]))
+            else:
+                ends = np.ones(pairs.size), (pairs.ravel(), kind.repeat(2))
+                blocks.append(sparse.csr_array(ends, shape=(layer.people, weights.size)))
             heads += [(layer.weight * weight, 1.0, 0.0) for weight in weights.tolist()]
             means += (2 * np.bincount(kind) / layer.people).tolist()
     given = len(heads)

@@ -1,11 +1,12 @@
 """From the keys of a layer to the numbers that the engine draws it from, with an error for what no graph can be."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from epigrid.arrays import Floats, Ints
+from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines.links import layers as kinds
 from epigrid.errors import InputError, located
 from epigrid.io.graph_objects import SUFFIX
@@ -85,7 +86,7 @@ def _is_column(layer: LayerSettings, written: float | str, values: Values) -> bo
 def _given(
     own: tuple[str, int, float], layer: LayerSettings, edges: EdgeList, roster: Roster, setup: Setup
 ) -> kinds.Given:
-    pairs = roster.indices(edges.names).astype(np.uint32)[edges.pairs]
+    pairs = roster.of_file(edges.names).astype(np.uint32)[edges.pairs]
     if edges.days is None or edges.weights is None:
         return kinds.Given(*own, pairs, edges.weights)
     if setup.step > 1:
@@ -115,6 +116,7 @@ def _shares(weights: Sequence[float | str], count: int, of: str, values: Values)
 def _degree_shares(law: DegreeLaw, people: int, values: Values) -> Floats:
     """The share of people with 0, 1, 2... links. A continuous law is rounded at random, which keeps its mean."""
     given, degrees = law.written(), np.arange(min(people, 10**6), dtype=np.float64)
+    shares: Array
     if law.law == "table":
         listed = [evaluate_integer(each, values, "values", 0, people - 1) for each in given["values"]]
         shares = np.bincount(listed, _shares(given["weights"], len(listed), "values", values))
@@ -130,12 +132,33 @@ def _degree_shares(law: DegreeLaw, people: int, values: Values) -> Floats:
 
         mean = evaluate(given["mean"], values, "mean", 0)
         shares = np.exp(xlogy(degrees, mean) - mean - gammaln(degrees + 1))
+    elif law.law in ("geometric", "negative_binomial"):
+        shares = _negative_binomial(degrees, given, values)
+    elif law.law == "normal":
+        from scipy.special import ndtr
+
+        mean, sd = evaluate(given["mean"], values, "mean", 0), evaluate(given["sd"], values, "sd", positive=True)
+        shares = np.diff(ndtr((degrees + 0.5 - mean) / sd), prepend=0)
     else:
+        given |= {"law": "gamma", "sd": given["mean"]} if law.law == "exponential" else {}
         beyond = -np.diff(stay_of(Law.read(given), values, "law").excess(np.r_[degrees, degrees.size]))
         shares = -np.diff(np.where(beyond > 1e-12, beyond, 0), prepend=1).clip(max=0)
     if shares.sum() < 0.99:
         raise InputError(f"this law gives {1 - shares.sum():.0%} of people more links than there are others. Lower it.")
     return np.asarray(np.trim_zeros(np.where(shares > 1e-15, shares, 0) / shares[shares > 1e-15].sum(), "b"))
+
+
+def _negative_binomial(degrees: Floats, given: Mapping[str, Any], values: Values) -> Floats:
+    """The chance of each degree. A geometric law is the one whose dispersion is 1."""
+    from scipy.special import gammaln
+
+    mean, k = evaluate(given["mean"], values, "mean", positive=True), 1.0
+    if "sd" in given:
+        if (sd := evaluate(given["sd"], values, "sd", 0)) ** 2 <= mean * (1 + 1e-6):
+            raise InputError(f"sd is {sd:g}; it must be above {mean**0.5:.4g}, that of a Poisson law with this mean.")
+        k = mean**2 / (sd**2 - mean)
+    ways = gammaln(degrees + k) - gammaln(k) - gammaln(degrees + 1)
+    return np.asarray(np.exp(ways - k * np.log1p(mean / k) - degrees * np.log1p(k / mean)))
 
 
 def _check_sequence(degrees: Ints, people: int) -> None:

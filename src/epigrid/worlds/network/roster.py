@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,8 +18,11 @@ class Roster:
     People with names of text come first, in the order of their names.
     """
 
-    def __init__(self, named: Iterable[str], population: int | None) -> None:
-        names = sorted(set(named))
+    def __init__(self, named: Sequence[Array], population: int | None) -> None:
+        """`named` has the people of each file, in order, as integers or as text."""
+        numbered = all(each.dtype.kind == "i" for each in named)
+        lists = [each if numbered else each.astype(str) for each in named] or [np.zeros(0, np.int64)]
+        names = lists[0] if len(lists) == 1 else np.unique(np.concatenate(lists))
         self.size = len(names) if population is None else population
         if len(names) > self.size:
             raise InputError(
@@ -27,13 +30,18 @@ class Roster:
             )
         if not self.size:
             raise InputError("its files name nobody. Give a population, or list some links.")
-        numbered = all(map(_WHOLE.fullmatch, names))
-        self.names, self._numbers = [] if numbered else names, None
-        if names and numbered:
-            own = np.sort(np.array(names, dtype=np.int64))
-            lowest = int(own[0] > 0 and (own[-1] >= self.size or own[0] == 1))  # the file may count from 1
-            free = np.setdiff1d(np.arange(lowest, lowest + self.size), own, assume_unique=True)
-            self._numbers = np.sort(np.r_[own, free[: self.size - own.size]])
+        self.names: list[str] = [] if numbered else names.tolist()
+        self._numbers = None
+        if numbered and names.size and names[-1] >= names.size:  # or else they count from 0, as indices do
+            lowest = int(names[0] > 0 and (names[-1] >= self.size or names[0] == 1))  # the file may count from 1
+            free = np.setdiff1d(np.arange(lowest, lowest + self.size), names, assume_unique=True)
+            self._numbers = np.sort(np.r_[names, free[: self.size - names.size]])
+
+    def of_file(self, named: Array) -> Ints:
+        """The indices of a file's people."""
+        if self.names:
+            return self.indices(named.astype(str).tolist())
+        return named if self._numbers is None else np.searchsorted(self._numbers, named)
 
     def indices(self, names: Sequence[str]) -> Ints:
         """Of people by name or by number."""

@@ -10,22 +10,23 @@ from pydantic import (
     PrivateAttr,
     StrictBool,
     StrictInt,
+    field_validator,
     model_validator,
 )
 
 from epigrid.errors import InputError, quoted, unknown
-from epigrid.io.graph_objects import SUFFIX, as_file, is_graph
+from epigrid.io.graph_objects import SUFFIX, TABLE_SUFFIX, as_file, is_graph, is_table, table_as_file
 from epigrid.model.contacts import FileName
 from epigrid.schema import Number, Table
 from epigrid.worlds.base import Settings, Setup
 
 SOURCES = ("random", "regular", "degrees", "small_world", "scale_free", "households", "file")
 _LAW_KEYS = {
-    "poisson": ("mean",),
+    **dict.fromkeys(("poisson", "geometric", "exponential"), ("mean",)),
     "power": ("exponent", "low", "high"),
     "uniform": ("low", "high"),
     "table": ("values", "weights"),
-    **dict.fromkeys(("gamma", "lognormal", "weibull"), ("mean", "sd")),
+    **dict.fromkeys(("negative_binomial", "normal", "gamma", "lognormal", "weibull"), ("mean", "sd")),
 }
 _NEEDS = dict.fromkeys(("between", "time", "sheet"), "file") | dict.fromkeys(("seconds", "minutes", "every"), "time")
 
@@ -55,6 +56,7 @@ class DegreeLaw(Table):
     def _keys_fit_the_law(cls, data: Any, read: Any) -> Any:
         if isinstance(data, dict):  # the table of a stay has days
             data = {"values" if key in ("days", "degrees") else key: value for key, value in data.items()}
+            data |= {"law": data["law"].replace("-", "_").replace(" ", "_")} if isinstance(data.get("law"), str) else {}
         law = read(data)
         if law.law not in _LAW_KEYS:
             raise unknown("law", law.law, _LAW_KEYS)
@@ -86,7 +88,7 @@ class Cliques(Table):
 
 
 class LayerSettings(Table):
-    """One layer of links. A graph or a matrix from Python is kept as a `file` that exists in memory only."""
+    """One layer of links. A graph, a matrix or a table from Python is kept as a `file` that is in memory only."""
 
     random: Number | None = None
     regular: Number | None = None
@@ -110,16 +112,31 @@ class LayerSettings(Table):
 
     @classmethod
     def of(cls, data: Any) -> Self:
-        data = {"file": data} if isinstance(data, str | os.PathLike) else {"graph": data} if is_graph(data) else data
-        if not isinstance(data, dict | cls):
+        if isinstance(data, str | os.PathLike):
+            data = {"file": data}
+        elif is_graph(data) or is_table(data):
+            data = {"graph": data}
+        elif not isinstance(data, dict | cls):
             raise InputError(f"{quoted(data)} is not a layer. Write a table, such as {{ random = 8 }}.")
+        if isinstance(data, dict) and is_table(data.get("graph")):
+            return cls._of_table(data["graph"], {key: value for key, value in data.items() if key != "graph"})
         if not (isinstance(data, dict) and is_graph(data.get("graph"))):
             return cls.read(data)
         rest = {key: value for key, value in data.items() if key not in ("graph", "attribute")}
-        name, content = as_file(data["graph"], data.get("attribute"))
+        name, content = as_file(data["graph"], data.get("attribute", "weight"))
         layer = cls.read(rest | {"file": name})
         for key in _NEEDS.keys() & rest:
             raise InputError(f"{key} is for a file, not for a graph.")
+        layer._content = content
+        return layer
+
+    @classmethod
+    def _of_table(cls, rows: Any, keys: dict[str, Any]) -> Self:
+        name, content, columns = table_as_file(rows)
+        asked = [keys.get(key) for key in ("weight", "time", "seconds")]
+        free = [each for at, each in enumerate(columns, 1) if each not in asked and at != keys.get("time")]
+        between = {"between": free[:2]} if len(free) > 1 and free[0] != "run" else {}  # names tell it of the header
+        layer = cls.read(between | keys | {"file": name})
         layer._content = content
         return layer
 
@@ -158,6 +175,11 @@ class Network(Settings):
     links: dict[str, Annotated[Any, PlainValidator(LayerSettings.of)]] = {}  # noqa: RUF012
     same_graph: StrictBool = False
 
+    @field_validator("links", mode="before")
+    @classmethod
+    def _one_layer_needs_no_name(cls, links: Any) -> Any:
+        return {"all": links} if is_graph(links) or (is_table(links) and len(links)) else links
+
     @model_validator(mode="after")
     def _has_links(self) -> Self:
         if not self.links:
@@ -172,7 +194,7 @@ class Network(Settings):
 
     def check(self, setup: Setup) -> None:
         for layer in self.links.values():  # so that these settings can serve in another scenario
-            if layer.file and layer.file.endswith(SUFFIX):
+            if layer.file and layer.file.endswith((SUFFIX, TABLE_SUFFIX)):
                 layer._content = setup.files.packed.get(layer.file)
         for name in self.links.keys() & (setup.disease.groups.settings if setup.disease.groups else ()):
             if any(name in policy.scale for policy in setup.policies):

@@ -49,7 +49,7 @@ class NetworkWorld(World):
             people = max(listed, default=None) if settings.population is None else settings.population
             people = None if people is None else evaluate_integer(people, setup.values, "population", 1, 2e9)
             check_fits([], people or 0)
-            self.roster = Roster((name for edges in files.values() if edges for name in edges.names), people)
+            self.roster = Roster([edges.names for edges in files.values() if edges], people)
         for name in sorted(settings.links):
             with located(f"[world.links] {name}"):
                 self.layers.append(layer_of(name, settings.links[name], files[name], self.roster, setup))
