@@ -87,3 +87,31 @@ def test_a_switched_run_of_format_2_goes_on_with_its_first_scale():
     simulation.finish()
     by_policy = simulation.scenario.set(school=12).replace(policy={"when": "day >= 20", "set": {"school": 6}})
     assert simulation.counts["R"] == pytest.approx(eg.run(by_policy).summary().R[0], rel=1e-7)
+
+
+NEWER = json.loads((STORED / "0.2.0" / "expected.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", NEWER)
+def test_a_network_and_open_patches_with_hosts_open_and_go_on(name):
+    stored, expected = eg.open_result(STORED / "0.2.0" / f"{name}.nc"), NEWER[name]
+    assert stored.summary().iloc[0][list(expected["final"])].to_dict() == pytest.approx(expected["final"], rel=1e-12)
+    simulation = eg.Simulation.restore(STORED / "0.2.0" / f"{name}.sim")
+    assert (simulation.day, simulation.counts) == (5, expected["paused"])
+    simulation.finish()
+    result = simulation.result()
+    assert (simulation.day, spells_of(result), set(result.tables)) == (12, spells_of(stored), set(stored.tables))
+    assert (result.counts[:, :6] == stored.counts[:, :6]).all()
+    if not result.random:
+        assert (result.array(by_place=True) - stored.array(by_place=True)).pipe(abs).max() < 1e-6
+
+
+def test_a_stored_network_keeps_its_links_and_those_who_were_traced():
+    stored, simulation = (
+        eg.open_result(STORED / "0.2.0/network.nc"),
+        eg.Simulation.restore(STORED / "0.2.0/network.sim"),
+    )
+    simulation.advance(1)  # those found on day 4 are due, and nothing else moves anyone from S to V
+    assert simulation.counts["V"] > NEWER["network"]["paused"]["V"]
+    before, after = (each.tables["links"].query("layer != 'town'").fillna(-1) for each in (stored, simulation.result()))
+    assert before.values.tolist() == after.values.tolist() and set(before.layer) == {"club", "home", "party"}
