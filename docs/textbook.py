@@ -166,6 +166,12 @@ def contacts(name: str) -> Figure:
     return finish(axes)
 
 
+def networks(name: str) -> Figure:
+    kinds = {"Random": {"world.links.all": {"random": "n"}}, "Small world": {}, "Ring": {"rewire": 0}}
+    means = {label: run(name, 200, **keys).counts.sel(state="I").mean("run") for label, keys in kinds.items()}
+    return lines("Infectious, mean", means)
+
+
 def pairs(name: str) -> Figure:
     disease = {"S -> I": {"by": "I", "rate": "n * tau"}, "I -> S": {"rate": "gamma"}}
     mixed = eg.run(eg.loads(BLOCKS[name]).replace(disease=disease, states={}, start={"I": 1}))
@@ -204,6 +210,7 @@ FIGURES: dict[str, Callable[[str], Figure]] = {
     "commuters": lambda name: by_place(name, {town: f"Town {town}" for town in "ABCDE"}),
     "wave": lambda name: eg.plot_strip(run(name), [15, 30, 45]),
     "forest-fire": lambda name: eg.plot_strip(run(name), [15, 500, 1000]),
+    "networks": networks,
     "contacts": contacts,
     "pairs": pairs,
 }

@@ -435,6 +435,22 @@ def test_a_forest_fire():
         assert_alike(result.counts.sel(state=state, day=100), (forests == code).sum(axis=(1, 2)))
 
 
+@pytest.mark.parametrize("kind", ["ring", "random"])
+def test_sis_on_a_network(kind):
+    random, runs, people = np.random.default_rng(1), 100, 500
+    if kind == "ring":
+        keys, one = {"rewire": 0}, np.tile(np.arange(people), 2)
+        graphs = runs * [(one, (one + np.repeat([1, 2], people)) % people)]
+    else:
+        keys, pairs = {"world.links.all": {"random": "n"}}, np.array(np.triu_indices(people, 1))
+        graphs = [pairs[:, random.random(pairs.shape[1]) < 4 / (people - 1)] for _ in range(runs)]
+    links = sparse.block_diag([sparse.coo_array((np.ones(len(a)), (a, b)), (people, people)) for a, b in graphs])
+    links, ill = (links + links.T).tocsr(), random.permuted(np.tile(np.arange(people) < 2, (runs, 1)), axis=1).ravel()
+    for _ in range(150):
+        ill ^= random.random(ill.size) < -np.expm1(-0.1 * np.where(ill, 0.1, 0.2 * (links @ ill)))
+    assert_alike(run("networks", 200, days=15, **keys).summary().I, ill.reshape(runs, -1).sum(axis=1))
+
+
 @pytest.mark.parametrize("p", [0.4, 0.55])
 def test_a_lattice_of_contacts_is_bond_percolation(p):
     random, cells = np.random.default_rng(1), np.arange(100 * 2500).reshape(100, 50, 50)
