@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from epigrid.errors import InputError, quoted, unknown
 
 
-def _number(value: object) -> float | str:
+def as_number(value: object) -> float | str:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -21,7 +21,7 @@ def _number(value: object) -> float | str:
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
 
-Number = Annotated[float | str, PlainValidator(_number)]
+Number = Annotated[float | str, PlainValidator(as_number)]
 """A number, or the text of an expression of the parameters."""
 
 

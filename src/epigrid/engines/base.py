@@ -85,7 +85,7 @@ class Engine:
         self._refuse_what_it_lacks()
         model.limit_population(job.integer_counts)
         cursor["over"] = program.register(model.ending(job.integer_counts, self.ends_with_infection))
-        arrows, (moves, pairs) = arrows_of(model), move_tables(model, job.opening)
+        arrows, (moves, pairs) = arrows_of(model), move_tables(model, job.opening, job.integer_counts)
         turnover, self._table_inputs = turnover_table(model), TableInputs(model)
         self.random = job.integer_counts or (model.places > 1 and records.RANDOM_PLACE in moves[:, records.SCOPE])
         infected = np.column_stack([model.disease.infected, model.disease.infected & ~model.disease.is_host]) * 1

@@ -29,6 +29,7 @@ class Transfer(NamedTuple):
     people: float  # on average, if it has a `share`
     place: int = EVERYWHERE
     share: float | None = None  # of those who could be taken, where their number is not known beforehand
+    formula: str | None = None  # for `people`, if they differ between the runs of a batch
 
 
 class Opening(NamedTuple):
@@ -60,7 +61,7 @@ def scope_of(place: str, find: Callable[[str], int] | None) -> int:
     return RANDOM_PLACE
 
 
-def move_tables(model: Model, opening: Opening) -> tuple[Ints, Ints]:
+def move_tables(model: Model, opening: Opening, integer_counts: bool) -> tuple[Ints, Ints]:
     """The `moves` and the `pairs` of the loop."""
     program, disease = model.program, model.disease
     moves, pairs, unread = list[tuple[int, ...]](), list[tuple[int, ...]](), program.reserve()
@@ -72,9 +73,10 @@ def move_tables(model: Model, opening: Opening) -> tuple[Ints, Ints]:
         moves.append((len(pairs), len(pairs) + len(own), amount, rank, moved, salt, scope, manner, treats))
         pairs.extend((source, target, disease.makes_case(source, target), tier) for source, target, tier in own)
 
-    for name, own, people, place, share in opening.transfers:
+    varied = _varied_start(model, opening, integer_counts)
+    for name, own, people, place, share, _ in opening.transfers:
         amount, manner = (people, BY_COUNT) if share is None else (share, BY_SHARE)
-        add(name, [(*pair, 0) for pair in own], (float(amount), 0.0, 1.0), unread, place, manner)
+        add(name, [(*pair, 0) for pair in own], (varied.get(name, float(amount)), 0.0, 1.0), unread, place, manner)
     # Draws are keyed by what a move does, so that a policy which moves nobody changes those of no other.
     earlier: dict[str, list[Value]] = defaultdict(list)
     for index, one in enumerate(model.interventions.each):
@@ -100,6 +102,20 @@ def move_tables(model: Model, opening: Opening) -> tuple[Ints, Ints]:
             add(what, _pairs_of(disease, move, sources), (ordered, rank, treats), moved, scope, manner)
             earlier[what] += [ordered] * (manner != BY_CELLS)
     return np.array(moves, dtype=np.int64).reshape(-1, 9), np.array(pairs, dtype=np.int64).reshape(-1, 4)
+
+
+def _varied_start(model: Model, opening: Opening, integer_counts: bool) -> dict[str, Value]:
+    """The counts of [start] that differ within a batch. A run stops at one that a scenario would refuse."""
+    if not any(transfer.formula for transfer in opening.seeding):
+        return {}
+    program, names = model.program, model.interventions.parameters({}, 0.0)
+    found = {one.name: program.read(one.formula, names, "[start]: count", 0) for one in opening.seeding if one.formula}
+    for count in found.values() if integer_counts else ():
+        program.bounded(count - program("floor", count), 0, 0, lambda *_: "[start]: a count must be a whole number.")
+    everyone = sum((found.get(one.name, float(one.people)) for one in opening.seeding), 0.0)
+    room = float(opening.counts[opening.seeding[0].pairs[0][0]].sum())
+    program.bounded(everyone, 0, room, lambda *_: "[start]: it places more people than there are.")
+    return found
 
 
 def _pairs_of(disease: Disease, move: Move, sources: list[str]) -> list[Pair]:

@@ -19,6 +19,7 @@ from epigrid.model.clock import MINUTES_A_DAY, Clock
 from epigrid.model.disease import Disease
 from epigrid.model.expression import evaluate, tree_of
 from epigrid.model.foresight import Calendar, imports_cases
+from epigrid.model.groups import Traits
 from epigrid.model.interventions import Interventions, Override
 from epigrid.model.policy import Policy
 from epigrid.model.program import (
@@ -26,6 +27,7 @@ from epigrid.model.program import (
     ON_COUNTS,
     ON_POLICIES,
     ON_TIME,
+    Names,
     Node,
     Program,
     Value,
@@ -61,13 +63,15 @@ class Model:
             Census(program, disease, [Node(program, evaluator.COUNTS + k, stage) for k in range(disease.size)], places)
             for stage in (ON_COUNTS, ON_TIME)
         )
-        times = self._times(self.time) if policies else {}
+        timed = disease.parameters.timed
+        times = self._times(self.time) if policies or timed else {}
+        self._day = times.get("day", 0.0)
         self.interventions = Interventions(program, policies, disease, clock, self.inputs, self.census, times)
         self.by_place = self.places > 1 and (  # whether the arrows can differ between places
             disease.reads_counts or disease.turns_over or any(one.by_place for one in self.interventions.each)
         )
-        self.parameters = self.interventions.parameters(self.interventions.overrides)
-        for name, value in self.interventions.parameters({}).items() if inputs else ():
+        self.parameters = self.interventions.parameters(self.interventions.overrides, self._day)
+        for name, value in self.interventions.parameters({}, self._day).items() if inputs or timed else ():
             program.read(name, {name: value}, f"[parameters]: {name}", *disease.parameters.range(name))
         for index, one in enumerate(self.interventions.each):
             recorded = evaluator.COUNTS + 2 * disease.size + len(policies) + index
@@ -77,10 +81,11 @@ class Model:
         elif clock.steps_per_row > 1 and any(policy.move for policy in policies):
             Calendar(disease, clock, self.interventions.each).warn_of_missed_moves()
         self.base = disease.resolve()
-        self.conditions = conditions = self._conditions()
+        conditions = self._conditions()
         self._transitions = Transitions(program, disease, conditions)
         self.exits, self.infections = self._transitions.exits, self._transitions.infections
         self.turnover, self.strength = self._transitions.turnover, self._transitions.strength
+        self.names_now = self._transitions.names_now
         moves = [traits.move for traits, _ in conditions.groups] or [1.0]
         self.mobility: list[Value] = [  # per state, its factor on any chance of changing place
             0.0 if still else moves[state // len(disease.names)] for state, still in enumerate(disease.still)
@@ -174,11 +179,8 @@ class Model:
                 last = calendar.last_trigger(one)
                 triggered = program("<", self.time, last)
                 if last == math.inf and not one.sees:  # the counts must allow it, or the run would never end
-                    then = {
-                        **self.interventions.parameters({}),
-                        **one.counts,
-                        **self._times(calendar.last_time(one)),
-                    }
+                    then = self._times(calendar.last_time(one))
+                    then |= {**self.interventions.parameters({}, then["day"]), **one.counts}
                     calendar.warn_of_late_import(one)
                     triggered = program("and", program.compile(tree_of(one.policy.when, True), then), 1.0)
                 ends = program("select", one.until, one.until + float(one.delay), 0.0)
@@ -194,13 +196,20 @@ class Model:
     def _conditions(self) -> Conditions:
         """The parameters under the policies, for everyone and for each group."""
         program, disease, overrides = self.program, self.disease, self.interventions.overrides
-        groups, factor, today = [], self.interventions.factor, self.census_now.group_shares()
-        for traits in disease.groups.at(self.parameters, program.read, factor, today) if disease.groups else []:
+        factor, today = self.interventions.factor, self.census_now.group_shares()
+
+        def of_group(traits: Traits, own: Names, day: Value) -> Names:
             changes = dict(overrides)
-            for name, value in traits.overrides.items():
+            for name, value in own.items():
                 yields = name in overrides and traits.yields(name, disease.parameters)
                 changes[name] = Override(1.0, program("select", *overrides[name], value) if yields else value)
-            groups.append((traits, self.interventions.parameters(changes)))
-        return Conditions(
-            self.parameters, groups, self._times(self.moment), self.census_now, factor("transmission"), self.possible
-        )
+            return self.interventions.parameters(changes, day)
+
+        each = disease.groups.at(self.parameters, program.read, factor, today) if disease.groups else []
+        groups = [(traits, of_group(traits, traits.overrides, self._day)) for traits in each]
+        now, momentary = self._times(self.moment), []
+        if disease.parameters.timed:
+            shared = self.interventions.parameters(overrides, now["day"])
+            momentary = [*(of_group(one, one.overrides_under(program, shared), now["day"]) for one in each), shared]
+        transmission = factor("transmission")
+        return Conditions(self.parameters, groups, now, self.census_now, transmission, self.possible, momentary)

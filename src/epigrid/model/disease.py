@@ -92,6 +92,7 @@ class Disease:
         self.resolve(grouped=False)
         self._check_groups(groups.written if groups else {})
         self.varies_with_day = any("day" in names_in(strength_of(arrow)) for *_, arrow in self.arrows)
+        self.varies_with_day |= bool(parameters.timed)
 
     def index(self, name: str, group: int = 0) -> int:
         if name not in self.names:
@@ -118,6 +119,9 @@ class Disease:
 
     def varies(self, arrow: Arrow) -> bool:
         """Whether an arrow's strength changes with the day, without policies. A seasonal swing of 0 does not."""
+        sets = [group.set for group in self.groups.written.values()] if self.groups else []
+        if self.parameters.timed and self.parameters.timed & self.parameters.used_in([arrow, sets]):
+            return True
         if "day" not in names_in(strength := strength_of(arrow) or 0):
             return False
         unknown = dict.fromkeys([*self.names, "N", "day"], math.nan)
@@ -194,7 +198,12 @@ class Disease:
         values, today = self.parameters.values, census.group_shares() if census and grouped else None
         traits = self.groups.at(values, today=today) if self.groups and grouped else []
         groups = [(one, self.parameters.changed(one.overrides)) for one in traits]
-        return Transitions(program, self, Conditions(values, groups, {"day": day}, census))
+        momentary = []
+        if self.parameters.timed:
+            now = self.parameters.compile_all(program, day, {})
+            momentary = [self.parameters.compile_all(program, day, t.overrides_under(program, now)) for t in traits]
+            momentary.append(now)
+        return Transitions(program, self, Conditions(values, groups, {"day": day}, census, momentary=momentary))
 
     def require_step(self, step: float) -> None:
         """Refuse any `chance` unless step is 1: a daily probability has no meaning over another length of time."""

@@ -76,7 +76,7 @@ class Expression:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return _names(self.tree)
+        return names_of_tree(self.tree)
 
     def __call__(self, values: Values) -> float:
         try:
@@ -147,15 +147,15 @@ def _value(tree: Tree, values: Values, on_arrays: bool) -> Any:
     return function(first, _value(tree[2], values, on_arrays)) if len(tree) > 2 else function(first)
 
 
-def _names(tree: Tree) -> frozenset[str]:
+def names_of_tree(tree: Tree) -> frozenset[str]:
     if isinstance(tree, tuple):
-        return _names(tree[1]) | _names(tree[2]) if len(tree) > 2 else _names(tree[1])
+        return names_of_tree(tree[1]) | names_of_tree(tree[2]) if len(tree) > 2 else names_of_tree(tree[1])
     return frozenset([tree] if isinstance(tree, str) else [])
 
 
 def _constant_parts(tree: Tree) -> list[Tree]:
     """The largest subtrees that use no name."""
-    if not _names(tree):
+    if not names_of_tree(tree):
         return [tree]
     return [part for child in tree[1:] for part in _constant_parts(child)] if isinstance(tree, tuple) else []
 
@@ -198,9 +198,9 @@ def _comparison(sign: str, left: Tree, right: Tree, whole_days: bool) -> Tree:
     if sign in (">", ">="):
         sign, left, right = sign.replace(">", "<"), right, left
     written = sign, left, right
-    date, other = (left, right) if "day" in _names(left) else (right, left)
-    dated = _counts_days(date) and "day" not in _names(other)
-    if sign in ("==", "!=") and "day" in _names(date):
+    date, other = (left, right) if "day" in names_of_tree(left) else (right, left)
+    dated = _counts_days(date) and "day" not in names_of_tree(other)
+    if sign in ("==", "!=") and "day" in names_of_tree(date):
         if dated:
             holds: Tree = "and", ("<=", other, date), ("<", date, ("+", other, 1.0))
         else:
@@ -217,9 +217,9 @@ def _counts_days(tree: Tree) -> bool:
     match tree:
         case ("%", _, float() as period) if period <= 1:
             return False
-        case ("+" | "-" | "%", date, other) if "day" not in _names(other):
+        case ("+" | "-" | "%", date, other) if "day" not in names_of_tree(other):
             return _counts_days(date)
-        case ("+", other, date) if "day" not in _names(other):
+        case ("+", other, date) if "day" not in names_of_tree(other):
             return _counts_days(date)
     return tree == "day"
 

@@ -132,7 +132,8 @@ class Calendar:
                 end = held[-1] + clock.row_length + clock.time(one.lasts + one.delay)
                 unknown[name] = unknown.get(name, False) | ((held[0] <= times) & (times < end))
         for name in disease.parameters.order:
-            value = partly(tree_of(disease.parameters.written[name].value), values)
+            written, series = disease.parameters.written[name].value, disease.parameters.series
+            value = series[name].over(values["day"], values) if written is None else partly(tree_of(written), values)
             values[name] = np.where(unknown.get(name, False), np.nan, value)
         return values
 

@@ -12,8 +12,9 @@ from epigrid.arrays import Floats
 from epigrid.errors import InputError, located, unknown, warn
 from epigrid.model.arrows import Group
 from epigrid.model.contacts import WeightedMatrix
-from epigrid.model.expression import Values, evaluate
+from epigrid.model.expression import Values, evaluate, tree_of
 from epigrid.model.parameters import Parameters
+from epigrid.model.program import Names, Program, Value
 
 OTHERS = "others"
 
@@ -166,6 +167,10 @@ class Traits:
     meets: list[Any]  # per group: the contact rate with one of its members, relative to random mixing
     becomes: dict[str, Any]  # the daily rate of ageing into other groups
     written: Group
+
+    def overrides_under(self, program: Program, names: Names) -> dict[str, Value]:
+        """`overrides` under other values of the parameters."""
+        return {name: program.compile(tree_of(value), names) for name, value in self.written.set.items()}
 
     def yields(self, name: str, parameters: Parameters) -> bool:
         """Whether a policy's `set` overrides the group's value. It does unless that is defined from the parameter."""

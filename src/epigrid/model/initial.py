@@ -90,6 +90,7 @@ class Placed:
     near: tuple[float, float] | None
     groups: tuple[int, ...] = ()  # if it is limited to some
     people: Sequence[str] | None = None
+    formula: str | None = None  # the count as written, if it is an expression
 
     @property
     def where(self) -> str:
@@ -194,4 +195,5 @@ def _placed(name: str, state: int, start: Start, values: Values) -> Placed:
     near = start.near and (evaluate(start.near[0], values, "near"), evaluate(start.near[1], values, "near"))
     place = None if start.place is None else str(start.place)
     count = len(start.people) if start.people else count if cells is None else len(cells)
-    return Placed(name, state, count, share, cells, place, near, people=start.people)
+    formula = start.count if isinstance(start.count, str) else None
+    return Placed(name, state, count, share, cells, place, near, people=start.people, formula=formula)

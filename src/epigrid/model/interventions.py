@@ -97,15 +97,14 @@ class Interventions:
         for one in graphlib.TopologicalSorter({one: one.sees for one in self.each}).static_order():
             with located(place_of(one.name)):
                 one.counts = census.names({"N"}.union(*map(names_in, one.policy.expressions)), one.local)
-            self._compile(one, {**self.parameters(self._overrides(one.sees)), **one.counts, **times})
+            self._compile(one, {**self.parameters(self._overrides(one.sees), times["day"]), **one.counts, **times})
         self.overrides = self._overrides(self.each)
 
-    def parameters(self, overrides: Mapping[str, Override]) -> dict[str, Value]:
-        """Every parameter under these overrides. Those that are defined from others follow them."""
+    def parameters(self, overrides: Mapping[str, Override], day: Value) -> dict[str, Value]:
+        """Every parameter on a day, under these overrides. Those that are defined from others follow them."""
         values: dict[str, Value] = {}
         for name in self._parameters.order:
-            written = tree_of(self._parameters.written[name].value)
-            values[name] = self._inputs[name] if name in self._inputs else self._program.compile(written, values)
+            values[name] = self._inputs.get(name) or self._parameters.compile(name, self._program, day, values)
             if name in overrides:
                 values[name] = self._program("select", *overrides[name], values[name])
         return values

@@ -34,7 +34,8 @@ def switches_of(model: Model) -> tuple[int, float]:
             if node.operation in (*TRUTHS, "floor", "//", "%"):
                 switches.append(program("//", *node.operands) if node.operation == "%" else node)
     total = sum((switch * math.log(2 + math.sqrt(2) * index) for index, switch in enumerate(switches)), 0.0)
-    curved = any(not _straight(operand) for switch in switches for operand in switch.operands)  # type: ignore[union-attr]
+    operands = [operand for switch in switches for operand in switch.operands]  # type: ignore[union-attr]
+    curved = not all(_straight(operand) or _stairs(operand) for operand in operands)
     return program.register(total), _SCANS_A_DAY if curved else 1e-9 * bool(switches)
 
 
@@ -42,7 +43,14 @@ def _timed(value: Value) -> bool:
     """Whether it depends on the time within a step, and not just on the counts."""
     if not isinstance(value, Node) or value.stage != ON_TIME:
         return False
-    return value.register == MOMENT or value.operation == "lookup" or any(map(_timed, value.operands))
+    return value.register == MOMENT or any(map(_timed, value.operands))
+
+
+def _stairs(value: Value) -> bool:
+    """Whether it is the rising table that numbers the points of a held series."""
+    if not isinstance(value, Node) or value.points is None:
+        return False
+    return bool((value.points[1, 1:] >= value.points[1, :-1]).all()) and _straight(value.operands[0])
 
 
 def _straight(value: Value) -> bool:

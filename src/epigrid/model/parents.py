@@ -50,7 +50,7 @@ def _of_count(model: Model, target: str, arrow: Arrow) -> Iterator[tuple[int, Va
     total = births_of(program, disease, census, arrow, [model.strength(None, OUT, target, arrow)])
     counts = census.names(names_in(arrow.count), True)
     named = {name: states for name in counts if (states := _states_in(model, name))}
-    names = {**model.conditions.parameters, **model.conditions.now, **counts, **dict.fromkeys(named, 0.0)}
+    names = {**model.names_now(None, OUT), **counts, **dict.fromkeys(named, 0.0)}
 
     def positive(value: Value) -> Value:
         return program("select", program("<", 0.0, value), program("min", value, 1e100), 0.0)

@@ -35,6 +35,7 @@ class Node:
     stage: int
     operation: str = "input"
     operands: tuple["Value", ...] = ()
+    points: Floats | None = None  # of a lookup
 
     def __add__(self, other: "Value") -> "Value":
         return self.program("+", self, other)
@@ -149,12 +150,15 @@ class Program:
             raise InputError(message(value, ""))
         return float(min(max(value, low), high))
 
-    def lookup(self, value: Node, points: Floats) -> Node:
-        """The value, interpolated linearly along points (x or y, point) whose x rise."""
-        node = Node(self, self.reserve(), value.stage, "lookup")
-        self.emit(node.stage, "lookup", node.register, value.register, self.curves.shape[1], points.shape[1])
-        self.curves = np.ascontiguousarray(np.hstack([self.curves, points]))
-        return node
+    def lookup(self, value: Value, points: Floats) -> Value:
+        """The value, interpolated linearly along points (x or y, point) whose x rise. It must lie within them."""
+        if not isinstance(value, Node):
+            return float(np.interp(value, *points))
+        if (key := ("lookup", value, points.tobytes())) not in self._known:
+            self._known[key] = node = Node(self, self.reserve(), value.stage, "lookup", (value,), points)
+            self.emit(node.stage, "lookup", node.register, value.register, self.curves.shape[1], points.shape[1])
+            self.curves = np.ascontiguousarray(np.hstack([self.curves, points]))
+        return self._known[key]
 
     def assemble(self) -> tuple[Ints, Ints]:
         """The instructions, stage by stage, and where each stage begins."""
@@ -220,6 +224,8 @@ def possible_values(value: Value, inputs: Mapping[Node, Floats]) -> Floats | Non
         return None
     if value.operation in ("select", "bound"):
         return np.unique(np.concatenate(sets))
+    if value.points is not None:
+        return np.unique(np.interp(sets[0], *value.points))
     found = np.unique([_folded(value.operation, *each) for each in itertools.product(*map(np.ndarray.tolist, sets))])
     return np.asarray(found[np.isfinite(found)])
 

@@ -49,6 +49,7 @@ class Conditions(NamedTuple):
     census: Census | None = None  # until a world has given the counts, strengths that use them are 0
     transmission: Value = 1.0  # the policies' factor
     possible: Callable[[Value], Floats | None] = lambda _: None  # as `Model.possible`
+    momentary: Sequence[Names] = ()  # if any follow a series: each group's parameters at `now`, and last everyone's
 
 
 class Transitions:
@@ -94,6 +95,12 @@ class Transitions:
         arrows = (tuple(map(current, each)) for each in (self.exits, self.infections))
         return ResolvedDisease(self.size, *arrows, turnover)  # type: ignore[arg-type, call-arg]
 
+    def names_now(self, group: int | None, state: str) -> dict[str, Value]:
+        """The time and the parameters, as a strength reads them. All else reads a series once a step."""
+        momentary, shared = self._conditions.momentary, group is None or state in self._disease.hosts
+        parameters = momentary[-1 if shared else group or 0] if momentary else self._parameters(group, state)
+        return {**parameters, **self._conditions.now}
+
     def _parameters(self, group: int | None, state: str) -> Names:
         return self._conditions.parameters if group is None or state in self._disease.hosts else self._own[group]
 
@@ -106,7 +113,7 @@ class Transitions:
         """
         key, most = {"days": ("share", 1), "chance": ("chance", 1)}.get(arrow.kind, (arrow.kind, math.inf))
         written, census, where = strength_of(arrow), self._conditions.census, where_of(source, target)
-        names, slack = {**self._parameters(group, source), **self._conditions.now}, 0.0
+        names, slack = self.names_now(group, source), 0.0
         if self._disease.counts_in(written):
             if census is None:
                 return 0.0
@@ -216,6 +223,4 @@ class Transitions:
         def message(value: float, when: str) -> str:
             return f"{where}{when}: r0 is {value:g}, but a case here can infect at most {points[0, -1]:.4g} people."
 
-        bounded = self._program.bounded(r0, 0, points[0, -1], message)
-        assert isinstance(bounded, Node)
-        return kind, self._program.lookup(bounded, points)
+        return kind, self._program.lookup(self._program.bounded(r0, 0, points[0, -1], message), points)

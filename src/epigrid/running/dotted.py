@@ -18,17 +18,17 @@ def assign(data: dict[str, Any], name: str, value: Any, policies: Sequence[str])
     {'policy': [{'scale': {'mixing': 0.5}}]}
     """
     table, key = _holder(data, name, policies)
-    table[key] = _structured(value)
+    table[key] = structured(value)
 
 
 def look_up(data: dict[str, Any], name: str, policies: Sequence[str]) -> Any:
     """What one key holds in a scenario's plain data, or None."""
     table, key = _holder(data, name, policies)
-    return table.get(key)
+    return table[key] if isinstance(table, list) else table.get(key)
 
 
-def _holder(data: dict[str, Any], name: str, policies: Sequence[str]) -> tuple[dict[str, Any], str]:
-    """The table that a name leads to, made if it is missing, and the last key."""
+def _holder(data: dict[str, Any], name: str, policies: Sequence[str]) -> tuple[Any, Any]:
+    """The table that a name leads to, made if it is missing, and the last key. A list's are numbers from 1."""
     table: Any = data
     rest = name
     if name.startswith("policy."):
@@ -40,6 +40,8 @@ def _holder(data: dict[str, Any], name: str, policies: Sequence[str]) -> tuple[d
         table, rest = table.setdefault(key, {}), rest[len(key) + 1 :]
         if isinstance(table, list) and len(table) == 1:  # an arrow is kept as a list of one
             table = table[0]
+    if isinstance(table, list) and rest.isdecimal() and 0 < int(rest) <= len(table):
+        return table, int(rest) - 1
     if not isinstance(table, dict):
         raise InputError(f"{quoted(name)} is not a key of a table. Write it like world.radius.")
     return table, rest
@@ -72,7 +74,7 @@ def _policy(path: str, names: Sequence[str]) -> tuple[int, str]:
     raise InputError(f"policy.{path}: {error} A number from 1 to {len(names)} does as well.")
 
 
-def _structured(value: Any) -> Any:
+def structured(value: Any) -> Any:
     """A list, table or truth value that came as text, as all do from the command line."""
     if isinstance(value, str) and (value.startswith(("[", "{")) or value in ("true", "false")):
         with contextlib.suppress(InputError):

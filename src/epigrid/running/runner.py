@@ -37,7 +37,7 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
     imports = any(b in infected and a not in infected for a, b, arrow in disease.arrows if not arrow.by)
     if scenario.days is None and (imports or any(p.move and p.move.to in infected for p in scenario.policy)):
         return frozenset()  # they may decide how long a run waits for imported cases
-    read_early: list[Any] = [scenario.days, scenario.step, scenario.world, scenario.start]
+    read_early: list[Any] = [scenario.days, scenario.step, scenario.world, *_early_starts(scenario)]
     read_early += [[a.days, a.after, a.delay, a.share] for a in arrows] + [
         [g.share, g.contacts, g.born] for g in scenario.groups.values()
     ]
@@ -50,6 +50,15 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
     while more := used([value for p in scenario.policy for name, value in p.set.items() if name in fixed]) - fixed:
         fixed |= more
     return frozenset(scenario.parameters.keys() - fixed)
+
+
+def _early_starts(scenario: Scenario) -> list[Any]:
+    """The lines of [start] that a world is built on: all but plain counts of people, where everyone is in one place."""
+    disease, lines = scenario.compiled, scenario.written().get("start", {})
+    calibrated = (disease.reads_counts or disease.turns_over) and any(a.r0 is not None for *_, a in disease.arrows)
+    if scenario.world.spatial or scenario.days is None or calibrated or any("group" in one for one in lines.values()):
+        return [lines]
+    return [line for name, line in lines.items() if list(line) != ["count"] or name in disease.hosts]
 
 
 class Batcher(Simulation):

@@ -34,9 +34,9 @@ from epigrid.model.distributions import LAW_KEYS
 from epigrid.model.expression import evaluate
 from epigrid.model.group_files import GroupsFile, files_named, groups_from
 from epigrid.model.initial import Start, Starts
-from epigrid.model.parameters import Parameter, Parameters
+from epigrid.model.parameters import SERIES_KEYS, Parameter, Parameters, series_files
 from epigrid.model.policy import Policy, check_policies, names_of
-from epigrid.running.dotted import assign
+from epigrid.running.dotted import assign, structured
 from epigrid.schema import Number, Table
 from epigrid.worlds import KINDS, settings_for
 from epigrid.worlds.base import Settings, Setup
@@ -135,13 +135,16 @@ class Scenario(Table):
     def _sound(self, info: ValidationInfo) -> Self:
         # The files of groups decide what the columns of a result mean, so they are read once, here.
         files = (info.context or self._files).adding(self.world.given_files())
-        self._files = files.holding(files_named(self.group_table, self.contacts))
+        self._files = files.holding(self.model_files())
+        for name in sorted(self.compiled.parameters.timed):
+            if name in (fixed := self._fixed()):
+                raise InputError(f"[parameters] {name}: it {fixed[name]}, so it cannot follow a series. Give a number.")
         self.world.check(self.setup())
         return self
 
     @cached_property
     def compiled(self) -> Disease:
-        parameters = Parameters(self.parameters)  # type: ignore[arg-type]
+        parameters = Parameters(self.parameters, self._files, self.start_date)  # type: ignore[arg-type]
         moves = [pair for policy in self.policy for pair in policy.transfers]
         groups = groups_from(self.group_table, self.contacts, parameters.values, self._files)
         return Disease(self.disease, self.state_table, parameters, groups, moves)  # type: ignore[arg-type]
@@ -174,7 +177,7 @@ class Scenario(Table):
 
     @property
     def values(self) -> dict[str, float]:
-        """Each parameter's value."""
+        """Each parameter's value; on day 0, if it follows a series."""
         return dict(self.compiled.parameters.values)
 
     @property
@@ -237,14 +240,17 @@ class Scenario(Table):
     def set(self, /, **values: Any) -> "Scenario":
         """A copy with these parameter values. `days`, `step`, `groups` or a dotted name sets that key of the file.
 
+        A parameter takes a number, an expression, or a table such as {"days": [0, 30], "values": [0.5, 0.2]}.
         An uncertain parameter loses its law, and keeps its range.
         A policy is reached by its name or number, as in "policy.lockdown.lasts" or "policy.1.scale.transmission".
         """
         data = self.written()
         for name, value in values.items():
             if name in self.parameters:
-                kept = {key: item for key, item in data["parameters"][name].items() if key not in LAW_KEYS}
-                data["parameters"][name] = kept | {"value": value}
+                replaced = {"value", *LAW_KEYS, *SERIES_KEYS}
+                kept = {key: item for key, item in data["parameters"][name].items() if key not in replaced}
+                given = structured(value)
+                data["parameters"][name] = kept | (given if isinstance(given, dict) else {"value": given})
             elif "." in name or name in ("days", "step", "groups"):
                 assign(data, name, value, names_of(self.policy))
             else:
@@ -286,8 +292,12 @@ class Scenario(Table):
             draft.write_text(_text(data), encoding="utf-8")
 
     def named_files(self) -> list[str]:
-        """The files that the world, the groups and the contacts name."""
-        return list(dict.fromkeys([*self.world.named_files(), *files_named(self.group_table, self.contacts)]))
+        """The files that the world, the parameters, the groups and the contacts name."""
+        return list(dict.fromkeys([*self.world.named_files(), *self.model_files()]))
+
+    def model_files(self) -> list[str]:
+        """Those of them that are read as soon as the scenario is: all but the world's."""
+        return [*series_files(self.parameters), *files_named(self.group_table, self.contacts)]
 
     def _file_names(self) -> list[str]:
         return list(dict.fromkeys([*self.named_files(), *filter(self._files.has, self.world.side_files())]))
@@ -312,7 +322,7 @@ class Scenario(Table):
 
 
 _STAMP = {"format": FORMAT}
-_WITH_FILES = ("world", "groups", "contacts")
+_WITH_FILES = ("world", "parameters", "groups", "contacts")
 
 
 def build(data: Mapping[str, Any], files: Files, origin: str | None) -> Scenario:

@@ -16,7 +16,6 @@ from epigrid.io.archive import Folders, read_archive, write_archive
 from epigrid.io.output import PathLike
 from epigrid.kernels.random import key_of
 from epigrid.model.disease import Disease
-from epigrid.model.group_files import files_named
 from epigrid.model.policy import names_of
 from epigrid.release import RELEASE
 from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
@@ -200,11 +199,7 @@ class Simulation:
         header, folders = self._stored()
         scenario = self.scenario.packed()
         header["baseline"] = None if self._baseline is self.scenario else self._baseline.to_toml()
-        first = {
-            name: self._baseline.files.read(name)
-            for name in files_named(self._baseline.group_table, self._baseline.contacts)
-            if header["baseline"]
-        }
+        first = {name: self._baseline.files.read(name) for name in self._baseline.model_files() if header["baseline"]}
         for folder, files in {"files": scenario.files.packed, "baseline": first}.items():
             folders[folder] = {name: np.frombuffer(data, np.uint8) for name, data in files.items()}
         write_archive(

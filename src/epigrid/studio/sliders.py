@@ -41,13 +41,16 @@ class Sliders:
 
     def build(self, scenario: eg.Scenario, policies: Iterable[str]) -> None:
         self._pairs, self._badges = {}, {}
-        live = scenario.live_parameters
+        live, written = scenario.live_parameters, scenario.written().get("parameters", {})
+        series = [name for name, keys in written.items() if "value" not in keys]  # one handle cannot show a series
         sliders = {
             name: self._slider(name, value, scale_for(value, *scenario.ranges[name], name in live), name in live)
             for name, value in scenario.values.items()
+            if name not in series
         }
         sections = {
             "Parameters": [slider for name, slider in sliders.items() if name in live],
+            "These follow a series": [text(name, "name") for name in series],
             "Policies": [self._switch(name) for name in policies],
             "These restart the run": [slider for name, slider in sliders.items() if name not in live],
         }

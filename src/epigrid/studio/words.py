@@ -47,6 +47,7 @@ _FRENCH = {
     "Parameters": "Paramètres",
     "Policies": "Mesures",
     "in force": "en vigueur",
+    "These follow a series": "Ceux-ci suivent une série",
     "These restart the run": "Ceux-ci relancent la simulation",
     "{} shapes the world, so the run has restarted.": "{} façonne le monde : la simulation repart du début.",
     "Seed": "Graine",

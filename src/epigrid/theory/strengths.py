@@ -36,7 +36,9 @@ class Formulas:
         known: dict[Value, Any] = dict(inputs.items())
         with np.errstate(all="ignore"):
             for node in self.nodes:
-                if node.operands and node.stage == ON_TIME:
+                if node.points is not None and node.stage == ON_TIME:
+                    known[node] = np.interp(np.real(known[node.operands[0]]), *node.points)
+                elif node.operands and node.stage == ON_TIME:
                     known[node] = self._result(node.operation, *(known.get(each, each) for each in node.operands))
                 elif node not in known:
                     assert memory is not None

@@ -79,6 +79,7 @@ class _Seeding:
         self._start, self._disease, self._integers, self._label = setup.start, setup.disease, integer_counts, label
         self.people, self._room = counts.sum(axis=0), counts[setup.start.rest].astype(np.float64)
         self.by_group, self.transfers = any(line.groups for line in setup.start.placed), list[Transfer]()
+        self._varied = set(setup.inputs or ())
         self._elsewhere = 0.0  # people who were taken from no place in particular
         self._of_groups = dict[int, Floats]()  # per scope: those left in each group
 
@@ -137,10 +138,11 @@ class _Seeding:
 
     def _take(self, line: Placed, place: int, amount: float, share: float | None = None) -> None:
         rest, names = self._start.rest, len(self._disease.names)
-        if line.state != rest and (amount or share):
+        formula = line.formula if self._varied.intersection(self._disease.parameters.used_in(line.formula)) else None
+        if line.state != rest and (amount or share or formula):
             groups = line.groups or range(self._disease.copies if self.by_group else 1)
             pairs = [(rest + group * names, line.state + group * names) for group in groups]
-            self.transfers.append(Transfer(f"start {line.name}", pairs, amount, place, share))
+            self.transfers.append(Transfer(f"start {line.name}", pairs, amount, place, share, formula))
             self._elsewhere += amount * (place < 0)
         if place >= 0:
             self._room[place] -= amount

@@ -14,6 +14,7 @@ def notes_of(basis: Basis, long_run: LongRun) -> list[str]:
     cells = basis.transmits and basis.setting.neighbours and timed and not basis.structure
     level, settles = long_run.endemic_level, long_run.steady is not None
     averaged = basis.varies and settles
+    series = basis.disease.parameters.series
     notes = {
         "On a lattice the threshold lies above R0 = 1, since cases share their neighbours and soon use them up. "
         "Find it with epigrid threshold.": cells,
@@ -29,6 +30,7 @@ def notes_of(basis: Basis, long_run: LongRun) -> list[str]:
         ),
         "Strengths vary with day. R0, growth and stays are those of day 0. The equilibrium is that of the mean "
         "strengths in the run's last year, and runs may cycle around it.": averaged,
+        f"Of the parameters that follow a series ({', '.join(series)}), the values of day 0 are shown.": bool(series),
         "Arrows are shown before the groups' factors, and stays are means over the groups.": bool(scenario.groups),
         "Policies are left out. For their effect, use epigrid compare --without all.": bool(scenario.policy),
     }

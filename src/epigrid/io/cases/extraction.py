@@ -79,7 +79,7 @@ class Extraction:
             codes, columns = table.codes.copy(), [table.headers.index(header) for header in self.headers]
             codes[:, columns] *= wanted | undated
             values = replace(table, codes=codes).block(
-                self.headers, integer=not self._is_rate(), decimal=self.how.decimal, published=True
+                self.headers, integer=not (self.how.levels or self._is_rate()), decimal=self.how.decimal, published=True
             )
         lost = (undated & ~np.isnan(values)).any(axis=1)
         for header in [*self.axis.columns, *self.others] if lost.any() else ():
@@ -103,6 +103,11 @@ class Extraction:
         if self.how.count_rows or np.bincount(entries.slots).max() == 1:
             return entries
         over = sums.summed_over(entries, self.others)
+        if self.how.levels:
+            choice = f"{over[0]}={entries.labels(over[0])[0][0]}" if over else "COLUMN=LABEL"
+            raise InputError(
+                f"{self.table.name}: several rows share a date. Keep one, as with --where {quoted(choice)}."
+            )
         chosen: Sequence[str] = [header for header in self.where if entries.varies(header)]
         if not self.how.sum_rows:
             sums.check_kinds(entries, over)

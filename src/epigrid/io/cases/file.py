@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
 from epigrid.errors import InputError, warn
 from epigrid.examples import example_names, example_path
@@ -20,7 +20,14 @@ from epigrid.io.tables import LARGEST_FILE, DataTable, read_table
 if TYPE_CHECKING:
     import pandas as pd
 
-Data: TypeAlias = "PathLike | pd.DataFrame | pd.Series"
+Data: TypeAlias = "PathLike | pd.DataFrame | pd.Series | Content"
+
+
+class Content(NamedTuple):
+    """A file that has been read already, as those of a scenario have."""
+
+    name: str
+    content: bytes
 
 
 @overload
@@ -67,6 +74,8 @@ def bundled_data(name: str) -> Path | None:
 
 
 def _table(data: Data, how: Reading, asked: Sequence[str]) -> DataTable:
+    if isinstance(data, Content):
+        return read_table(data.content, data.name, how.sheet, keep_totals=True, asked=asked, encoding=how.encoding)
     if not isinstance(data, str | os.PathLike):
         indexed = data.ndim == 1 or any(data.index.names) or data.index.dtype.kind != "i"
         names = [name or ("date" if data.index.nlevels == 1 else "") for name in data.index.names]

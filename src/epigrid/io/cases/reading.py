@@ -29,6 +29,7 @@ class Reading:
     cumulative: bool = False  # the file holds running totals, and their differences are wanted
     count_rows: bool = False  # the file is a line list
     sum_rows: bool = False  # rows that share a date are added, whatever they seem to be
+    levels: bool = False  # the values are a parameter's: they need not be whole, and are never added
     weeks: str | None = None
     dated_by: str | None = None  # which day of its period a date is
     time_unit: str | None = None  # what the numbers in the column of times count
