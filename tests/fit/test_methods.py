@@ -15,6 +15,7 @@ from epigrid.inference.fit.optimum import covariance, minimise
 from epigrid.inference.fit.posterior import sample
 from epigrid.inference.fit.problem import Problem
 from epigrid.inference.fit.profile import Profile
+from epigrid.inference.fit.reporting import Report
 from epigrid.inference.fit.sequential_abc import simulate
 from epigrid.running.workers import workers
 
@@ -30,12 +31,13 @@ class Line(Problem):
     def shifts(self):
         return 3 * self.generator(9).normal(size=10_000) * self.random
 
-    def _simulated(self, pieces):
-        return [(values["a"] + values["b"] * X + self.shifts[runs.start]).clip(0) for values, runs in pieces]
+    def means(self, points, runs=None, **_):
+        a, b = self.value_table(points).T[..., None]
+        return (a + b * X + self.shifts[list(runs or [0] * len(points)), None]).clip(0)
 
 
 def line(data, noise="normal", random=False, seed=0):
-    return Line(None, [SimpleNamespace(values=data, kind="stock")], FREES, [1.0], NOISES[noise], seed, random)
+    return Line(None, [SimpleNamespace(values=data, kind="stock")], FREES, [Report()], NOISES[noise], seed, random)
 
 
 @pytest.fixture
@@ -87,7 +89,7 @@ def test_simulation_finds_a_known_posterior():
 
 
 def test_data_that_say_nothing_leave_the_prior(monkeypatch):
-    monkeypatch.setattr(Line, "_simulated", lambda _, pieces: [0 * X] * len(pieces))
+    monkeypatch.setattr(Line, "means", lambda _, points, *__: np.zeros((len(points), X.size)))
     with workers(threads=1) as pool:
         samples = simulate(line(0 * X, "poisson", random=True), 1000, pool, lambda _: None).samples
     for column in samples.T:

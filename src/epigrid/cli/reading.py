@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -103,7 +104,7 @@ def matches(items: list[str] | None) -> dict[str, str | None]:
     """--match OUTPUT=COLUMN. The column may be left out where the file has only one."""
     found: dict[str, str | None] = {}
     for item in items or ():
-        output, sign, column = (part.strip() for part in item.partition("="))
+        output, sign, column = (part.strip() for part in [*re.split(r"(=)(?![^\[]*\])", item, maxsplit=1), "", ""][:3])
         if not output or (sign and not column):
             raise InputError(f"--match {quoted(item)}: write it as OUTPUT=COLUMN, such as I=in_bed.")
         if output in found:

@@ -1,12 +1,14 @@
 """Data, the fit, its band, and the forecast past the last date."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from epigrid.inference.fit.outcome import Fit, FittedCurve
+from epigrid.inference.fit.outcome import Drift, Fit, FittedCurve
 from epigrid.plotting.style import FAINT, INK, SERIES, new_figure, people_axis, printable, styled
 
 _COLOUR, _AHEAD = SERIES[0], "#f3f3f3"
@@ -14,13 +16,24 @@ _COLOUR, _AHEAD = SERIES[0], "#f3f3f3"
 
 @styled
 def plot(fit: Fit, log: bool = False) -> Figure:
-    count = len(fit.curves)
-    figure = new_figure(8, 2.1 + 2.7 * count, fit.scenario.title)
-    panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
-    for axes, curve in zip(panels, fit.curves, strict=True):
+    count = len(fit.curves) + len(fit.drifts)
+    columns = 1 if count <= 3 else 2 if count <= 8 else math.ceil(math.sqrt(count * 0.75))
+    rows = math.ceil(count / columns)
+    figure = new_figure(max(8, 4.2 * columns), 2.1 + (2.7 if columns == 1 else 2.1) * rows, fit.scenario.title)
+    panels = list(figure.subplots(rows, columns, sharex=True, squeeze=False).flat)
+    for axes, curve in zip(panels, fit.curves, strict=False):
         _draw(axes, fit, curve, log)
-    panels[0].set_title(f"{_caption(fit)}\n{panels[0].get_title('left')}", color=FAINT, linespacing=1.5)
-    panels[-1].set_xlabel("" if fit.scenario.start_date else fit.unit.capitalize())
+    for axes, (name, drift) in zip(panels[len(fit.curves) :], fit.drifts.items(), strict=False):
+        _draw_drift(axes, fit, name, drift)
+    for axes in panels[count:]:
+        axes.remove()
+    for axes in panels[count - columns : count]:
+        axes.set_xlabel("" if fit.scenario.start_date else fit.unit.capitalize())
+        axes.tick_params(labelbottom=True)
+    caption = panels[0].annotate(_caption(fit), (0, 1), (0, 24), "axes fraction", "offset points", va="bottom")
+    caption.set(color=FAINT, linespacing=1.5, fontsize=panels[0].title.get_fontsize(), in_layout=columns == 1)
+    if columns > 1:  # the caption may be wider than a panel, so blank lines make its room
+        panels[0].set_title("\n" * (caption.get_text().count("\n") + 2) + panels[0].get_title("left"), color=FAINT)
     keys = {
         "Data": Line2D([], [], color=INK, marker="o", markersize=4.5, linewidth=0),
         "Median of the nearest runs" if fit.method == "abc" else "Fit": Line2D([], [], color=_COLOUR),
@@ -34,13 +47,28 @@ def plot(fit: Fit, log: bool = False) -> Figure:
 def _caption(fit: Fit) -> str:
     """The estimates, in lines that break between them."""
     lines = [""]
-    for name, value in [*fit.parameters.items(), *([("R0", fit.r0)] if fit.r0 else [])]:
+    for name, value in (row for row in fit.rows() if row[0].partition("[")[0] not in fit.drifts):
         estimate, low, high = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.3g}" for x in value)
         text = f"{printable(name)} {estimate} ({low} to {high})"
         if lines[-1] and len(lines[-1] + text) > 92:
             lines.append("")
         lines[-1] += f"{text}     "
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _draw_drift(axes: Axes, fit: Fit, name: str, drift: Drift) -> None:
+    last, end = max(one.observed.days[-1] for one in fit.curves), max(one.days[-1] for one in fit.curves)
+    days = np.union1d(drift.days[drift.days < end], [last, end])
+    times, seen = fit.dates(days) if fit.scenario.start_date else days, days <= last
+    line, low, high = (np.interp(days, drift.days, each) for each in drift[1:])
+    if end > last:
+        axes.axvspan(times[seen][-1], times[-1], color=_AHEAD, linewidth=0, zorder=0)
+    axes.fill_between(times, low, high, color=SERIES[1], alpha=0.2, linewidth=0)
+    axes.plot(times[seen], line[seen], color=SERIES[1])
+    axes.plot(times[days >= last], line[days >= last], color=SERIES[1], linestyle=(0, (3, 1.5)))
+    axes.set_title(printable(f"{name}, with its 95% interval"), color=FAINT)
+    axes.set_ylim(min(0, low.min()), min(1.05 * high.max(), 1.5 * high[seen].max()) if high.min() > 0 else None)
+    axes.margins(x=0.01)
 
 
 def _draw(axes: Axes, fit: Fit, curve: FittedCurve, log: bool) -> None:

@@ -1,43 +1,24 @@
 """Observed series, aligned with a scenario's clock and matched to the model outputs that they measure."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats
-from epigrid.errors import InputError, located, quoted, unknown, warn
-from epigrid.io.cases import CaseFile, Cases, Data, Reading
+from epigrid.errors import InputError, located, unknown, warn
+from epigrid.io.cases import CaseFile, Cases, Data, Panel, Reading
 from epigrid.io.cases.periods import weekday
 from epigrid.model.clock import Clock
-from epigrid.model.expression import split_name
+from epigrid.running.outputs import Outputs, Term, parts_of, written
 from epigrid.running.scenario import Scenario
 
 if TYPE_CHECKING:
     from epigrid.running.result.core import Result
 
 Match: TypeAlias = Mapping[str, str | Cases | None]
-_PREFIXES = {"stock": "", "new": "new_", "total": "total_"}
-_PLUS = re.compile(r"\+(?![^\[]*\])")  # between outputs, and not within I[65+]
-
-
-class Term(NamedTuple):
-    """Some compartments in one array of a `Record`, for one group or for all."""
-
-    array: str
-    states: tuple[int, ...]
-    group: int | None = None
-
-    def rows(self, result: "Result") -> Floats:
-        """The sum in each row, run after run."""
-        values = getattr(result.record, self.array)
-        if not values.shape[-1]:  # a closed population has no births or departures
-            return np.zeros(len(values))
-        values = values if self.group is None else values[:, :, [self.group]]
-        return np.asarray(values[..., list(self.states)].sum(axis=(1, 2, 3), dtype=float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,35 +32,77 @@ class Observed:
     days: Floats
     since: Floats
     values: Floats
+    unit: int = 1  # of the scenario's clock, in one of the file's
 
     @property
     def states(self) -> tuple[int, ...]:
         return tuple(state for term in self.terms for state in term.states)
 
     @property
+    def by_place(self) -> bool:
+        """Whether it needs results that keep the places apart."""
+        return any(term.place is not None for term in self.terms)
+
+    @property
+    def unlabelled(self) -> str:
+        """The output without its groups and places."""
+        return written([(name, None) for name, _ in parts_of(self.output)])
+
+    @property
     def incidence(self) -> str:
         """The output that counts the entries into the same compartments, such as new_D[old] for D[old]."""
-        names = (part.strip().removeprefix("total_") for part in _PLUS.split(self.output))
-        crosses = (term.array in ("births", "departures") for term in self.terms)
-        return "+".join(name if edge else f"new_{name}" for name, edge in zip(names, crosses, strict=True))
+        prefixes = ("" if term.array in ("births", "departures") else "new_" for term in self.terms)
+        parts = zip(prefixes, parts_of(self.output), strict=True)
+        return written([(prefix + name.removeprefix("total_"), label) for prefix, (name, label) in parts])
 
     def of(self, result: "Result") -> Floats:
-        """The model's values at the observation times, as (run, observation). A run that is over stays as it ended."""
-        rows, times = sum((term.rows(result) for term in self.terms), np.zeros(1)), result.times
-        curves = (own if self.kind == "stock" else own.cumsum() for own in np.split(rows, result.lengths.cumsum()[:-1]))
-        return np.array([self.at(times[: curve.size], curve) for curve in curves])
+        """The model's values at the observation times, as (run, observation)."""
+        return self.at(result.times, self.curves(result))
 
-    def at(self, times: Array, curve: Floats) -> Floats:
-        """Interpolate one run's `curve` linearly at the observation times; for incidence, take differences."""
-        values = np.interp(self.days, times, curve)
-        return np.asarray(values - np.interp(self.since, times, curve) if self.kind == "new" else values)
+    def curves(self, result: "Result") -> Floats:
+        """Prevalence or cumulative incidence, as (run, row). A run that is over stays as it ended."""
+        sums, lengths = sum((term.rows(result) for term in self.terms), np.zeros(1)), result.lengths[:, None]
+        rows = np.arange(lengths.max())
+        found = sums[lengths.cumsum(axis=0) - lengths + np.minimum(rows, lengths - 1)]
+        return np.asarray(found if self.kind == "stock" else (found * (rows < lengths)).cumsum(axis=1))
+
+    def at(self, times: Array, curves: Floats) -> Floats:
+        """Interpolate `curves` (…, row) linearly at the observation times; for incidence, take differences."""
+
+        def read(days: Floats) -> Floats:
+            position = np.interp(days, times, np.arange(times.size))
+            below = position.astype(int)
+            low, high = curves[..., below], curves[..., np.minimum(below + 1, times.size - 1)]
+            return np.asarray(low + (position - below) * (high - low))
+
+        return read(self.days) - read(self.since) if self.kind == "new" else read(self.days)
+
+    def following(self, end: float) -> Floats:
+        """The times of the observations to come, up to the first that reaches `end`. Months are the calendar's."""
+        cases, calendar, last = self.cases, self.cases.calendar, self.days[-1]
+        length = calendar.length * self.unit
+        if not calendar.regular:
+            length = float(np.median(np.diff(np.r_[self.since[0], self.days])[-5:])) or length
+        count = max(math.ceil((end - last) / length), 0) + 2
+        ahead = length * np.arange(count)
+        if calendar.regular:
+            times = calendar.shifted(cases.times[-1], np.arange(float(count)))
+            whole = self.kind == "new" or (self.kind == "total" and calendar.stated)
+            times = calendar.last_days(times) if whole else times
+            ahead = (times - times[0]) * self.unit
+        return np.asarray(last + ahead[1:][last + ahead[:-1] < end - 1e-9])
 
     def only(self, points: Array) -> "Observed":
         return replace(self, days=self.days[points], since=self.since[points], values=self.values[points])
 
 
-def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **reading: Any) -> list[Observed]:
+def observed(
+    scenario: Scenario, data: "Data | Cases | Panel | None", match: Match, by: str | None = None, **reading: Any
+) -> list[Observed]:
     """Read the series that `match` names, {output: column}, and check that they lie within the run.
+
+    An output may name a group or a place, as `new_I[old]` does. `by` is a column of such names: an output is then
+    matched with the rows of its own name, or with those of another, as in `cases[65+]`; or it stands for them all.
 
     >>> import epigrid as eg
     >>> flu = eg.load("tiny-sis").replace(start_date="1978-01-21")
@@ -91,63 +114,50 @@ def observed(scenario: Scenario, data: "Data | Cases | None", match: Match, **re
             "nothing is matched. Say which output each column measures, such as "
             f"--match {scenario.states[min(1, len(scenario.states) - 1)]}=COLUMN (or new_STATE, total_STATE)."
         )
-    outputs = {output: _output(output, scenario) for output in match}
-    how, clock = Reading(**reading), scenario.world.clock(scenario.setup())
-    if how.cumulative and all(kind != "new" for kind, _ in outputs.values()):
+    outputs, how, clock = Outputs(scenario), Reading(**reading), scenario.world.clock(scenario.setup())
+    with located("--match OUTPUT=COLUMN"):
+        kinds = {output: outputs.kind(output) for output in match}
+    if how.cumulative and "new" not in kinds.values():
         raise InputError("--cumulative turns totals into new counts, and no new_STATE is matched. Leave it out.")
-    file = None if data is None or isinstance(data, Cases) else CaseFile(data, how, match.values())
+    file = None if data is None or isinstance(data, Cases | Panel) else CaseFile(data, how, match.values(), by)
     found = []
     for output, column in match.items():
-        kind, terms = outputs[output]
-        if isinstance(column, Cases):
-            series = column
-        elif isinstance(data, Cases):
-            series = data
-        elif file is None:
+        kind, label = kinds[output], None
+        if isinstance(column, str) and (by or isinstance(data, Panel)) and len(parts := parts_of(column)) == 1:
+            column, label = parts[0]
+        source = column if isinstance(column, Cases) else file.panel(column, kind == "new") if file else data
+        if not isinstance(source, Cases | Panel):
             raise InputError("the data are missing. Name a file with --data.")
-        else:
-            series = file.series(column, differences=kind == "new")
-            if how.count_rows and kind == "total":
+        for name, series in _paired(output, source, label).items():
+            if file and how.count_rows and kind == "total":
                 series = replace(series, values=series.values.cumsum())
-        one = Observed(output, kind, terms, series, *_span(series, kind, scenario, clock))
-        found.append(_within_run(one, scenario, clock))
+            try:
+                terms = outputs.terms(name)
+            except InputError as error:
+                hint = " Leave its rows out with --where, or match each name by itself." * (name != output)
+                raise InputError(f"--match {name}: {error}{hint}") from None
+            unit = 1440 if series.dated and clock.unit == "minute" else 1
+            days, since, values = _span(series, kind, scenario)
+            one = Observed(name, kind, terms, series, days * unit, since * unit, values, unit)
+            found.append(_within_run(one, scenario, clock))
     return found
 
 
-def _output(output: str, scenario: Scenario) -> tuple[str, tuple[Term, ...]]:
-    disease = scenario.compiled
-    known = {
-        prefix + state: (kind, Term("counts" if kind == "stock" else "entries", (index,)))
-        for kind, prefix in _PREFIXES.items()
-        for index, state in enumerate(scenario.states)
-    }
-    people = tuple(np.flatnonzero(disease.people_columns).tolist())
-    if disease.is_open:
-        known["N"] = "stock", Term("counts", people)
-        for name in ("births", "departures"):
-            known = {name: ("new", Term(name, people)), f"total_{name}": ("total", Term(name, people))} | known
-    kinds, terms, groups = set(), [], disease.groups.names if disease.groups else ()
-    with located("--match OUTPUT=COLUMN"):
-        for part in _PLUS.split(output):
-            name, label = split_name(part.strip())
-            if name not in known:
-                raise unknown("output", name, known)
-            kind, term = known[name]
-            if label is not None:
-                if (label := label.strip("'\" ")) not in groups:
-                    raise unknown("group", label, groups)
-                if not set(term.states) <= set(people):
-                    raise InputError(f"{name} is of another host, which has no groups.")
-                term = term._replace(group=groups.index(label))
-            kinds.add(kind)
-            terms.append(term)
-    if len(kinds) > 1:
-        raise InputError(f"--match {quoted(output)}: add stocks to stocks, new_ to new_ and total_ to total_.")
-    return kinds.pop(), tuple(terms)
+def _paired(output: str, source: Cases | Panel, label: str | None) -> dict[str, Cases]:
+    """The series of an output; or, if neither it nor the column names a label, one output for each label."""
+    if isinstance(source, Cases) or not source.by:
+        return {output: source if isinstance(source, Cases) else source[""]}
+    named, parts = {key: replace(one, name=f"{one.name}[{key}]") for key, one in source.items()}, parts_of(output)
+    if (label := label or next((own for _, own in parts if own), None)) is None:
+        return {written([(name, key) for name, _ in parts]): series for key, series in named.items()}
+    if label not in named:
+        problem = source.refused.get(label) or unknown(source.by, label, named)
+        raise InputError(f"--match {output}: {problem} Name the file's rows after the column, as in =COLUMN[LABEL].")
+    return {output: named[label]}
 
 
-def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[Floats, Floats, Floats]:
-    """(days, since, values) on the scenario's clock: each value covers the interval (since, days]."""
+def _span(series: Cases, kind: str, scenario: Scenario) -> tuple[Floats, Floats, Floats]:
+    """(days, since, values) from the scenario's day 0: each value covers the interval (since, days]."""
     shift = series.days(scenario.start_date)[0] - series.times[0]
     if kind == "new":
         series = series.across_gaps()
@@ -160,8 +170,7 @@ def _span(series: Cases, kind: str, scenario: Scenario, clock: Clock) -> tuple[F
         since, until = series.first - 1, series.last
     else:
         since = until = series.times if kind == "stock" else series.totalled
-    unit = 1440 if series.dated and clock.unit == "minute" else 1
-    return (until + shift) * unit, (since + shift) * unit, series.values
+    return until + shift, since + shift, series.values
 
 
 def _within_run(found: Observed, scenario: Scenario, clock: Clock) -> Observed:

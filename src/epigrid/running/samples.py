@@ -10,9 +10,11 @@ import numpy as np
 from epigrid.arrays import Floats
 from epigrid.errors import InputError, located, quoted, unknown, warn
 from epigrid.io.source import read_bytes
+from epigrid.model.expression import split_name
 from epigrid.running.scenario import Scenario
 
-_BOOKKEEPING = ("run", "chain", "draw", "iteration", "sample", "index", "reporting", "reporting_share")
+_BOOKKEEPING = ("run", "chain", "draw", "iteration", "sample", "index")
+_OF_REPORTS = ("reporting", "reporting_share", "delay", "reporting_delay")
 
 
 def read_samples(source: Any, scenarios: list[Scenario]) -> dict[str, Floats]:
@@ -35,9 +37,17 @@ def read_samples(source: Any, scenarios: list[Scenario]) -> dict[str, Floats]:
 
 
 def key_for(scenario: Scenario, name: str) -> str | None:
-    """What `Scenario.set` calls a column: a parameter, a dotted key, or start.I for the size of a start."""
+    """What `Scenario.set` calls a column: a parameter, a dotted key, start.I for the size of a start, or p[14]
+    for the value of a series on one of its days.
+    """
     if name in scenario.parameters:
         return name
+    base, day = split_name(name)
+    if (series := scenario.compiled.parameters.series.get(base)) and not scenario.compiled.parameters.written[
+        base
+    ].file:
+        days = [each if isinstance(each, str) else f"{each:g}" for each in series.days]
+        return f"parameters.{base}.values.{days.index(day) + 1}" if day in days else None
     section, _, rest = name.partition(".")
     if section == "start" and rest in scenario.states:
         return name + (".share" if "share" in scenario.written().get("start", {}).get(rest, {}) else ".count")
@@ -79,7 +89,9 @@ def _wanted(source: str, names: Mapping[str, str], scenarios: list[Scenario]) ->
 
 
 def _is_bookkeeping(header: str) -> bool:
-    return header.strip(".").lower() in (*_BOOKKEEPING, "") or header.startswith(("reporting.", "Unnamed: ", "column "))
+    return header.strip(".").lower() in (*_BOOKKEEPING, *_OF_REPORTS, "") or header.startswith(
+        ("reporting.", "delay.", "Unnamed: ", "column ")
+    )
 
 
 def _checked(source: str, columns: dict[str, Floats], place: Callable[[int, str], str]) -> dict[str, Floats]:

@@ -77,6 +77,7 @@ def compare(
     usual = min(filter(None, affordable.values()), default=1)
     runs = checked_integer(usual if runs is None else runs, "runs", 1, 10**9)
     results: dict[str, Result] = {}
+    by_place = any(one.by_place for one in series) or None
 
     def report(done: float, _: float | None) -> None:
         if progress:
@@ -85,7 +86,14 @@ def compare(
     for name, scenario in variants.items():
         several = runs if affordable[name] else 1
         results[name] = run(
-            scenario, several, seed, uncertain=drawn[name], threads=threads, cluster=cluster, progress=report
+            scenario,
+            several,
+            seed,
+            uncertain=drawn[name],
+            by_place=by_place,
+            threads=threads,
+            cluster=cluster,
+            progress=report,
         )
 
     def with_deadline(method: str) -> Progress:

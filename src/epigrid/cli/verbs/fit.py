@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _METHODS = {
     "profile": "Maximum likelihood, with 95% intervals from the profile",
     "posterior": "Maximum likelihood, with 95% intervals from the posterior",
+    "walk": "The most probable values under a random walk, with 95% intervals from the posterior",
     "abc": "Medians and 95% intervals by approximate Bayesian computation",
 }
 
@@ -35,11 +36,24 @@ def fit(
     free: Annotated[
         Texts, Option(metavar="NAME=LOW:HIGH", help="A parameter to estimate, or start.STATE. Repeatable.")
     ] = None,
+    every: Annotated[
+        Texts, Option(metavar="NAME=DAYS", help="Let a parameter drift, with a value every so many days. Repeatable.")
+    ] = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="A column of groups or places: each gets a series of its own.")
+    ] = None,
     noise: Annotated[str, Option(metavar="negbin|poisson|normal", help="How the data scatter.")] = "negbin",
     reporting: Annotated[
         Texts,
         Option(metavar="SHARE", help="The share reported: 0.3, or 0.1:1 to estimate it; OUTPUT=... for one series."),
     ] = None,
+    delay: Annotated[
+        Texts,
+        Option(
+            metavar="MEAN,SD", help="Days until a report: 5, or 5,2, or 2:10,2 to estimate the mean; OUTPUT=... too."
+        ),
+    ] = None,
+    weekdays: Annotated[bool, Option("--weekdays", help="Allow for a day-of-week effect in daily counts.")] = False,
     posterior: Annotated[bool, Option("--posterior", help="Take the intervals from samples, by emcee.")] = False,
     forecast: Annotated[float | None, Option(metavar="DAYS", help="How far to look past the data.")] = None,
     out: Annotated[
@@ -47,6 +61,7 @@ def fit(
         Option(help="The fitted scenario (.toml), the table (.csv) or the figure (.png, .svg, .pdf). Repeatable."),
     ] = None,
     curves: Annotated[Path | None, Option(help="A .csv of the data, fit, band and forecast.")] = None,
+    quantiles: Annotated[Path | None, Option(help="A .csv of the forecast, as the forecast hubs' table.")] = None,
     samples: Annotated[Path | None, Option(help="A .csv of draws from the posterior. Implies --posterior.")] = None,
     log: Annotated[bool, Option("--log", help="Draw the figure on a logarithmic scale.")] = False,
     runs: Annotated[
@@ -67,16 +82,27 @@ def fit(
 
     loaded = options.scenario_from(scenario, changes, days)
     data = scenario if data is None and bundled_data(scenario) else data
-    files = [*((path, (".toml", ".csv", *FIGURES)) for path in out or ()), (curves, (".csv",)), (samples, (".csv",))]
+    files = [
+        *((path, (".toml", ".csv", *FIGURES)) for path in out or ()),
+        *((path, (".csv",)) for path in (curves, quantiles, samples)),
+    ]
     options.check_outputs(files, loaded, reading.inputs(data, scenario))
+    if quantiles and forecast == 0:
+        raise InputError("--quantiles writes the forecast, and --forecast 0 asks for none. Give it some days.")
+    means, spreads = _delays(delay or [])
     with progress_bar("Fitting") as progress:
         found = eg.fit(
             loaded,
             data,
             reading.matches(match),
             _ranges(free or []),
+            every=_intervals(every or []),
+            by=by,
             noise=noise.lower(),
             reporting=_reporting(reporting or []),
+            delay=means,
+            delay_sd=spreads,
+            weekdays=weekdays,
             posterior=posterior or samples is not None,
             forecast=forecast,
             runs=runs,
@@ -93,6 +119,8 @@ def fit(
             found.save(path)
     if curves:
         write_csv(curves, [found.forecast()])
+    if quantiles:
+        write_csv(quantiles, [found.quantiles()])
     if samples:
         write_csv(samples, [found.samples])
     _report(found, [path for path, _ in files if path], json)
@@ -119,14 +147,46 @@ def _ranges(items: list[str]) -> dict[str, Any]:
     return found
 
 
-def _reporting(items: list[str]) -> Any:
-    found: dict[str, Any] = {}
+def _intervals(items: list[str]) -> dict[str, float]:
+    found = {}
+    for item in items:
+        name, _, text = (part.strip() for part in item.partition("="))
+        if name in found:
+            raise InputError(f"--every names {name} twice. Give it one interval.")
+        found[name] = _numbers(text, (1,), f"--every {quoted(item)}: write it as NAME=DAYS, such as beta=14.")
+    return found
+
+
+def _by_output(items: list[str], flag: str, what: str) -> dict[str, str]:
+    """The texts of a flag that is given once for all series, under "", or as OUTPUT=… for each."""
+    found: dict[str, str] = {}
     for item in items:
         output, _, text = (part.strip() for part in item.rpartition("="))
         if output in found or (found and "" in (output, *found)):
-            raise InputError("--reporting gives two shares for one series. Give one for all, or OUTPUT=SHARE for each.")
-        found[output] = _numbers(text, (1, 2), f"--reporting {quoted(item)}: write a share, 0.3, or a range, 0.1:1.")
+            raise InputError(
+                f"{flag} gives two {what}s for one series. Give one for all, or OUTPUT={what.upper()} for each."
+            )
+        found[output] = text
+    return found
+
+
+def _reporting(items: list[str]) -> Any:
+    found = {
+        output: _numbers(text, (1, 2), f"--reporting {quoted(text)}: write a share, 0.3, or a range, 0.1:1.")
+        for output, text in _by_output(items, "--reporting", "share").items()
+    }
     return found.get("", found or None)
+
+
+def _delays(items: list[str]) -> tuple[Any, Any]:
+    """The means, and the standard deviations."""
+    means, spreads = {}, {}
+    for output, text in _by_output(items, "--delay", "delay").items():
+        mean, comma, spread = text.partition(",")
+        message = f"--delay {quoted(text)}: write the days, 5; with their standard deviation, 5,2; or a range, 2:10,2."
+        means[output] = _numbers(mean, (1, 2), message)
+        spreads[output] = _numbers(spread, (1,), message) if comma else 0.0
+    return means.get("", means or None), spreads.get("", spreads or None)
 
 
 def _report(found: "Fit", files: list[Path], json: bool) -> None:
@@ -136,16 +196,18 @@ def _report(found: "Fit", files: list[Path], json: bool) -> None:
         (note if json else say)(curve.observed.cases.understood, style="dim")
     if json:
         estimates = {name: value._asdict() for name, value in found.parameters.items()}
-        about = ("method", "noise", "noise_levels", "log_likelihood", "runs", "seed", "warnings")
+        about = ("method", "noise", "noise_levels", "weekdays", "log_likelihood", "runs", "seed", "warnings")
         report = {"title": found.scenario.title, "parameters": estimates, "r0": found.r0 and found.r0._asdict()}
         show_json(report | {key: getattr(found, key) for key in about} | {"files": files})
         return
     noise = NOISES[found.noise]
     say(f"\n{found.scenario.title or found.scenario.origin}", "bold")
     say(_METHODS[found.method] + (f", from {found.runs:,} runs, seed {found.seed}.\n" if found.runs else ".\n"))
-    show_table(["", "Estimate", "Low", "High"], found.to_pandas().itertuples(index=False))
+    show_table(["", "Estimate", "Low", "High"], [(name, *map(float, value)) for name, value in found.rows()])
     levels = ", ".join(f"{number(round(level, 9))} in {output}" for output, level in found.noise_levels.items())
     say(f"\nNoise: {noise.name}" + (f"; {noise.level_name}: {levels}." if levels else "."))
+    for output, factors in found.weekdays.items():
+        say(f"Day-of-week factors in {output}: {', '.join(f'{day} {value:.2f}' for day, value in factors.items())}.")
     for curve in found.curves:
         if (day := curve.days[-1]) > curve.observed.days[-1]:
             when = found.dates(day).astype("M8[D]") if curve.observed.cases.dated else f"{found.unit} {day:g}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from epigrid.arrays import Floats
+from epigrid.arrays import Floats, Ints
 from epigrid.errors import EpigridError
 from epigrid.inference.fit.free import FreeParameter
 from epigrid.inference.fit.outcome import Estimate
@@ -12,10 +12,11 @@ from epigrid.inference.fit.problem import Problem
 from epigrid.model.arrows import ANYONE
 
 _INFLATION = 5  # variance inflation factor; for two parameters, a correlation of 0.9
+_TRIED = (0.0, 0.23, 0.48, 0.77, 1.0)  # points of a range
 
 
 def check_data(problem: Problem) -> Iterator[str]:
-    for series in problem.series:
+    for series in {series.unlabelled: series for series in problem.series}.values():
         states = [problem.scenario.states[index] for index in series.states]
         new = series.incidence
         sources = {link[0] for link in problem.scenario.compiled.arrows}
@@ -45,6 +46,40 @@ def _ends_reached(free: FreeParameter, found: Estimate, sampled: bool) -> list[s
     return ["lower"] * (low <= margin) + ["upper"] * (high >= 1 - margin)
 
 
+def without_effect(problem: Problem, points: Floats, runs: Ints) -> list[str]:
+    """The free parameters that change nothing in these runs, wherever in its range each is put."""
+    means, found = problem.means(points, runs.tolist()), []
+    for index, free in enumerate(problem.frees):
+        trials = np.tile(points, (len(_TRIED), 1))
+        trials[:, index] = np.repeat(_TRIED, len(points))
+        if free.day is None:
+            gaps = np.abs(problem.means(trials, np.tile(runs, len(_TRIED)).tolist()) - np.tile(means, (len(_TRIED), 1)))
+            found += [free.name] * bool(np.isfinite(gaps).any() and not (gaps > 1e-9 * np.nanmax(means)).any())
+    for walk in problem.walks:
+        trials = points[[0, 0]]
+        trials[:, walk.columns] = [[_TRIED[1]], [_TRIED[-2]]]
+        found += [walk.name] * np.array_equal(*problem.means(trials))
+    return found
+
+
+def check_effects(problem: Problem, idle: Sequence[str]) -> Iterator[str]:
+    outputs = " or ".join(dict.fromkeys(series.unlabelled for series in problem.series))
+    for name in idle:
+        yield (
+            f"The data cannot pin down {name}: it has no effect on {outputs} while there are data, so its estimate "
+            "means nothing. Check that the scenario uses it, or match an output that it changes."
+        )
+
+
+def check_walks(problem: Problem, estimates: Mapping[str, Estimate]) -> Iterator[str]:
+    for walk in problem.walks:
+        for free in (problem.frees[column] for column in walk.columns):
+            if not 0.005 < (unit := free.unit(estimates[free.name].estimate)) < 0.995:
+                which = f"lower bound, {free.low:g}" if unit < 0.5 else f"upper bound, {free.high:g}"
+                yield f"{walk.name} reaches its {which}, on day {free.day:g}. Widen its range, if that makes sense."
+                break
+
+
 def check_estimates(
     frees: Sequence[FreeParameter], estimates: Mapping[str, Estimate], correlation: Floats, sampled: bool
 ) -> Iterator[str]:
@@ -66,7 +101,7 @@ def check_estimates(
             what = f"{free.name} sits on" if on_it else f"The interval of {free.name} is cut short by"
             yield f"{what} its {ends[0]} bound, {bound:g}. Widen its range, if values beyond make sense."
     inflation = np.diag(np.linalg.inv(correlation + 1e-12 * np.eye(len(frees))))
-    confounded = np.flatnonzero((inflation > _INFLATION) & loose).tolist()
+    confounded = np.flatnonzero((inflation > _INFLATION) & np.array(loose, bool)).tolist()
     likeness = np.abs(correlation) - 2 * np.eye(len(frees))
     partners = {i: confounded[int(likeness[i, confounded].argmax())] for i in confounded}
     pairs = {(min(i, j), max(i, j)) for i, j in partners.items() if i != j}

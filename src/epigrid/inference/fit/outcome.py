@@ -1,11 +1,13 @@
 """The result of `fit`: estimates, fitted curves and their export."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats
+from epigrid.errors import InputError
+from epigrid.inference.hub_table import hub_table
 from epigrid.io.cases.series import tidy
 from epigrid.io.output import PathLike, suffix_of, write_csv
 from epigrid.running.observations import Observed
@@ -32,6 +34,16 @@ class FittedCurve(NamedTuple):
     fit: Floats
     low: Floats
     high: Floats
+    quantiles: Floats  # (day, level), at the levels of the forecast hubs
+
+
+class Drift(NamedTuple):
+    """A parameter that drifts: its values on these days and their 95% intervals, carried on past the data."""
+
+    days: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +55,7 @@ class Fit:
     scenario: Scenario
     parameters: dict[str, Estimate]
     r0: Estimate | None
-    method: str  # "profile", "posterior" or "abc"
+    method: str  # "profile", "posterior", "walk" or "abc"
     noise: str
     noise_levels: dict[str, float]  # per output
     log_likelihood: float | None  # at the estimate; a stochastic world has none
@@ -52,17 +64,22 @@ class Fit:
     warnings: tuple[str, ...]
     seed: int
     runs: int | None  # how many a stochastic world made
+    drifts: dict[str, Drift] = field(default_factory=dict)
+    weekdays: dict[str, dict[str, float]] = field(default_factory=dict)  # per output, the factor on each day's count
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value.estimate:.4g}" for name, value in self.parameters.items())
         return f"<Fit of {self.scenario.title!r}: {values}>"
 
+    def rows(self) -> list[tuple[str, Estimate]]:
+        """Each parameter, and then R0."""
+        return [*self.parameters.items(), *([("R0", self.r0)] if self.r0 else [])]
+
     def to_pandas(self) -> "pd.DataFrame":
         """A row per parameter, and one for R0: parameter, estimate, low, high."""
         import pandas as pd
 
-        rows = [*self.parameters.items(), *([("R0", self.r0)] if self.r0 else [])]
-        return pd.DataFrame([(name, *value) for name, value in rows], columns=["parameter", *Estimate._fields])
+        return pd.DataFrame([(name, *value) for name, value in self.rows()], columns=["parameter", *Estimate._fields])
 
     def forecast(self) -> "pd.DataFrame":
         """The fitted curves as a table: output, day, date, data, fit, low, high; for incidence, covers (in days)."""
@@ -78,6 +95,27 @@ class Fit:
             table |= {"data": data, "fit": curve.fit, "low": curve.low, "high": curve.high}
             table |= {"covers": tidy(curve.days - curve.since)} if observed.kind == "new" else {}
             tables.append(pd.DataFrame(table))
+        return pd.concat(tables, ignore_index=True)
+
+    def quantiles(self) -> "pd.DataFrame":
+        """The forecast as the hubs' table: 23 quantiles for each period after the data, noise included.
+
+        Where several series were fitted, the column `target` tells them apart.
+        """
+        import pandas as pd
+
+        tables = []
+        for curve in self.curves:
+            observed = curve.observed
+            rows = np.flatnonzero(np.isin(curve.days, observed.following(curve.days[-1])))
+            if rows.size:
+                ends = (
+                    self.dates(curve.days[rows]).astype("M8[D]") if self.scenario.start_date else tidy(curve.days[rows])
+                )
+                labels = {"target": [observed.output]} if len(self.curves) > 1 else {}
+                tables.append(hub_table(curve.quantiles[None, rows], ends, labels))
+        if not tables:
+            raise InputError("the forecast does not reach the next period of the data. Look further, with --forecast.")
         return pd.concat(tables, ignore_index=True)
 
     @property

@@ -15,7 +15,7 @@ _WANTED, _MOST_STEPS, _CHECK_EVERY = 600, 4000, 50  # effective sample size; ste
 
 def _log_posterior(problem: Problem, points: Floats) -> Floats:
     found, inside = np.full(len(points), -math.inf), np.flatnonzero(((points >= 0) & (points <= 1)).all(axis=1))
-    for index, mean in zip(inside, problem.attempts(points[inside]), strict=True):
+    for index, mean in zip(inside, problem.means(points[inside]), strict=True):
         if np.isfinite(mean).all():
             found[index] = sum(problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
     return found

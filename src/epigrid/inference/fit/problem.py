@@ -1,29 +1,27 @@
-"""The fitting problem shared by all methods: expected observations and likelihood at a point of the unit cube."""
+"""The fitting problem shared by all methods: expected observations and likelihood at points of the unit cube."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from epigrid.arrays import Floats
-from epigrid.errors import EpigridError, InputError, warn
-from epigrid.inference.fit.free import FreeParameter
+from epigrid.arrays import Floats, Ints
+from epigrid.errors import InputError, warn
+from epigrid.inference.fit.free import FreeParameter, Walk, walks_among
 from epigrid.inference.fit.noise import Noise
+from epigrid.inference.fit.reporting import Report, delayed
+from epigrid.inference.fit.simulator import RunCache, Simulator
+from epigrid.io.cases.series import tidy
 from epigrid.io.tables.words import counted
 from epigrid.model.clock import Clock
 from epigrid.running.observations import Observed
-from epigrid.running.result.core import Result
-from epigrid.running.runner import Piece, Runner
 from epigrid.running.scenario import Scenario
-from epigrid.running.simulation import Simulation
-from epigrid.running.workers import check_cancelled
 
 LEVEL = 0.95  # of every interval and band
-RunCache = dict[tuple[float, ...], Floats]  # keyed by (run, *parameter values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class Problem:
     scenario: Scenario
     series: Sequence[Observed]
     frees: Sequence[FreeParameter]
-    shares: Sequence[float | str]  # reported, per series: a number, or the name of a FreeParameter
+    reports: Sequence[Report]  # per series
     noise: Noise
     seed: int
     random: bool
@@ -50,81 +48,85 @@ class Problem:
     def clock(self) -> Clock:
         return self.scenario.world.clock(self.scenario.setup())
 
+    @cached_property
+    def walks(self) -> list[Walk]:
+        return walks_among(self.frees)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.scenario, self.series, [free for free in self.frees if free.key], self.seed)
+
+    @property
+    def spare(self) -> int:
+        """The degrees of freedom that the data have left, before any are spent on drifting values."""
+        weekdays = 6 * sum(report.weekdays is not None for report in self.reports)
+        return self.data.size - sum(free.day is None for free in self.frees) - weekdays
+
     def values(self, point: Floats) -> list[float]:
         return [free.value(unit) for free, unit in zip(self.frees, point, strict=True)]
 
+    def value_table(self, points: Floats) -> Floats:
+        """`values` for each point."""
+        table = np.column_stack([free.at(units) for free, units in zip(self.frees, points.T, strict=True)])
+        return np.where([free.integer for free in self.frees], table.round(), table)
+
     def scenario_with(self, values: Sequence[float]) -> Scenario:
-        return self.scenario.set(**self._keyed(values))
+        keyed: dict[str, Any] = {free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}
+        for name, days, columns in self.walks:
+            keyed[name] = {"days": tidy(days).tolist(), "values": [values[column] for column in columns]}
+        return self.scenario.set(**keyed)
 
-    def mean(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
-        """The expected observations at `point`, scaled by the reporting shares. Runs are memoised in `cache`."""
-        cache = {} if cache is None else cache
-        self._simulate([(point, run)], cache)
-        total = np.zeros(self.data.size)
-        for values, weight in self._blend(point):
-            total += weight * cache[run, *self._keyed(values).values()]
-        named = {free.name: value for free, value in zip(self.frees, self.values(point), strict=True)}
-        for part, share in zip(self.parts, self.shares, strict=True):
-            total[part] *= named[share] if isinstance(share, str) else share
-        return total
+    def mean(self, point: Floats, run: int = 0) -> Floats:
+        """The expected observations at one point, or the error for which the scenario rejects it."""
+        return np.asarray(self.means(point[None], [run], strict=True)[0])
 
-    def attempt(self, point: Floats, run: int = 0, cache: RunCache | None = None) -> Floats:
-        """As `mean`, but all NaN instead of an error if the scenario rejects these values."""
-        with contextlib.suppress(EpigridError):
-            return self.mean(point, run, cache)
-        return np.full(self.data.size, np.nan)
+    def means(
+        self, points: Floats, runs: Sequence[int] | None = None, cache: RunCache | None = None, strict: bool = False
+    ) -> Floats:
+        """The expected observations as (point, datum), from one batch. They are NaN for values that are rejected."""
+        if not len(points):
+            return np.empty((0, self.data.size))
+        values, owners, weights = self._corners(points)
+        numbers = np.zeros(len(points), np.int64) if runs is None else np.asarray(runs)
+        keyed = values[:, [free.key is not None for free in self.frees]]
+        curves = self.simulator.curves(keyed, numbers[owners], {} if cache is None else cache, strict)
+        named = dict(zip((free.name for free in self.frees), values.T, strict=True))
+        found = np.zeros((len(points), self.data.size))
+        np.add.at(found, owners, weights[:, None] * self._reported(curves, named))
+        return found
 
-    def attempts(self, points: Iterable[Floats], runs: Iterable[int] = itertools.repeat(0)) -> Floats:
-        """`attempt` at each point, as (point, datum), with the runs made in one batch where they can be."""
-        cases, cache = list(zip(points, runs, strict=False)), RunCache()
-        with contextlib.suppress(EpigridError):
-            self._simulate(cases, cache)
-        return np.reshape([self.attempt(point, run, cache) for point, run in cases], (len(cases), self.data.size))
+    def _corners(self, points: Floats) -> tuple[Floats, Ints, Floats]:
+        """The values to run, each with the number of its point and its weight there.
 
-    def _blend(self, point: Floats) -> Iterator[tuple[list[float], float]]:
-        if self.random:
-            yield self.values(point), 1.0
-            return
-        for corner in itertools.product(*(free.between(unit) for free, unit in zip(self.frees, point, strict=True))):
-            yield [value for value, _ in corner], math.prod(weight for _, weight in corner)
+        In a deterministic world a stepped parameter is a blend of its two neighbouring values.
+        """
+        values, owners, weights = self.value_table(points), np.arange(len(points)), np.ones(len(points))
+        for index, free in enumerate(self.frees):
+            if free.stepped and not self.random:
+                below, above, part = free.between(points[owners, index])
+                values, owners = np.vstack([values, values]), np.r_[owners, owners]
+                values[:, index], weights = np.r_[below, above], np.r_[weights * (1 - part), weights * part]
+                values, owners, weights = (each[weights > 0] for each in (values, owners, weights))
+        return values, owners, weights
 
-    @cached_property
-    def _end(self) -> float:
-        return max(float(series.days[-1]) for series in self.series)
-
-    @cached_property
-    def _runner(self) -> Runner:
-        return Runner(self.scenario.set(days=self._end), self.seed)
-
-    def _keyed(self, values: Sequence[float]) -> dict[str, float]:
-        return {free.key: value for free, value in zip(self.frees, values, strict=True) if free.key}
-
-    def _simulate(self, cases: Sequence[tuple[Floats, int]], cache: RunCache) -> None:
-        """Put into `cache` the runs that these points need."""
-        needed = [(run, self._keyed(values)) for point, run in cases for values, _ in self._blend(point)]
-        pieces = {
-            key: (values, range(run, run + 1))
-            for run, values in needed
-            if (key := (run, *values.values())) not in cache
-        }
-        cache |= zip(pieces, self._simulated(list(pieces.values())), strict=True)
-
-    def _simulated(self, pieces: list[Piece]) -> Iterator[Floats]:
-        for result in self._results(pieces):
-            yield from np.hstack([one.of(result) for one in self.series]).clip(0)
-
-    def _results(self, pieces: list[Piece]) -> Iterator[Result]:
-        if self.clock.unit == "day":
-            yield from (result for result, _ in self._runner.results(pieces))
-            return
-        for values, runs in pieces:  # a venue may empty before its data end
-            check_cancelled()
-            simulation = Simulation(self.scenario.set(**values), self.seed, run=runs.start, threads=1, by_place=False)
-            simulation.advance(self._end)
-            yield simulation.result()
+    def _reported(self, curves: Floats, named: dict[str, Floats]) -> Floats:
+        """(run, datum), from curves as (run, series, row)."""
+        found, times, row = [], self.simulator.times, self.simulator.clock.row_length
+        for index, (series, report) in enumerate(zip(self.series, self.reports, strict=True)):
+            share, delay = (
+                named[each] if isinstance(each, str) else np.full(len(curves), each)
+                for each in (report.share, report.delay)
+            )
+            curve = delayed(curves[:, index], delay / row, report.delay_sd / row) if report.delay else curves[:, index]
+            found.append(series.at(times, curve).clip(0) * share[:, None] * report.factors(series))
+        return np.hstack(found)
 
     def levels(self, mean: Floats) -> list[float]:
         return [self.noise.best_level(self.data[part], mean[part]) for part in self.parts]
+
+    def unbiased_levels(self, mean: Floats, spare: float) -> list[float]:
+        """The noise levels, raised for the part of the noise that a fit with so many spare data has absorbed."""
+        return [level * math.sqrt(self.data.size / spare) for level in self.levels(mean)]
 
     def deviance(self, mean: Floats, levels: Sequence[float] | None = None) -> float:
         """−2 log likelihood, by default at the maximum-likelihood noise levels."""
@@ -133,9 +135,10 @@ class Problem:
         pairs = zip(self.parts, levels or self.levels(mean), strict=True)
         return sum(self.noise.deviance(self.data[part], mean[part], level) for part, level in pairs)
 
-    def residuals(self, mean: Floats, levels: Sequence[float]) -> Floats:
+    def residuals(self, means: Floats, levels: Sequence[float]) -> Floats:
+        """Deviance residuals, in the shape of `means`."""
         pairs = zip(self.parts, levels, strict=True)
-        return np.concatenate([self.noise.residuals(self.data[part], mean[part], level) for part, level in pairs])
+        return np.hstack([self.noise.residuals(self.data[part], means[..., part], level) for part, level in pairs])
 
     def generator(self, purpose: int) -> np.random.Generator:
         """A random stream per `purpose`. It is used in the calling thread only, so workers cannot affect it."""

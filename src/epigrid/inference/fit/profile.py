@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,7 @@ def cut_off(problem: Problem) -> float:
 
     The latter is exact for a linear model with normal noise, where χ² is too narrow on few data.
     """
-    size = problem.data.size
-    spare = size - len(problem.frees)
+    size, spare = problem.data.size, problem.spare
     if problem.noise.level_name is None:
         return float(chdtri(1, 1 - LEVEL))
     return size * math.log1p(stdtrit(spare, (1 + LEVEL) / 2) ** 2 / spare)
@@ -50,9 +50,9 @@ class Profile:
             return math.sqrt(max(point.deviance - least, 0))
 
         inner = max((point for point in self.optima if root(point) < goal), key=lambda p: side * measure(p.unit))
-        gradient = slopes(lambda unit: np.array([measure(unit)]), inner.unit)[0]
+        gradient = _gradient(measure, inner.unit)
         spread = self.covariance if inner is self.optima[0] else covariance(self.problem, inner.unit)
-        error = math.sqrt(max(gradient @ spread @ gradient, 0))
+        error = math.sqrt(max(float(gradient @ spread @ gradient), 0))
         if not error:
             return End(measure(inner.unit), [])
         heading = spread @ gradient / error**2  # how the point moves for a unit of the quantity
@@ -95,7 +95,28 @@ class Profile:
             if isinstance(quantity, int):
                 point = minimise(self.problem, start, {quantity: min(max(target, 0), 1)})
             else:
-                point = minimise(self.problem, start, penalty=lambda unit: 30 * (quantity(unit) - target) / error)
+                point = self._near(quantity, target, start, error)
             if point.deviance < self.optima[0].deviance + 4 * cut_off(self.problem):
                 break
         return point
+
+    def _near(self, function: Callable[[Floats], float], target: float, start: Floats, error: float) -> Point:
+        """A function may be dear, as R0 is, so its tangent is tried in its place first."""
+        gradient, here = _gradient(function, start), function(start)
+
+        def tangent(point: Floats) -> float:
+            return here + float((point - start) @ gradient)
+
+        def held(stand_in: Callable[[Floats], float]) -> Point:
+            return minimise(self.problem, start, penalty=lambda points: 30 * (_each(stand_in, points) - target) / error)
+
+        point = held(tangent)
+        return point if abs(function(point.unit) - tangent(point.unit)) < 0.02 * error else held(function)
+
+
+def _each(function: Callable[[Floats], float], points: Floats) -> Floats:
+    return np.array([[function(point)] for point in points])
+
+
+def _gradient(function: Callable[[Floats], float], point: Floats) -> Floats:
+    return np.asarray(slopes(partial(_each, function), point)[0])

@@ -18,7 +18,7 @@ from epigrid.inference.fit.problem import Problem
 from epigrid.running.workers import Workers
 
 _ROUNDS = (0.15, 0.15, 0.15, 0.15, 0.4)  # shares of the runs
-_BATCH = 25
+_BATCHES = 64
 _LEFT_OUT = 1e-4  # mass of a normal posterior that a region may exclude
 
 
@@ -67,16 +67,17 @@ class _Region:
 
 def _means(problem: Problem, task: tuple[int, Floats]) -> Floats:
     first, points = task
-    return problem.attempts(points, range(first, first + len(points)))
+    return problem.means(points, range(first, first + len(points)))
 
 
 def simulate(problem: Problem, runs: int, pool: Workers, progress: Callable[[int], object]) -> AbcResult:
     random, region, work = problem.generator(1), _Region(len(problem.frees)), partial(_means, problem)
+    size = max(25, runs // _BATCHES)
     points, means = np.empty((0, region.size)), np.empty((0, problem.data.size))
     for total in np.round(np.cumsum(_ROUNDS) * runs).astype(int):
         points = np.vstack([points, region.draw(random, total - len(points))])
         batches: list[Floats] = [means]
-        for batch in pool.map(work, ((k, points[k : k + _BATCH]) for k in range(len(means), total, _BATCH))):
+        for batch in pool.map(work, ((k, points[k : k + size]) for k in range(len(means), total, size))):
             batches.append(batch)
             progress(sum(map(len, batches)))
         means = np.vstack(batches)
