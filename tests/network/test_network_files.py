@@ -101,6 +101,7 @@ def test_it_says_what_it_did(text, weight, note, links):
         ("1,2\n", {"between": (1, 3)}, "no column 3"),
         ("1,2,5\n2,3,-1\n", {"weight": 3}, "line 2.*must be a number, 0 or more"),
         ("t,i,j\nnoon,1,2\n", {"time": "t", "seconds": 20}, "is not a time"),
+        ("#DIV/0!,1,2\n20,1,2\n", {"time": 1, "seconds": 20}, "is not a time"),
         ("ann\nbob\n", {}, "lists no links"),
         ("", {}, "lists no links"),
         ("0,1,0,0,1\n" * 5, {}, "looks like a matrix"),

@@ -10,7 +10,8 @@ from epigrid.io.tables.rows import TextCells, kind_of, read_cells
 from epigrid.io.tables.table import DataTable
 from epigrid.io.tables.words import fold, means_total
 
-_COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#)|%|```).*", re.MULTILINE)  # "#12,#15" is a link
+# "#12,#15" is a link, and #N/A or #REF! is a spreadsheet's error in the first cell of one.
+_COMMENT = re.compile(r"^[ \t\"]*(#(?![\d\w]+[,;\t ]+#|N/A\b|[A-Z/0]+[!?])|%|```).*", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"([ \t,;])\{.*\}$", re.MULTILINE)  # as NetworkX writes them
 _TUPLES = re.compile(r"^(\([^()\n]*\))[ ,](\([^()\n]*\))(.*)", re.MULTILINE)  # and the nodes of its grids
 _WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
