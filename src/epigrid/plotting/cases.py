@@ -1,18 +1,14 @@
 """A series of case counts, as it was read."""
 
-import math
 from pathlib import PurePath
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from epigrid.io.cases import Cases, Panel
+from epigrid.plotting.multiples import Multiples
 from epigrid.plotting.style import FAINT, SERIES, new_figure, people_axis, printable, styled
-
-_MOST = 60  # series in one figure
 
 
 @styled
@@ -37,28 +33,18 @@ def _one(cases: Cases) -> Figure:
 
 
 def _several(panel: Panel) -> Figure:
-    """A small chart for each series, on its own scale. Of very many, those with the most cases are shown."""
-    largest = set(sorted(panel, key=lambda label: -panel[label].values.sum())[:_MOST])
-    labels = [label for label in panel if label in largest]
-    columns = min(6, math.ceil(math.sqrt(len(labels))))
-    rows, first = math.ceil(len(labels) / columns), panel[labels[0]]
-    title = f"{first.name} by {panel.by}" + f": the {_MOST} largest of {len(panel):,}" * (len(panel) > _MOST)
-    figure = new_figure(max(8, 2.3 * columns), max(4.2, 1.4 * rows + 0.6), title)
-    span = first.as_dates(np.concatenate([panel[label].times[[0, -1]] for label in labels]))
-    for index, label in enumerate(labels, 1):
-        axes, series = figure.add_subplot(rows, columns, index), panel[label]
-        _line(axes, series, size=2, all_marked=len(series) < 40)
-        axes.set_title(printable(label or "(blank)"), fontsize="small")
-        axes.set_ylim(bottom=None if series.values.min() < 0 else 0)
-        if span.min() < span.max():
-            axes.set_xlim(span.min(), span.max())
+    every, first = list(panel.values()), next(iter(panel.values()))
+    start, end = min(series.times[0] for series in every), max(series.times[-1] for series in every)
+    span = first.as_dates(np.array([start, end] if start < end else [start - 1, end + 1]))
+    sizes = np.array([series.values.sum() for series in every])
+    about = f"{PurePath(first.source).name}. Each has its own scale."
+    charts = Multiples(f"{first.name} by {panel.by}", about, list(panel), sizes, span, legend=False)
+    for index, axes in charts:
+        values = every[index].values
+        _line(axes, every[index], size=2, all_marked=values.size < 40)
+        axes.set_ylim(None if values.min() < 0 else 0, None if values.any() else 1)
         people_axis(axes)
-        axes.yaxis.set_major_locator(MaxNLocator(3, integer=bool(series.values.max() >= 3)))
-        if series.dated:
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=5))  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-        axes.tick_params(labelsize="x-small", labelbottom=index > len(labels) - columns)
-    return figure
+    return charts.figure
 
 
 def _line(axes: Axes, cases: Cases, size: float, all_marked: bool) -> None:

@@ -1,5 +1,7 @@
 """Fan charts: the latest counts, and the forecast's median and intervals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -42,8 +44,9 @@ def _fan(axes: Axes, found: Forecast, series: int, past: int, size: float) -> No
     counts = incidence.values[incidence.labels.index(found.labels[series]), -past:]
     before = incidence.axis.as_dates(incidence.axis.last)[-past:]
     dates, median = np.r_[before[-1:], found.dates], quantiles[:, quantiles.shape[1] // 2]
-    axes.plot(before, counts, "o-", color=INK, linewidth=1.2 * size, markersize=3.5 * size, label="Reported", zorder=3)
-    axes.plot(dates, np.r_[counts[-1], median], color=SERIES[0], linewidth=2 * size, label="Median")
+    on_top: dict[str, Any] = {"zorder": 3, "clip_on": False}  # or the axis would hide a line at 0
+    axes.plot(before, counts, "o-", color=INK, linewidth=1.2 * size, markersize=3.5 * size, label="Reported", **on_top)
+    axes.plot(dates, np.r_[counts[-1], median], color=SERIES[0], linewidth=2 * size, label="Median", **on_top)
     for share, colour in _BANDS.items():
         low, high = (np.r_[counts[-1], end] for end in central_interval(quantiles, share))
         axes.fill_between(dates, low, high, color=colour, linewidth=0, label=f"{share:.0%} interval")
