@@ -68,6 +68,7 @@ def _keywords(
         bool, _flag("--cumulative", help="The file holds running totals: take their differences.")
     ] = False,
     count_rows: Annotated[bool, _flag("--count-rows", help="Each row is one case: count them by date.")] = False,
+    fill_zeros: Annotated[bool, _flag("--fill-zeros", help="A date that has no row had no cases.")] = False,
     sum_rows: Annotated[
         bool, _flag("--sum-rows", help="Add all the rows that share a date, even if they look like totals or rates.")
     ] = False,
@@ -91,6 +92,7 @@ def _keywords(
         "until": until,
         "cumulative": cumulative,
         "count_rows": count_rows,
+        "fill_zeros": fill_zeros,
         "sum_rows": sum_rows,
         "weeks": weeks,
         "dated_by": dated_by,

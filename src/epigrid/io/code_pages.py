@@ -106,7 +106,8 @@ def code_page(data: bytes, asked: Sequence[str] = ()) -> str:
             ours, theirs = next((pair for pair in words if pair[0] != pair[1]), (text, rival[3]))
             warn(
                 f"A file is not UTF-8, and its encoding is in doubt. It was read as {page}, with {quoted(ours)} where "
-                f'{rival[2]} has {quoted(theirs)}. If that is wrong, save it as UTF-8 (in Excel, "CSV UTF-8").'
+                f'{rival[2]} has {quoted(theirs)}. If that is wrong, save it as UTF-8 (in Excel, "CSV UTF-8"), '
+                "or name a case file's with --encoding."
             )
             break
     return page

@@ -11,7 +11,7 @@ from epigrid.errors import InputError, quoted, warn
 from epigrid.io.cases.headers import unit_in
 from epigrid.io.cases.numbered import MONTHS, Place, Times, numbered_times, year_and_part
 from epigrid.io.cases.reading import Reading
-from epigrid.io.cases.spellings import completed, without_span
+from epigrid.io.cases.spellings import completed, season_from, without_span
 from epigrid.io.cases.weeks import SPELLINGS, no_such_week, week_start, week_system
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.stamps import Stamp, stamp
@@ -34,6 +34,8 @@ def read_times(cells: Sequence[str], header: str, place: Place, how: Reading, co
     (array([18439., 18440., 18444.]), True, '', 'day/month/year')
     """
     spans = [without_span("" if is_missing(cell) or _UNKNOWN.fullmatch(cell) else cell) for cell in cells]
+    if seasons := _seasons([cell for cell, _ in spans], header):
+        return seasons
     counted = [_COUNTED.fullmatch(cell) for cell, _ in spans]
     prefix = next((match[1].lower() for match in counted if match), "")
     unit = how.time_unit or ("week" if prefix in ("w", "s") else unit_in(prefix)) or unit_in(header)
@@ -78,6 +80,17 @@ def read_times(cells: Sequence[str], header: str, place: Place, how: Reading, co
     period = min(forms) if len(forms) == 1 and "day" not in forms else ""
     opening = True if period else next((opens for _, opens in spans if opens is not None), None)
     return Times(days, True, period, " and ".join(spellings), opening, system if weeks else None)
+
+
+def _seasons(cells: Sequence[str], header: str) -> Times | None:
+    """Seasons such as 2014/15, as years from July. One alone may as well be a month or a week, unless named."""
+    years = [season_from(cell) for cell in cells if cell]
+    if unit_in(header) in ("week", "month") or not (
+        years and all(years) and (len(set(years)) > 1 or "season" in header.lower())
+    ):
+        return None
+    days = [(datetime.date(year, 7, 1) - _EPOCH).days if (year := season_from(cell)) else np.nan for cell in cells]
+    return Times(np.array(days, dtype=float), True, "year", "seasons, each taken to begin on 1 July", True)
 
 
 def _fill_in(

@@ -10,6 +10,8 @@ from epigrid.errors import InputError, quoted, warn
 from epigrid.io.cases import sums
 from epigrid.io.cases.finding import find_axis
 from epigrid.io.cases.headers import names_rate, words_of
+from epigrid.io.cases.merged import filled_down
+from epigrid.io.cases.overlaps import without_overlaps
 from epigrid.io.cases.panel import Panel
 from epigrid.io.cases.reading import Reading
 from epigrid.io.cases.selection import chosen_counts, filtered
@@ -25,6 +27,7 @@ class Extraction:
 
     def __init__(self, table: DataTable, how: Reading, column: str | None, by: str | None) -> None:
         self.how, self.axis = how, find_axis(table, how, column)
+        table = table if how.count_rows else filled_down(table, self.axis)
         self.by = "" if by is None else table.header(by)
         if self.by in self.axis.headers:
             raise InputError(f"{table.name}: {quoted(by)} holds the dates. Give --by a column of names.")
@@ -114,8 +117,9 @@ class Extraction:
             if rate := self._is_rate():
                 sums.check_rate(entries, [*over, *chosen], self.name, rate)
             entries = without_parts(without_totals(entries, over, self.notes), over, self.notes)
+            entries = without_overlaps(entries, over, self.notes)
             sums.check_rate(entries, [*over, *chosen], self.name, False)
-            sums.check_repeats(entries, [*over, *chosen], self.times.dated, self.how.cumulative)
+            sums.check_repeats(entries, [*over, *chosen], self.times, self.how.cumulative)
             if self.how.cumulative:
                 sums.check_dropouts(entries, [*over, *chosen, *filter(None, [self.by])])
         rows = np.bincount(entries.slots)
@@ -137,7 +141,7 @@ class Extraction:
             )
         if (hidden := np.count_nonzero((values < 0) & (totals[slots] >= 0))) > 0:
             self.notes.append(f"{counted(int(hidden), 'negative correction')} kept in the sums")
-        return np.where((given > 0) | self.how.count_rows, totals, np.nan).reshape(groups, -1)
+        return np.where((given > 0) | (self.how.fills & (rows == 0)), totals, np.nan).reshape(groups, -1)
 
     def _described(self, found: dict[str, Cases], every: Cases) -> Panel:
         """The series that have values, over the same stretch, each with its line."""

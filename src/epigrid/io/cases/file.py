@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
+import numpy as np
+
 from epigrid.errors import InputError, warn
 from epigrid.examples import example_names, example_path
 from epigrid.io.cases.extraction import Extraction
@@ -39,7 +41,8 @@ def cases(data: Data, column: str | None = None, *, by: str | None = None, **rea
 
     With `by`, the result maps each label of that column to its series.
     The keywords are the flags of `epigrid cases`: `where`, `sheet`, `encoding`, `date_column`, `dayfirst`, `weeks`,
-    `dated_by`, `time_unit`, `year`, `decimal`, `since`, `until`, `cumulative`, `count_rows` and `sum_rows`.
+    `dated_by`, `time_unit`, `year`, `decimal`, `since`, `until`, `cumulative`, `count_rows`, `fill_zeros`
+    and `sum_rows`.
 
     >>> flu = cases("school-flu", until="1978-01-24")
     >>> flu.to_pandas()
@@ -52,11 +55,16 @@ def cases(data: Data, column: str | None = None, *, by: str | None = None, **rea
     return found[""] if by is None else found
 
 
-def read_panel(data: "Data | Cases | Panel", column: str | None = None, by: str | None = None, **reading: Any) -> Panel:
-    """As `cases`, for a verb that treats one series or many alike. What has been read already passes through."""
+def read_panel(
+    data: "Data | Cases | Panel", column: str | None = None, by: str | None = None, besides: str = "", **reading: Any
+) -> Panel:
+    """As `cases`, for a verb that treats one series or many alike. What has been read already passes through.
+
+    If no `column` is named, the counts are looked for in those `besides` this one.
+    """
     if isinstance(data, Panel | Cases):
         return data if isinstance(data, Panel) else Panel("", {"": data}, data.understood)
-    found = CaseFile(data, Reading(**reading), [column], by).panel(column)
+    found = CaseFile(data, Reading(**reading), [column], by).panel(column, besides=besides)
     said = [(label, sentence) for label, series in found.items() for sentence in series.corrections()]
     if by is None:
         for _, sentence in said:
@@ -104,7 +112,9 @@ class CaseFile:
         """`differences` is false for a series that is wanted as it stands, even under `cumulative`."""
         return self.panel(column, differences)[""]
 
-    def panel(self, column: str | None = None, differences: bool = True) -> Panel:
+    def panel(self, column: str | None = None, differences: bool = True, besides: str = "") -> Panel:
         """A series for each label of `by`, or else one, labelled ""."""
         table = self._table if self.reading.date_column else own_table(self._table, column)
+        if besides and column is None and (other := table.find(besides)):
+            table = table.only_columns((np.array(table.headers) != other) | (len(table.headers) < 3))
         return Extraction(table, self.reading, column, self._by).panel(differences and self.reading.cumulative)

@@ -21,7 +21,7 @@ from epigrid.io.cases.headers import (
 )
 from epigrid.io.cases.parts import find_parts, holds_seasons, number_in, role_of
 from epigrid.io.cases.reading import Reading
-from epigrid.io.cases.spellings import is_time, named_month
+from epigrid.io.cases.spellings import is_time, named_month, season_from
 from epigrid.io.tables import DataTable
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.words import counted
@@ -53,7 +53,11 @@ def find_axis(table: DataTable, how: Reading, column: str | None) -> Axis:
     found = _date_columns(table, how, column)
     size = len(table.distinct(found[0])[0]) if found else 0
     dates = tuple(header for header in table.headers if (_is_whole_date if size > 1 else is_time)(unnumbered(header)))
-    if len(dates) >= 3:
+    seasons = tuple(header for header in table.headers if season_from(header))
+    if len(seasons) > 1 and set(dates) <= set(seasons) and size < 2:
+        if column is None:
+            return _crossed(table) or Axis(across=seasons)
+    elif len(dates) >= 3:
         return _along_header(table, dates)
     if size < 2 and column is None and (crossed := _crossed(table)):
         return crossed
@@ -69,7 +73,7 @@ def find_axis(table: DataTable, how: Reading, column: str | None) -> Axis:
         return axis
     if along:
         return Axis(across=along)
-    if found:
+    if found := found or [header for header in table.headers if holds_seasons(table, header)]:
         return Axis((found[0],))
     raise InputError(
         f"{table.name}: no dates or day numbers were found, in a column or along the header. "
@@ -81,7 +85,7 @@ def own_table(table: DataTable, column: str | None) -> DataTable:
     """Of tables that lie side by side, each with its own times, the one that has this column."""
     if not (header := table.find(column) if column else None):
         return table
-    names = [words_of(name) for name in table.headers]
+    names = [words_of(re.sub(r"\.+\d+$", "", name)) for name in table.headers]  # R and pandas number a repeated name
     repeats = [index for index, name in enumerate(names) if index and name == names[0] and names_time(name)]
     edges = sorted({0, len(names), *repeats, *(table.headers.index(name) for name in table.after_gaps)})
     blocks = [table.headers[start:end] for start, end in pairwise(edges)]
@@ -142,9 +146,10 @@ def _crossed(table: DataTable) -> Axis | None:
     patterns = {"year": r"(18|19|20)\d\d", "week": r"(w|wk|week|s|kw) ?\d\d?", "quarter": "q[1-4]"}
     along = {role: [h for h in table.headers if re.fullmatch(form, h.lower())] for role, form in patterns.items()}
     along["month"] = [header for header in table.headers if (found := named_month(header)) and found[1] is None]
+    along["season"] = [header for header in table.headers if season_from(header)]
     for role, headers in along.items():
         if len(headers) > 1:
-            wanted = ("week", "month", "quarter") if role == "year" else ("year", "season")
+            wanted = ("week", "month", "quarter") if role in ("year", "season") else ("year", "season")
             for header in table.headers:
                 if header not in headers and (side := role_of(table, header)) in wanted:
                     return Axis((header,), tuple(headers), (side, role))
@@ -179,8 +184,10 @@ def _among_dates(table: DataTable, found: list[str], how: Reading, column: str |
             continue
         between = table.headers[position(best) + 1 : position(other)]
         beside = column and position(other) < position(column) and _is_series(table, (best, *between))
-        weekly = all("week" in words_of(header) for header in (best, other))  # the same weeks, written twice
-        if (beside and table.text(best) != table.text(other)) or (words_of(best) != "date" and not weekly):
+        twice = all("week" in words_of(header) for header in (best, other)) or (  # the same periods, written twice
+            unit_in(other) in ("week", "month") and table.combinations([best, other])[0].size == len(cells)
+        )
+        if (beside and table.text(best) != table.text(other)) or (words_of(best) != "date" and not twice):
             warn(f"{table.name}: dates were taken from {quoted(best)}, not {quoted(other)}. --date-column chooses.")
             break
     return Axis((best,), other_end=other_end)

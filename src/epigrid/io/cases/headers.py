@@ -8,26 +8,32 @@ _UNITS = {  # a header that names several is of the first
     "minute": r"minutes?",
     "biweek": r"bi ?weeks?|(two|2) weeks?|fortnights?|quinzaines?",
     "four weeks": r"(four|4) weeks?",
-    "day": r"days?|jours?|tage?|dias?|giorno|dag",
-    "week": r"\w*weeks?|wk|semaines?|sem|\w*woche|kw|semanas?|settimana|weekofyear|yearwk|yrwk",
-    "month": r"\w*months?|mois|\w*monat|mes|mese|maand|yearmon|yyyymm|ym",
+    "day": r"days?|jours?|tage?|dias?|giorno|dag|日",
+    "week": r"\w*weeks?|wk|semaines?|sem|\w*woche|kw|semanas?|settimana|weekofyear|yearwk|yrwk|"
+    r"uke|uge|vecka|viikko|tydzien|tyden|[週周]",
+    "month": r"\w*months?|mois|\w*monat|mes|mese|maand|yearmon|yyyymm|ym|月",
     "quarter": r"quarters?|qtr|yearqtr|trimestre|quartal",
-    "year": r"(epi|iso|mmwr)?years?|yr|yyyy|annees?|an|\w*jahr|ann?o|jaar",
+    "year": r"(epi|iso|mmwr)?years?|yr|yyyy|annees?|an|\w*jahr|ann?o|jaar|vuosi|rok|年",
     "hour": r"hours?|heures?",
 }
+_SHORT = {"dd": "day", "dy": "day", "se": "week", "ew": "week", "mth": "month", "mnth": "month"}
 _QUALIFIERS = (
     r"\b(iso|mmwr|cdc|epi\w*|calendar|calendaire|report\w*|notification|onset|surveillance|morbidity|decimal|current|"
+    r"diagnosis|death|admission|specimen|collection|event|occurrence|registration|"
     r"num|number|numero|no|nr|name|of|the|de|du)\b"
 )
 _TIME = r"\b(date\w*|datum|fecha|days?|jours?|time(stamp)?|temps|\w*weeks?|semaines?|minutes?|period|periode)\b|^[tj]$"
-_START = r"(?<!re)start|begin|commenc|debut|inicio|\bw ?[cb]\b|^from\b|\bfrom$|(week|period|semaine) (of|du)$"
+_START = (
+    r"(?<!re)start|begin|commenc|debut|inicio|inizio|\bini\b|\bw ?[cb]\b|^from\b|\bfrom$|(week|period|semaine) (of|du)$"
+)
 _END = r"(\b|week|period|month)end(ing|ed|date|ingdate)?\b|\bfin\b|\bw ?e\b|^to\b|\bto$|until"
 _VERSION = r"\bas ?of\b|\b(issue|release|version|vintage|snapshot|datenstand)\b|updat|publi[sc]|extract|download"
 _RATE = (
     r"%|\b(rates?|ratios?|pct\w*|perc|percent\w*|pourcent\w*|prop|proportion|share|fraction|positivity|cfr|median|"
+    r"coverage|seroprevalence|"
     r"taux|tasa|taxa|\w*inzidenz|anteil|wili|(un)?weighted ili|inc100|temperature)\b|^(age|rt)$|^tx |index$|"
     r"^(?!.*(day|week|moving|rolling|case|death)).*\b(mean|avg|average)\b|"
-    r"(per|pour|pro|por) ?(10|1 ?m|cent|capita|million|thousand|hundred)|100 ?k\b|100[ ,]?000"
+    r"(per|pour|pro|por) ?(10|1 ?m|cent|capita|million|thousand|hundred)|100 ?k\b|\b10{0,2}[ ,]?000\b|100[ ,]?000"
 )
 _NO_COUNT = r"(column 1|x|unnamed: \d+|index|row ?(names?)?|age|sexe?|lat(itude)?|long?(itude)?|fips|(\w+ )*(id|code))"
 
@@ -48,7 +54,8 @@ def unnumbered(header: str) -> str:
 
 def unit_in(header: str) -> str:
     """The unit of time that a header mentions, or ""."""
-    return next((unit for unit, names in _UNITS.items() if re.search(rf"\b({names})\b", words_of(header))), "")
+    words = _SHORT.get(words_of(header), words_of(header))
+    return next((unit for unit, names in _UNITS.items() if re.search(rf"\b({names})\b", words)), "")
 
 
 def part_named(header: str) -> str:
@@ -56,7 +63,7 @@ def part_named(header: str) -> str:
     words = " ".join(re.sub(_QUALIFIERS, "", words_of(header)).split())
     if words in ("doy", "yday", "dayofyear", "day year", "julian day"):
         return "day of year"
-    words = {"day month": "day", "dd": "day", "mm": "month", "mon": "month", "se": "week"}.get(words, words)
+    words = (_SHORT | {"day month": "day", "mm": "month", "mon": "month"}).get(words, words)
     words = re.sub(r"^(year|annee|jahr) (?=\w)| year$", "", words)
     return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, words)), "")
 

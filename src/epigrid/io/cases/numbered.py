@@ -55,7 +55,12 @@ def numbered_times(numbers: Floats, unit: str, place: Place) -> Times:
     if unit == "four weeks":
         return Times(numbers * 28, False, "", "periods of four weeks, period n as day 28n")
     if unit not in (*_PER_YEAR, "year"):
-        hours = unit == "hour"
+        hours, steps = unit == "hour", np.diff(np.unique(known))
+        if not unit and steps.size > 1 and np.isclose(np.median(steps), [1 / 12, 1 / 26, 1 / 52], rtol=0.03).any():
+            warn(
+                f"{place(0)}: these times were read as days, but their steps are like months or weeks of a year. "
+                "--time-unit year or day settles it."
+            )
         return Times(numbers / 24 if hours else numbers, False, "", "hours, as days" if hours else "numbers")
     most = _PER_YEAR.get(unit, 0)
     if known.size and known.max() <= most and (np.diff(np.sort(known)) > most // 2).any() and most - known.max() < 2:

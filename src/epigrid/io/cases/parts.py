@@ -8,13 +8,13 @@ import numpy as np
 
 from epigrid.errors import InputError
 from epigrid.io.cases.headers import part_named, words_of
-from epigrid.io.cases.spellings import named_month
+from epigrid.io.cases.spellings import named_month, season_from, without_footnote
 from epigrid.io.tables import DataTable
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.stamps import stamp
 from epigrid.io.tables.words import means_total
 
-_SEASON = re.compile(r"([12]\d{3}) ?[-/–_] ?(?:[12]\d)?(\d\d)")
+_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _NUMBER = re.compile(r"(?:[a-z]{1,8}\.? ?)?(\d{1,4})(?:\.0)?", re.IGNORECASE)
 _MOST = {"week": 53, "biweek": 27, "month": 12, "quarter": 4, "day": 31, "day of year": 366}
 _FINEST_FIRST = (
@@ -31,7 +31,9 @@ Parts = dict[str, str]  # the header of each part, the year's first
 
 
 def number_in(cell: str) -> int | None:
-    """The number in 7, 7.0, W07 or Q1, or that of a month's name."""
+    """The number in 7, 7.0, W07, Q1 or IV, or that of a month's name."""
+    if (cell := without_footnote(cell)) in _ROMAN:
+        return _ROMAN.index(cell) + 1
     if match := _NUMBER.fullmatch(cell):
         return int(match[1])
     if (number := any_number(cell)) is not None:
@@ -47,9 +49,9 @@ def _sample(table: DataTable, header: str) -> list[str]:
 
 def holds_seasons(table: DataTable, header: str) -> bool:
     """Whether the cells are like 2014/15. One such cell alone may as well be a month or a week."""
-    found = [_SEASON.fullmatch(cell) for cell in _sample(table, header)]
+    found = [season_from(cell) for cell in _sample(table, header)]
     named = len(found) > 1 or bool(re.search("season|saison|temporada|^year$", words_of(header)))
-    return bool(found) and named and all(match and (int(match[1]) + 1) % 100 == int(match[2]) for match in found)
+    return bool(found) and named and all(found)
 
 
 def role_of(table: DataTable, header: str) -> str:
@@ -70,7 +72,7 @@ def role_of(table: DataTable, header: str) -> str:
     for letter, part in (("M", "month"), ("W", "week"), ("Q", "quarter")):
         if words_of(header) in ("period", "periode") and mostly([re.fullmatch(rf"{letter}\d\d?", c) for c in cells]):
             return part
-    role = "day" if words_of(header) in ("date", "datum", "fecha") else role
+    role = {"date": "day", "datum": "day", "fecha": "day", "mo": "month"}.get(words_of(header), role)
     return role * (role in _MOST and mostly([(n := number_in(cell)) and n <= _MOST[role] for cell in cells]))
 
 
@@ -144,6 +146,6 @@ def _with_years(rows: Sequence[Sequence[str]], name: str) -> list[list[str]]:
         raise InputError(f"{name}: where its seasons begin cannot be told. Add a column named year.")
     start = min(starts, default=middle + 1)
     return [
-        [str(int(season[:4]) + ((number_in(rest[0]) or 0) < start)) if _SEASON.fullmatch(season) else season, *rest]
+        [str(int(season[:4]) + ((number_in(rest[0]) or 0) < start)) if season_from(season) else season, *rest]
         for season, *rest in rows
     ]

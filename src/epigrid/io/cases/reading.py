@@ -28,6 +28,7 @@ class Reading:
     until: Moment | None = None
     cumulative: bool = False  # the file holds running totals, and their differences are wanted
     count_rows: bool = False  # the file is a line list
+    fill_zeros: bool = False  # a date that has no row had no cases
     sum_rows: bool = False  # rows that share a date are added, whatever they seem to be
     levels: bool = False  # the values are a parameter's: they need not be whole, and are never added
     weeks: str | None = None
@@ -50,6 +51,13 @@ class Reading:
             raise InputError(f"--year is {quoted(self.year)}; write a year with its 4 digits, such as 2020.")
         if self.count_rows and self.cumulative:
             raise InputError("--count-rows counts new cases, and --cumulative is for running totals. Give one.")
+        if self.fill_zeros and self.cumulative:
+            raise InputError("--fill-zeros is for new cases, and --cumulative is for running totals. Give one.")
+
+    @property
+    def fills(self) -> bool:
+        """Whether a date that has no row gets a count of 0."""
+        return self.count_rows or self.fill_zeros
 
     @property
     def filters(self) -> dict[str, list[str]]:

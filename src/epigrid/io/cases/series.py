@@ -136,7 +136,8 @@ class Cases:
             f"{self.source}: {self.name} has {counted(int(long.sum()), 'gap')}, first before "
             f"{self.moment(int(long.argmax()))}. The counts that follow "
             f"{what if alone < gathered else 'were taken to cover the whole gap'}. "
-            "To settle it, list those dates: with a blank if they are missing, or give totals and --cumulative."
+            "If those dates had no cases, say --fill-zeros. Otherwise list them, with a blank if they are missing, "
+            "or give totals and --cumulative."
         )
         return self if alone < gathered else replace(self, first=np.where(long, self.times - gaps + 1, self.first))
 

@@ -14,11 +14,29 @@ from epigrid.io.tables.words import unaccented
 _PREFIX = re.compile(r"(week (ending|ended|beginning|starting|commencing|of)|w/[ebc]|semaine du):? (.+)", re.IGNORECASE)
 _BETWEEN = re.compile(r" (?:to|au|bis) | ?[-–—/] ?")
 _NAMED = re.compile(r"(?:(\d\d?)(?:st|nd|rd|th|er)?[-/. ]*)?([a-z]{3,10})\.?(?:[-/ ']*(\d\d?))?")
+_FOOTNOTE = re.compile(r"(?<=\w)(?: ?[*†‡]+| ?\[[^\]]*\]| \((?:[^\d)]+|note \d+)\))$")
+_SEASON = re.compile(r"([12]\d{3}) ?[-/–_] ?(?:[12]\d)?(\d\d)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)\.?")
+
+
+def without_footnote(cell: str) -> str:
+    """A time without the mark that calls it provisional.
+
+    >>> [without_footnote(cell) for cell in ("2021*", "2023 (provisional)", "1 March 2020 [note 2]")]
+    ['2021', '2023', '1 March 2020']
+    """
+    return _FOOTNOTE.sub("", cell)
+
+
+def season_from(cell: str) -> int | None:
+    """The first year of a season such as 2014/15 or 2014-2015."""
+    match = _SEASON.fullmatch(without_footnote(cell))
+    return int(match[1]) if match and (int(match[1]) + 1) % 100 == int(match[2]) else None
 
 
 def without_span(cell: str) -> tuple[str, bool | None]:
     """The date in "Week ending 7 March 2020" or "2020-03-01 to 2020-03-07", and whether it begins the period."""
+    cell = without_footnote(cell)
     if len(cell) < 13 or len(cell) > 70:
         return cell, None
     if match := _PREFIX.fullmatch(cell):

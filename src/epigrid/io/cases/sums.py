@@ -9,14 +9,17 @@ from epigrid.arrays import Flags
 from epigrid.errors import InputError, quoted, warn
 from epigrid.io.cases.finding import is_number, share_of
 from epigrid.io.cases.headers import names_no_count, names_rate, names_version, part_named, words_of
-from epigrid.io.cases.parts import number_in
+from epigrid.io.cases.numbered import Times
+from epigrid.io.cases.parts import holds_seasons, number_in
 from epigrid.io.cases.totals import Entries
 from epigrid.io.tables import DataTable
 from epigrid.io.tables.words import counted
 
 _CASES = "cases?|confirmed|cas|casos|falle|infections?|positives?|detections"
 _OTHER_MEASURES = r"deaths?|deces|recovered|active|tests|tested|specimens|hospitali\w+|icu|admissions|population"
+_PLACES = r"region|state|area|district|provinc|county|zone|site|location|place|ward|group|age"
 _KINDS = r"indicator|indicateur|metric|measure|signal|target|statistic"
+_CASE_ID = r"((case|patient|person) ?)?id|(case|patient) (no|number)"
 _OR_ELSE = "If they may be added, say --sum-rows."
 
 
@@ -85,11 +88,22 @@ def check_rate(entries: Entries, over: Sequence[str], name: str, rate: bool) -> 
         )
 
 
-def check_repeats(entries: Entries, over: Sequence[str], dated: bool, cumulative: bool) -> None:
+def check_repeats(entries: Entries, over: Sequence[str], times: Times, cumulative: bool) -> None:
     """Warn of rows that seem to be there twice, and of a date that seems to lack a part."""
-    table = entries.table
+    table, dated = entries.table, times.dated
+    one_label = len(over) == 1 and np.ptp(entries.slots) > 0
+    if one_label and re.fullmatch(_CASE_ID, words_of(over[0])) and len(table.distinct(over[0])[0]) == len(table):
+        warn(f"{table.name}: each row has its own {quoted(over[0])}. If each is one case, say --count-rows. {_OR_ELSE}")
+    for header in table.headers if times.period == "year" else ():
+        if _divides_year(entries, header):
+            warn(
+                f"{table.name}: rows that differ in {quoted(header)} were added up by year. If it is a part of the "
+                f"date, name both, as in --date-column year,month --time-unit month. {_OR_ELSE}"
+            )
+            return
     for header in over:
-        if part_named(header) in ("year", "month", "week", "day") and (not dated or _weeks_of_months(table, header)):
+        timely = part_named(header) in ("year", "month", "week", "day") or holds_seasons(table, header)
+        if timely and (not dated or _weeks_of_months(table, header)):
             warn(f"{table.name}: rows were summed over {quoted(header)}. If that is wrong, choose one with --where.")
             return
     again = _repeats(entries, over) & (entries.values != 0)
@@ -99,6 +113,14 @@ def check_repeats(entries: Entries, over: Sequence[str], dated: bool, cumulative
             f"{table.place(rows[0])} repeats the date{' and the labels' * bool(over)} of an earlier row, and was added "
             f"to it ({counted(rows.size, 'such row')}). Remove it if it is a copy or a correction. {_OR_ELSE}"
         )
+
+
+def _divides_year(entries: Entries, header: str) -> bool:
+    """Whether a column of an unknown name counts the months or the weeks of a year, and is no code of a place."""
+    cells = entries.labels(header)[0]
+    if len(cells) not in (12, 52, 53) or names_no_count(header) or re.search(_PLACES, words_of(header)):
+        return False
+    return set(map(number_in, cells)) == set(range(1, len(cells) + 1)) and entries.varies(header)
 
 
 def _weeks_of_months(table: DataTable, header: str) -> bool:

@@ -13,6 +13,7 @@ from epigrid.io.cases.numbered import Times
 from epigrid.io.cases.periods import LENGTHS, Calendar, calendar_of, weekday
 from epigrid.io.cases.reading import Reading
 from epigrid.io.cases.series import Cases, moment
+from epigrid.io.cases.spellings import season_from
 from epigrid.io.tables import DataTable
 
 
@@ -21,7 +22,7 @@ def timeline(
 ) -> tuple[Cases, float, float]:
     """A series with every time in `days` and no values yet, and the first and last time that are wanted.
 
-    A line list also gets the dates that have no row.
+    A line list also gets the dates that have no row, as does a file that leaves out its zeros.
     """
     listed = np.unique(days[~np.isnan(days)])
     if not listed.size:
@@ -32,7 +33,7 @@ def timeline(
     wanted = listed[(listed >= since) & (listed <= until)]
     calendar = _calendar(table, axis, times, wanted if wanted.size > 3 else listed, how)
     _warn_of_strays(table, days, wanted, calendar)
-    if how.count_rows:
+    if how.fills:
         listed = calendar.filled(listed)
     if not ((listed >= since) & (listed <= until)).any():
         span = " to ".join(moment(time, times.dated) for time in listed[[0, -1]])
@@ -70,6 +71,7 @@ def _limit(table: DataTable, key: str, default: float, times: Times, how: Readin
     order = {"day/month/year": True, "month/day/year": False}.get(times.spelling)
     plain = Reading(dayfirst=order if how.dayfirst is None else how.dayfirst, weeks=times.weeks or how.weeks)
     header = "day" if not times.dated else "year" if len(given) == 4 else "" if times.weeks else "month"
+    header = "season" if times.spelling.startswith("seasons") and season_from(given) else header
     found = read_times([given], header, lambda _: f"--{key}", plain)
     if found.dated != times.dated or np.isnan(found.days[0]):
         form = "dates: write one like 2020-03-31" if times.dated else "day numbers: write a number"
@@ -89,6 +91,9 @@ def _calendar(table: DataTable, axis: Axis, times: Times, listed: Floats, how: R
     if how.count_rows and not times.period and unit not in ("week", "month"):
         return Calendar("day", 1.0, times.dated)
     calendar = calendar_of(listed, times.dated, times.period, opening)
+    if how.fill_zeros and calendar.period not in LENGTHS:  # too sparse for its period to show
+        weeks = not (np.diff(listed) % 7).any()
+        calendar = calendar_of(listed, times.dated, "week" if weeks else "day", opening)
     if calendar.period == "day" and unit in LENGTHS and listed.size == 1 and times.dated:
         calendar = calendar_of(listed, True, unit, opening)
     weekly = any(unit_in(header) == "week" for header in table.headers)

@@ -16,7 +16,7 @@ from epigrid.io.tables.stamps import Stamp
 
 SPELLINGS = {"iso": "ISO weeks, each dated by its Monday", "mmwr": "MMWR weeks, each dated by its Sunday"}
 _NAMED = {"mmwr": r"mmwr|\bcdc", "iso": r"\biso|semaine|woche|\bkw\b|settimana"}
-_CUSTOMARY = r"\bepi ?(week|wk)|epidemiologic|semana"  # mostly MMWR's, but some agencies mean ISO's
+_CUSTOMARY = r"\bepi ?(week|wk)|epidemiologic|semana|^(se|ew)$"  # mostly MMWR's, but some agencies mean ISO's
 _CDC_COLUMNS = r"mmwr|ilitotal|weighted ili|^region type$|^wili$"
 _SENTINELLES_COLUMNS = r"geo insee|^inc100$"
 
@@ -61,4 +61,6 @@ def week_system(
 def no_such_week(week: Stamp, cell: str, system: str) -> str:
     other = "mmwr" if system == "iso" else "iso"
     hint = f" It is among {other.upper()} weeks: say --weeks {other} if the file means those."
-    return f"{quoted(cell)} is not in the calendar of {system.upper()} weeks." + hint * bool(week_start(week, other))
+    if not week_start(week, other):
+        hint = " The first days of January may belong to the last week of the year before." * (week.a in (0, 53))
+    return f"{quoted(cell)} is not in the calendar of {system.upper()} weeks.{hint}"

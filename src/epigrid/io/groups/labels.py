@@ -4,12 +4,11 @@ import functools
 import re
 from collections.abc import Sequence
 
+from epigrid.io.tables.ages import bare_band, label_key
 from epigrid.io.tables.stamps import month_named, stamp
 from epigrid.io.tables.words import unaccented
 
 _FLOAT = re.compile(r"\d+[.,]0*|\d\.\d+[eE]\+\d\d")
-_HALF_OPEN = re.compile(r"\[(\d{1,9}), ?(\d{1,9}|Inf)\)")
-_AROUND_AGES = re.compile(r"age[ds]?|y(ea)?rs?|yo?|ans|anos|jahre|old(er)?|and|or|over|above|more|plus|ge|et|ou|a")
 
 
 def names_from(cells: Sequence[str]) -> list[str]:
@@ -47,7 +46,7 @@ def positions(labels: Sequence[str], names: Sequence[str]) -> list[int | None]:
     [1, 0, 0, 0, None]
     """
     exact, loose, bands = _indices(tuple(names))
-    return [exact.get(label, bands.get(_band(label), loose.get(_key(label)))) for label in labels]
+    return [exact.get(label, bands.get(bare_band(label), loose.get(label_key(label)))) for label in labels]
 
 
 def by_lower_limit(labels: Sequence[str], names: Sequence[str]) -> list[int] | None:
@@ -56,37 +55,12 @@ def by_lower_limit(labels: Sequence[str], names: Sequence[str]) -> list[int] | N
     >>> by_lower_limit(["18", "0", "65"], ["0-17", "18-64", "65+"])
     [1, 0, 2]
     """
-    ours, theirs = ([_band(each).partition(" ")[0] for each in side] for side in (labels, names))
+    ours, theirs = ([bare_band(each).partition(" ")[0] for each in side] for side in (labels, names))
     bare = all(map(str.isdecimal, labels)) or all(map(str.isdecimal, names))
     return [theirs.index(age) for age in ours] if bare and sorted(ours) == sorted(set(theirs)) else None
 
 
 @functools.lru_cache(maxsize=4)
 def _indices(names: tuple[str, ...]) -> list[dict[str, int]]:
-    spellings = [list(names), [_key(name) for name in names], [_band(name) for name in names]]
+    spellings = [list(names), [label_key(name) for name in names], [bare_band(name) for name in names]]
     return [{key: index for index, key in enumerate(keys) if keys.count(key) == 1} for keys in spellings]
-
-
-def _key(label: str) -> str:
-    words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^X(?=[\d.])|(?<=\d)[ ._]to(?=[ ._]\d)", "", label))
-    return " ".join(word.lstrip("0") or "0" if word.isdecimal() else unaccented(word) for word in words)
-
-
-def _band(label: str) -> str:
-    """An age band without the words around its numbers.
-
-    >>> [_band(label) for label in ("Aged 5 to 9 years", "65 and over", "<5", "Y_LT1", "6 months")]
-    ['5 9', '65', '0 4', '0', '6 months']
-    """
-    key = _key(re.sub(r"^<(?!=)", "under ", _closed(label)))
-    words = " ".join(word for word in key.split() if not _AROUND_AGES.fullmatch(word))
-    if below := re.fullmatch(r"(?:under|less than|lt|moins de) (\d{1,3})", words):
-        return "0" if below[1] == "1" else f"0 {int(below[1]) - 1}"
-    return words if re.search(r"\d", words) else key
-
-
-def _closed(label: str) -> str:
-    """An interval as R writes it, such as [5,15), as the whole years that it holds."""
-    if not (match := _HALF_OPEN.fullmatch(label)):
-        return label
-    return match[1] if match[2] in ("Inf", str(int(match[1]) + 1)) else f"{match[1]}-{int(match[2]) - 1}"

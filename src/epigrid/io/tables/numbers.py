@@ -96,6 +96,19 @@ def mistyped(cells: list[str], separator: str, decimal: str | None) -> str | Non
     return None
 
 
+def out_of_scale(cells: list[str], decimal: str) -> str | None:
+    """A cell such as 1.234 among counts in the hundreds, where its mark is more likely one for thousands.
+
+    >>> out_of_scale(["987", "1.234", "1.45"], "."), out_of_scale(["3", "1.234", "100"], ".")
+    ('1.234', None)
+    """
+    bare = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20 and int(cell)]
+    marked = [value for cell in cells if decimal in cell and (value := number(cell, decimal)) is not None]
+    if not (bare and marked) or min(marked) < 1 or sorted(bare)[(len(bare) - 1) // 2] < 10 * max(10, *marked):
+        return None
+    return next((cell for cell in cells if doubtful_mark(cell) == decimal), None)
+
+
 def likely_decimal(cells: list[str], mark: str, separator: str, integer: bool) -> tuple[str, bool]:
     """The decimal mark of cells that hold only numbers like 987 and 1.234, and whether it is safe to assume."""
     bare = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]

@@ -111,6 +111,8 @@ class DataTable:
             )
         if doubtful and not decimal:
             decimal, sure = self._decimal(texts, doubtful, integer)
+            if sure and integer and (small := numbers.out_of_scale(texts, decimal)):
+                doubtful, sure = small, False
             if not sure:
                 warn(
                     f"{first(cells[texts.index(doubtful)])} was read as {numbers.number(doubtful, decimal):g}, and "
