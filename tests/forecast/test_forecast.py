@@ -200,3 +200,12 @@ def test_the_fan_chart_shows_the_forecast():
 def test_refusals(cli, flags, message):
     table_of({"a": [5, 9, 7, 8]}).to_csv("a.csv", index=False)
     assert message in cli("forecast", "a.csv", *flags.split(), code=2).output
+
+
+def test_a_backtest_does_not_know_of_a_weekend_before_monday_reports_it():
+    table = table_of({"a": np.cumsum(waves(1, 58)[0])}, "D", "2021-01-01")  # to a Saturday
+    table = table[(table.date.dt.day_of_week < 5) | (table.index == 57)]
+    later = table.assign(n=table.n + 900 * (table.date > "2021-02-20"))
+    first, second = (quietly(each, cumulative=True, backtest=True, rounds=1).backtest.scores for each in (table, later))
+    assert str(first.reference_date[0].date()) == "2021-02-21"
+    assert first["median"].tolist() == second["median"].tolist()

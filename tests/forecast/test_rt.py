@@ -197,3 +197,31 @@ def test_doubts_about_the_input(cli):
     dated(np.arange(1, 13) * 20, "7D").to_csv("a.csv", index=False)
     said = cli("rt", "a.csv", "--serial-table", "0,2,2", "--window", "2").output
     assert "add --cumulative" in said and "So it is 7, not 2" in said and "adds up to 4" in said
+
+
+def _said(*arguments, **keys):
+    with pytest.warns(eg.EpigridWarning) as said:
+        found = eg.rt(*arguments, serial_table=[0, 0.2, 0.5, 0.3], **keys)
+    return found.to_pandas(), " ".join(str(each.message) for each in said)
+
+
+def test_the_local_cases_need_no_name_beside_the_imported_ones():
+    table = pd.DataFrame({"day": range(1, 13), "local": np.arange(12) % 5 + 3, "abroad": np.arange(12) % 3 + 1})
+    listed = pd.concat(
+        pd.DataFrame({"day": table.day.repeat(table[key]), "origin": key}) for key in ("local", "abroad")
+    )
+    named = _said(table, "local", imported="abroad")[0]
+    pd.testing.assert_frame_equal(_said(table, imported="abroad")[0], named)
+    pd.testing.assert_frame_equal(_said(listed, imported="abroad", count_rows=True)[0], named)
+
+
+def test_a_table_that_leaves_out_its_zeros_is_doubted_and_can_be_filled():
+    table = pd.DataFrame({"day": range(1, 16), "n": [1, 0, 0, 1, 0, 2, 0, 0, 0, 3, 1, 0, 4, 0, 2]})
+    assert "--fill-zeros" in _said(table[table.n > 0])[1]
+    pd.testing.assert_frame_equal(_said(table[table.n > 0], fill_zeros=True)[0], _said(table)[0])
+
+
+def test_cutting_a_file_hides_infectors_however_few():
+    table = pd.DataFrame({"day": range(1, 21), "n": [5, 6] * 10})
+    assert "before the data" in _said(table, since=8, window=3)[1]
+    assert "before the data" not in _said(table, window=3)[1]

@@ -22,6 +22,11 @@ class Incidence:
     panel: Panel
     axis: Cases
     values: Floats
+    reported: Floats  # per value, the day on which it became known: later than its period if it is a share of a count
+
+    def known_after(self, periods: int) -> Floats:
+        """The values of so many periods, as they were known at the end of the last."""
+        return np.where(self.reported[:, :periods] <= self.axis.last[periods - 1], self.values[:, :periods], np.nan)
 
     @property
     def labels(self) -> list[str]:
@@ -46,9 +51,10 @@ class Incidence:
         values = np.tile(np.where(times < own[0], 0.0, np.nan), (len(self.values), 1))
         values[:, np.searchsorted(times, own)] = self.values
         first, last = calendar.first_days(times), calendar.last_days(times)
-        return replace(
-            self, axis=replace(self.axis, times=times, values=values[0], first=first, last=last), values=values
-        )
+        reported = np.tile(last, (len(values), 1))
+        reported[:, np.searchsorted(times, own)] = self.reported
+        axis = replace(self.axis, times=times, values=values[0], first=first, last=last)
+        return replace(self, axis=axis, values=values, reported=reported)
 
     def named(self, labels: Sequence[str]) -> str:
         """These series, as a message names them."""
@@ -80,7 +86,15 @@ def incidence_of(panel: Panel) -> Incidence:
         warn(str(first.message))
     values = covering.grid(spread=True)[1]
     axis = max((series.regular(spread=True) for series in covering.values()), key=len)
-    found = Incidence(panel, axis, np.where(values < 0, np.nan, values))
+    middles = (axis.first + axis.last) / 2
+    reported = [one.last[np.searchsorted(one.last, middles).clip(max=len(one) - 1)] for one in covering.values()]
+    shared = np.array(reported) > axis.last + axis.calendar.length / 2
+    found = Incidence(panel, axis, np.where(values < 0, np.nan, values), np.where(shared, reported, axis.last))
+    if uneven := [label for label, one in panel.items() if not (one.calendar.regular or one.differenced)]:
+        warn(
+            f"{found.named(uneven)} has irregular dates, so each count was shared among the days since the one before. "
+            "If the days without a row had no cases, say --fill-zeros."
+        )
     if (values < 0).any():
         warn("A negative count is no number of new cases, so for this estimate it is taken as missing.")
     totals = [label for label, series in panel.items() if _never_falls(series)]

@@ -62,7 +62,7 @@ def run_backtest(
     stride = periods_per_step(length, periods - periods_per_step(length, periods))
     cuts = range(periods - stride, FEWEST * stride - 1, -stride)[:rounds][::-1]
     for done, cut in enumerate(cuts, 1):
-        past, observed = values[:, :cut], values[:, cut : cut + ahead]
+        past, observed = incidence.known_after(cut), values[:, cut : cut + ahead]
         quantiles = predict(past, length, ahead, 0.0, whole)[:, : observed.shape[1]]
         baseline = flat_baseline(past, observed.shape[1], stride)
         scored = ~np.isnan(observed + quantiles[..., 0])

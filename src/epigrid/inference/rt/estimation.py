@@ -120,10 +120,10 @@ def rt(
     able = (begun.cumsum(axis=1) > periods) & (elapsed > interval.mean) & (_in_windows(known, periods) > 0)
     r, low, high = (np.where(able, each, np.nan) for each in posterior(cases, exposure))
     few = able & ((cases < ENOUGH) | (exposure < 1))
-    seen = (
-        exposure_by_period(1.0 * lengths * begun, lengths, interval.weights) / lengths
-    )  # of the infectors, were cases steady
+    # The share of the infectors that the data hold, were cases steady.
+    seen = exposure_by_period(1.0 * lengths * begun, lengths, interval.weights) / lengths
     under_way = np.take_along_axis(local, known.argmax(axis=1)[:, None], axis=1) >= ENOUGH
+    under_way |= reading.get("since") is not None and local[:, :1] > 0
     early = able & under_way & (_in_windows(seen, periods) < (1 - _UNSEEN) * periods)
 
     reason = f"is too short for a window of {counted(periods, 'period')} and this serial interval"
@@ -151,7 +151,9 @@ def _read(
         return found, np.zeros(found.values.shape)
     if isinstance(data, Cases | Panel):
         raise InputError("imported names a second column, so give rt the file or the table, not what cases read.")
-    local, others = (incidence_of(read_panel(data, name, by, **reading)) for name in (column, imported))
+    others = incidence_of(read_panel(data, imported, by, **reading))
+    local = incidence_of(read_panel(data, column, by, besides=imported, **reading))
+    including = including or bool(reading.get("count_rows") and column is None)  # every row was counted
     if local.axis.name == others.axis.name:
         raise InputError(f"--imported {quoted(imported)} is the column of the counts. Name another with --column.")
     local = local.widened(others.axis.times)  # an outbreak's first cases are often all imported
@@ -212,5 +214,6 @@ def _caveats(found: RtEstimate, missing: Flags) -> list[str]:
             f"With under {ENOUGH}, or none before them, R leans on its prior of 5. A longer --window helps."
         )
     if found.early.any():
-        said.append(f"R is too high {span(found.early)} if there were cases before the data begin.")
+        whose = f"{where(found.early)}: " * bool(incidence.panel.by)
+        said.append(f"{whose}R is too high {span(found.early)} if there were cases before the data begin.")
     return [*said, "The last days may be under-reported, which makes R seem to fall there."]
