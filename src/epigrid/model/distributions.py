@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epigrid.arrays import Floats
+from epigrid.arrays import Floats, Ints
 from epigrid.errors import InputError, unknown
 from epigrid.model.expression import Values, evaluate
 
@@ -36,12 +36,12 @@ class Distribution:
         values = self._uncut_quantile(np.clip(below + np.asarray(shares) * (upto - below), _EDGE, 1 - _EDGE))
         return np.asarray(np.clip(values, self.low, self.high))
 
-    def whole_quantile(self, shares: Any) -> Floats:
+    def whole_quantile(self, shares: Any) -> Ints:
         """As `quantile`, in whole numbers within the range. Under a uniform law, each is as likely as any other."""
         low, high = np.ceil(self.low), np.floor(self.high)
         if self.law == "uniform":
-            return np.asarray(np.minimum(low + np.floor(np.asarray(shares) * (high - low + 1)), high))
-        return np.asarray(np.clip(np.round(self.quantile(shares)), low, high) + 0.0)
+            return np.asarray(np.minimum(low + np.floor(np.asarray(shares) * (high - low + 1)), high), np.int64)
+        return np.asarray(np.clip(np.round(self.quantile(shares)), low, high), np.int64)
 
     def cdf(self, values: Any) -> Floats:
         """The inverse of `quantile`."""

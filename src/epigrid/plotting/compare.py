@@ -68,7 +68,7 @@ def plot(comparison: Comparison, states: list[str] | None = None) -> Figure:
         note = "Means, with 95% intervals." if comparison.runs > 1 else ""
         if by_run:
             baseline = textwrap.shorten(printable(comparison.baseline), 40, placeholder="…")
-            note = f'Differences from "{baseline}" in paired runs, and the chance of being lower.'
+            note = f'Differences from "{baseline}", in runs that share their draws.'
         parts[1].suptitle(note, x=0.012, ha="left", color=FAINT, size=10, weight="normal")
         for index, axes in enumerate(_panels(parts[1], len(measures), _ACROSS)):
             if by_run:
@@ -147,12 +147,14 @@ def _paired(axes: Axes, comparison: Comparison, measure: str, looks: dict[str, d
             0.7 * counts / max(counts.max(), 1) - row, edges, baseline=-row, fill=True, color=looks[name]["color"]
         )
         chance = chances.get((measure, name, comparison.baseline), np.nan)
-        axes.text(0.02, 0.74 - row, f"{100 * chance:.3g}% lower", transform=axes.get_yaxis_transform(), size=9)
+        axes.text(
+            0.02, 0.74 - row, f"Lower in {100 * chance:.3g}% of runs", transform=axes.get_yaxis_transform(), size=9
+        )
     axes.axvline(0, color=INK, linewidth=0.8)
     shown = [textwrap.shorten(printable(name), 28, placeholder="…") * labelled for name in gaps]
     axes.set_yticks(-np.arange(len(gaps)), shown, va="bottom")
     axes.set(ylim=(1 - len(gaps), 1), title=printable(measure.replace("_", " ").capitalize()))
-    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.xaxis.set_major_formatter("{x:,.10g}")
 
 

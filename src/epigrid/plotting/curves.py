@@ -65,7 +65,7 @@ def chosen_styles(result: Result, states: Sequence[str] | None) -> list[Style]:
 
 def drawing(names: Collection[str]) -> str:
     """Which parameters were drawn, as words to follow "runs"."""
-    listed = printable(", ".join(names))
+    listed = printable((" and " if len(names) == 2 else ", ").join(names))
     return f" with {listed if len(listed) <= 24 else how_many(len(names), 'parameter')} drawn" if names else ""
 
 

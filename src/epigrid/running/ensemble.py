@@ -1,6 +1,5 @@
 """Many runs of one scenario, shared between cores or the workers of a cluster."""
 
-import contextlib
 import dataclasses
 import itertools
 import time
@@ -64,7 +63,7 @@ def run(
     draws = {} if samples is None else draw(scenario, samples, seed, numbers)
     columns = keyed(scenario, draws)
     first = {key: column[0].item() for key, column in columns.items()}
-    with impossible(laws_of(scenario, samples or {})) if draws else contextlib.nullcontext():
+    with impossible(laws_of(scenario, samples or {}), active=bool(draws)):
         if runs == 1 and cluster is None:
             with at(first):
                 only = Simulation(scenario.set(**first) if first else scenario, seed, threads=threads, **options)

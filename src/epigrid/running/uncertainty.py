@@ -1,7 +1,7 @@
 """The parameter values of each run of an uncertain ensemble, drawn from their laws or jointly from samples."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -53,8 +53,17 @@ def draw(scenario: Scenario, samples: Mapping[str, Floats], seed: int, runs: ran
         if _all_whole(column) or needs_whole(scenario, name, float(np.median(column))):
             draws[name] = np.round(draws[name]).astype(np.int64)
     for name, law in laws.items():
-        draws[name] = quantiles(scenario, name, law, _shares(seed, name, numbers))
-    require_possible(scenario, draws, laws)
+        draws[name] = quantile_of(scenario, name, law)(_shares(seed, name, numbers))
+    clock = scenario.world.clock(scenario.setup())
+    for name, changed in require_possible(scenario, draws, laws):
+        new = changed.world.clock(changed.setup())
+        if new.step != clock.step or (new.end != clock.end and not clock.open_ended):
+            shaping = scenario.compiled.parameters.used_in([scenario.days, scenario.step]) & draws.keys()
+            with located(scenario.origin):
+                raise InputError(
+                    f"{min(shaping, default=name)} is drawn, and it sets the length or the step of a run, which "
+                    "all runs must share. Give those as numbers, or fix it with --set."
+                )
     return draws
 
 
@@ -68,11 +77,11 @@ def _shares(seed: int, name: str, runs: Ints) -> Floats:
     return ((words >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
 
 
-def quantiles(scenario: Scenario, name: str, law: Distribution, shares: Floats) -> Array:
-    """The law's quantiles; whole numbers if the world takes no others."""
+def quantile_of(scenario: Scenario, name: str, law: Distribution) -> Callable[[Floats], Array]:
+    """The law's quantile function, in whole numbers if the world takes no others."""
     if np.ceil(law.low) < np.floor(law.high) and needs_whole(scenario, name, min(law.mean, law.high - 1)):
-        return law.whole_quantile(shares).astype(np.int64)
-    return law.quantile(shares)
+        return law.whole_quantile
+    return law.quantile
 
 
 def needs_whole(scenario: Scenario, name: str, near: float) -> bool:
@@ -107,37 +116,30 @@ def require_independent(scenario: Scenario, laws: Mapping[str, Distribution], dr
                 )
 
 
-def require_possible(scenario: Scenario, draws: Draws, laws: Mapping[str, Distribution]) -> None:
-    """Try the runs that hold each parameter's least and greatest draws, so that an error comes before the work."""
-    clock = scenario.world.clock(scenario.setup())
+def require_possible(scenario: Scenario, draws: Draws, laws: Mapping[str, Distribution]) -> list[tuple[str, Scenario]]:
+    """Make the scenarios that hold each parameter's least and greatest draws, so that errors come before the work."""
+    extremes = []
     for name, column in draws.items():
         for index in dict.fromkeys([column.argmin(), column.argmax()]):
             own = {other: values[index].item() for other, values in draws.items()}
             try:
-                changed = scenario.set(**keyed(scenario, own))
+                extremes.append((name, scenario.set(**keyed(scenario, own))))
             except InputError:
                 for other in laws:  # is one law to blame, or only their combination?
                     with impossible(laws, other), at({other: own[other]}):
                         scenario.set(**{other: own[other]})
                 with impossible(laws), at(own):
                     raise
-            new = changed.world.clock(changed.setup())
-            if new.step != clock.step or (new.end != clock.end and not clock.open_ended):
-                shaping = scenario.compiled.parameters.used_in([scenario.days, scenario.step]) & draws.keys()
-                with located(scenario.origin):
-                    raise InputError(
-                        f"{min(shaping, default=name)} is drawn, and it sets the length or the step of a run, which "
-                        "all runs must share. Give those as numbers, or fix it with --set."
-                    )
+    return extremes
 
 
 @contextlib.contextmanager
-def impossible(laws: Mapping[str, Distribution], name: str | None = None) -> Iterator[None]:
+def impossible(laws: Mapping[str, Distribution], name: str | None = None, active: bool = True) -> Iterator[None]:
     """Explain an error that came of drawn values, which `at` has put in front of it."""
     try:
         yield
     except InputError as error:
-        if not (error.place or "").startswith("with "):
+        if not (active and (error.place or "").startswith("with ")):
             raise
         if not laws:
             raise InputError(f"the samples hold an impossible value: {error} Remove such rows.") from None

@@ -69,3 +69,10 @@ class Sampler(Summaries):
         for name in self._parameters:
             samples[name] = np.broadcast_to(np.array([[each[name]] for each in values]), shape)
         return samples
+
+
+def unused_parameters(scenario: Scenario, measures: Iterable[Measure]) -> set[str]:
+    """The parameters that no expression of the scenario or the measures names. Rules in Python may still read them."""
+    written = {key: value for key, value in scenario.written().items() if key not in ("parameters", "title")}
+    named = [sorted(measure.names) for measure in measures]
+    return scenario.parameters.keys() - scenario.compiled.parameters.used_in([written, named])

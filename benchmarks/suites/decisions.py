@@ -1,0 +1,37 @@
+"""Whole commands that answer questions about decisions, from the start of Python to the JSON."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import epigrid as eg
+from benchmarks.measure import Row, in_new_process, ratio_row, side_by_side
+
+_INDICES = {"first": {"r0": 0.349, "stay": 0.368}, "total": {"r0": 0.632, "stay": 0.651}}  # by an independent program
+
+
+def _command(*arguments: str) -> tuple[float, Any]:
+    done = in_new_process(f"from epigrid.cli import app; app({[*arguments, '--json']!r}, standalone_mode=False)")
+    return done.seconds, json.loads(done.output)
+
+
+def _uncertainty() -> Iterator[Row]:
+    eg.run("best-lockdown", 2, uncertain=True)  # compiles the kernels
+    took, found = _command("sensitivity", "best-lockdown", "--measure", "attack")
+    error = max(abs(found[kind][name] - index) for kind, own in _INDICES.items() for name, index in own.items())
+    reach = max(high - low for kind in _INDICES for low, high in found[f"{kind}_interval"].values()) / 2
+    yield Row(
+        f"sensitivity, best-lockdown ({found['runs']:,} runs)",
+        f"{took:.1f} s, intervals of ± {reach:.3f}, off by {error:.3f} at most",
+        target="± 0.02 in 5 s",
+        met=took < 5 and max(error, reach) <= 0.02,
+    )
+    runs, unsure = 10_000, eg.load("what-if").set(**{"parameters.cut.law": "beta", "parameters.cut.sd": 0.05})
+    plain, drawn = side_by_side(
+        *(lambda on=on: eg.run(unsure, runs, 1, uncertain=on, threads=1) for on in (False, True))
+    )  # type: ignore[misc]
+    yield ratio_row(f"what-if, {runs:,} runs that draw a parameter", f"{drawn:.2f} s", "plain runs", plain / drawn)
+
+
+def rows() -> Iterator[Row]:
+    yield from _uncertainty()

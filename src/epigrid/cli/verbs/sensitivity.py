@@ -1,0 +1,69 @@
+"""`epigrid sensitivity`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import epigrid as eg
+from epigrid.cli import options
+from epigrid.cli.console import number, progress_bar, say, say_written, show_json, show_table
+from epigrid.cli.options import FIGURES, Paths, Texts
+
+if TYPE_CHECKING:
+    from epigrid.analysis.sensitivity.results import Sensitivity
+
+
+def sensitivity(
+    scenario: options.ScenarioName,
+    vary: Annotated[
+        Texts, Option(metavar="NAME=LOW:HIGH", help="Repeatable. By default, the parameters that have a law.")
+    ] = None,
+    measure: Annotated[str, Option(metavar="EXPRESSION", help="What to explain, such as peak or D / N.")] = "attack",
+    within: Annotated[float, Option(help="Go on until every interval is this narrow, either way.")] = 0.02,
+    runs: Annotated[int | None, Option(help="The most runs to make. By default it follows the world's size.")] = None,
+    out: Annotated[Paths, Option(help="The indices (.csv) or a tornado chart (.png, .svg, .pdf). Repeatable.")] = None,
+    cluster: options.Cluster = None,
+    changes: options.Set = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    days: options.Days = None,
+    json: options.Json = False,
+) -> None:
+    """Find which parameters matter most to an outcome, and how much of it is chance.
+
+    Try: epigrid sensitivity best-lockdown --measure attack --out tornado.png
+    """
+    loaded = options.scenario_from(scenario, changes, days)
+    options.check_outputs([(path, (".csv", *FIGURES)) for path in out or ()], loaded)
+    how: dict[str, Any] = {"runs": runs, "seed": seed, "threads": threads, "cluster": cluster}
+    with progress_bar("Runs") as progress:
+        found = eg.sensitivity(loaded, options.ranges(vary), measure=measure, within=within, progress=progress, **how)
+    options.write_outputs(out, found, found.to_pandas)
+    if json:
+        show_json(found.to_dict() | {"files": out or []})
+        return
+    _report(found)
+    say_written(out)
+
+
+def _report(found: "Sensitivity") -> None:
+    say(found.title, "bold")
+    about = f"mean {number(found.mean)} and sd {number(found.sd)}, over {found.runs:,} runs, seed {found.seed}"
+    say(f"{found.measure} has {about}.\nShares of its variance (Sobol indices), with 95% intervals:\n")
+    rows = [
+        (
+            name,
+            _share(found.first[name], found.first_interval[name]),
+            _share(found.total[name], found.total_interval[name]),
+            *found.responses[name].means[[0, -1]],
+        )
+        for name in found.ranked
+    ]
+    show_table(["", "Alone (first)", "In all (total)", "Mean if low", "If high"], rows)
+    if found.random:
+        share = _share(found.chance, found.chance_interval)
+        say(f"\nThe share of chance is {share}: that much would stay if these parameters were known.")
+
+
+def _share(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.3f} ± {max(interval[1] - value, value - interval[0]):.3f}"
