@@ -31,6 +31,7 @@ def by_date(labels, rows):
         ("age", {"0-4": A, "5-17": B, "0-17": A + B, "18+": C}),
         ("group", {"00_59": A, "60+": B + C, "60_64": B, "65+": C}),
         ("age", {"Under 5": A, "5 to 17 years": B, "18-64": C, "0-17": A + B, "0-64": A + B + C}),
+        ("age", {"0-4": ["", "", *A[2:]], "5-17": B, "0-17": A + B, "18+": C}),
         ("age", {"0-5": A, "5-10": B, "10+": C}),
         ("area_type", {"urban": A, "rural": B, "mixed": C}),
         ("sex,age", {"f,young": A, "f,old": B, "m,young": C - 9, "m,old": [9] * 6}),
@@ -74,7 +75,11 @@ def test_groups_that_overlap_are_named(read, labels, rows, doubt):
             {"column": "b"},
             "2020-03-08 2020-03-09",
         ),
-        ("Year,Month,n|2003,Nov,1|,Dec,2|2004,Jan,3|,Feb,4", {}, "2003-11-01 2003-12-01 2004-01-01 2004-02-01"),
+        (
+            "Year,Month,n|2003,Nov,1|,Dec,2|2004,Jan,3|,Feb,4|Total,,10",
+            {},
+            "2003-11-01 2003-12-01 2004-01-01 2004-02-01",
+        ),
         ("area,day,n|N,1,9|,2,9|S,1,1|,2,2", {"where": {"area": "S"}}, "1 2"),
         ("date,area,n|2020-03-01,N,9|,S,1|2020-03-02,N,9|,S,2", {"where": {"area": "S"}}, "2020-03-01 2020-03-02"),
         ("Notes,Month,n|,Jan 2018,1|,Feb 2018,2|Total,,3", {}, "2018-01-01 2018-02-01"),
@@ -106,3 +111,8 @@ def test_dates_without_a_row_can_be_zeros_while_blanks_stay_missing(read, step):
     text = "date,n" + "".join(f"|{np.datetime64('2020-03-07') + step * at},{n}" for at, n in rows.items())
     found = read(text, fill_zeros=True).regular()
     np.testing.assert_array_equal(found.values, [1, 0, 0, 2, 0, np.nan, 0, 0, 0, 0, 3])
+
+
+@pytest.mark.parametrize(("name", "total"), [("new_cases", False), ("incidence", False), ("New York", True)])
+def test_steady_growth_is_no_running_total_if_the_cases_are_called_new(read, name, total):
+    assert read(f"day,{name}|1,1|2,2|3,4|4,9|5,17").cumulative is total

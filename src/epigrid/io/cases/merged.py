@@ -29,7 +29,7 @@ def filled_down(table: DataTable, axis: Axis) -> DataTable:
 def _is_merged(table: DataTable, axis: Axis, header: str, starts: Ints, blocks: Ints) -> bool:
     """Blanks are merged cells above a finer part of the date, or where each block goes through the same list again."""
     if header in axis.columns[:-1]:
-        return bool(table.filled(axis.columns[-1]).mean() > 0.9)
+        return bool(table.filled(axis.columns[-1])[~table.filled(header)].mean() > 0.7)
     if starts.size < 2 or (header not in axis.columns and share_of(table, header, is_number) >= 0.5):
         return False
     labels = [[other] for other in table.headers if other != header and share_of(table, other, is_number) < 0.5]

@@ -58,7 +58,9 @@ def _without_wide_bands(entries: Entries, header: str, notes: list[str]) -> Entr
         own, parts = which == index, np.isin(which, inside)
         wide, narrow = entries.sums(own), entries.sums(parts)
         both = ~np.isnan(wide + narrow)
-        if both.any() and np.mean(np.abs(wide - narrow)[both] <= 0.05 * wide[both] + 1) >= 0.8:
+        hidden = np.bincount(entries.slots, parts & np.isnan(entries.values)) > 0
+        agreeing = (np.abs(wide - narrow) <= 0.05 * wide + 1) | (hidden & (narrow < wide))
+        if both.any() and agreeing[both].mean() >= 0.8:
             notes.append(f"{header} {quoted(cells[index])} not added to its parts")
             by_parts = both & (narrow >= wide)
             entries = entries.only(~np.where(by_parts[entries.slots], own, parts & both[entries.slots]))

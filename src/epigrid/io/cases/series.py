@@ -9,12 +9,15 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.errors import InputError, warn
+from epigrid.io.cases.headers import words_of
 from epigrid.io.cases.periods import Calendar
 from epigrid.io.output import PathLike, suffix_of, write_csv
 from epigrid.io.tables.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NEW = r"^new$|\bnew (case|death|admi|hosp|inf|conf|pos)|\b(cases?|deaths?) new\b|\bincid"
 
 
 def moment(time: float, dated: bool) -> str:
@@ -173,7 +176,9 @@ class Cases:
     def cumulative(self) -> bool:
         """Whether the values look like a running total: they rise, but for a few small falls."""
         steps = np.diff(self.values)
-        if self.differenced or steps.size < 3 or self.values.min() < 0:
+        words = words_of(self.name)
+        called_new = re.search(_NEW, words) and not re.search("cum|total", words)
+        if self.differenced or called_new or steps.size < 3 or self.values.min() < 0:
             return False
         return bool(3 * np.count_nonzero(steps < 0) <= steps.size and -4 * steps[steps < 0].sum() < steps.sum())
 
