@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Distribution:
     sd: float
     low: float
     high: float
+    span: tuple[float, float] = (0.0, 1.0)  # of a beta law, which a later cut leaves as it is
 
     def quantile(self, shares: Any) -> Floats:
         """The values below which these shares of the draws lie."""
@@ -56,12 +57,27 @@ class Distribution:
         if self.law == "normal":
             return np.asarray(-(((values - first) / second) ** 2) / 2)
         if self.law == "beta":
-            share = np.clip((values - self.low) / (self.high - self.low), _EDGE, 1 - _EDGE)
+            share = np.clip(self._spanned(values), _EDGE, 1 - _EDGE)
             return np.asarray((first - 1) * np.log(share) + (second - 1) * np.log1p(-share))
         logs = np.log(np.maximum(values, 1e-300))
         if self.law == "gamma":
             return np.asarray((first - 1) * logs - values / second)
         return np.asarray(-(((logs - first) / second) ** 2) / 2 - logs)
+
+    def normal_score(self, values: Any) -> Floats:
+        """How far out each value lies in the law before it is cut, in standard deviations of a normal law."""
+        from scipy.special import ndtri
+
+        (first, second), values = self._shape, np.asarray(values, float)
+        if self.law in ("normal", "lognormal"):
+            return np.asarray(
+                ((values if self.law == "normal" else np.log(np.maximum(values, 1e-300))) - first) / second
+            )
+        return np.asarray(ndtri(np.clip(self._uncut_cdf(values), 1e-300, 1 - _EDGE)))
+
+    def cut(self, low: float, high: float) -> "Distribution":
+        """The same law within a narrower range."""
+        return replace(self, low=max(low, self.low), high=min(high, self.high))
 
     @property
     def _shape(self) -> tuple[float, float]:
@@ -72,10 +88,13 @@ class Distribution:
         if self.law == "gamma":
             return (self.mean / self.sd) ** 2, self.sd**2 / self.mean
         if self.law == "beta":
-            total = (self.mean - self.low) * (self.high - self.mean) / self.sd**2 - 1
-            share = (self.mean - self.low) / (self.high - self.low)
+            total = (self.mean - self.span[0]) * (self.span[1] - self.mean) / self.sd**2 - 1
+            share = self._spanned(self.mean)
             return share * total, (1 - share) * total
         return self.mean, self.sd
+
+    def _spanned(self, values: Any) -> Any:
+        return (values - self.span[0]) / (self.span[1] - self.span[0])
 
     def _uncut_cdf(self, values: Floats) -> Any:
         if self.law == "uniform":
@@ -86,7 +105,7 @@ class Distribution:
         if self.law == "normal":
             return special.ndtr((values - first) / second)
         if self.law == "beta":
-            return special.betainc(first, second, np.clip((values - self.low) / (self.high - self.low), 0, 1))
+            return special.betainc(first, second, np.clip(self._spanned(values), 0, 1))
         if self.law == "gamma":
             return special.gammainc(first, np.maximum(values, 0) / second)
         return special.ndtr((np.log(np.maximum(values, 1e-300)) - first) / second)
@@ -100,7 +119,7 @@ class Distribution:
         if self.law == "normal":
             return first + second * special.ndtri(shares)
         if self.law == "beta":
-            return self.low + (self.high - self.low) * special.betaincinv(first, second, shares)
+            return self.span[0] + (self.span[1] - self.span[0]) * special.betaincinv(first, second, shares)
         if self.law == "gamma":
             return second * special.gammaincinv(first, shares)
         return np.exp(first + second * special.ndtri(shares))
@@ -139,4 +158,4 @@ def distribution_of(keys: Mapping[str, Any], values: Values, low: float, high: f
         low = max(low, 0.0)
     if not 1e-12 * abs(mean) < sd < 1e9 * min(high - low, math.inf if law == "normal" else abs(mean) or math.inf):
         raise InputError(f"sd is {sd:g}, which is out of all scale with the value and its range. Check it.")
-    return Distribution(law, mean, sd, low, high)
+    return Distribution(law, mean, sd, low, high, (low, high))

@@ -17,10 +17,9 @@ from epigrid.model.clock import LONGEST_RUN
 from epigrid.running.pacing import Progress, checked_integer, seed_for, threads_for
 from epigrid.running.result.core import Result
 from epigrid.running.runner import Runner, at
-from epigrid.running.samples import keyed
 from epigrid.running.scenario import Scenario, load
 from epigrid.running.simulation import Simulation
-from epigrid.running.uncertainty import Draws, Uncertain, draw, impossible, laws_of, pieces_of, samples_of
+from epigrid.running.uncertainty import Draws, Uncertain, as_inputs, draw, impossible, laws_of, pieces_of, samples_of
 from epigrid.running.workers import Cluster, Workers
 
 
@@ -61,16 +60,16 @@ def run(
     options |= {"run": first_run, "memory": memory}
     samples = samples_of(uncertain, [scenario])
     draws = {} if samples is None else draw(scenario, samples, seed, numbers)
-    columns = keyed(scenario, draws)
+    inner, columns = as_inputs(scenario, draws)
     first = {key: column[0].item() for key, column in columns.items()}
     with impossible(laws_of(scenario, samples or {}), active=bool(draws)):
         if runs == 1 and cluster is None:
             with at(first):
-                only = Simulation(scenario.set(**first) if first else scenario, seed, threads=threads, **options)
+                only = Simulation(inner.set(**first) if first else inner, seed, threads=threads, **options)
                 only.finish(progress)
             result = only.result()
         else:
-            runner = _Ensemble(scenario, seed, **options)
+            runner = _Ensemble(inner, seed, **options)
             with at(first):
                 pool = runner.workers(cluster, threads, first)
             with pool as opened:

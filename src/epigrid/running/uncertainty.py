@@ -1,6 +1,7 @@
 """The parameter values of each run of an uncertain ensemble, drawn from their laws or jointly from samples."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -86,7 +87,7 @@ def quantile_of(scenario: Scenario, name: str, law: Distribution) -> Callable[[F
 
 def needs_whole(scenario: Scenario, name: str, near: float) -> bool:
     """Whether the world refuses a fraction for it, as for a number of people or of cells."""
-    if name not in batch_parameters(scenario):
+    if name not in batch_parameters(scenario) - scenario.compiled.parameters.used_in(scenario.start):
         with contextlib.suppress(InputError):
             try:
                 changed = scenario.set(**keyed(scenario, {name: near + 0.0137}))
@@ -94,6 +95,23 @@ def needs_whole(scenario: Scenario, name: str, near: float) -> bool:
             except NotIntegerError:
                 return near >= 1  # else it is a share, of which the scenario should round the product
     return False
+
+
+def as_inputs(scenario: Scenario, draws: Draws) -> tuple[Scenario, Draws]:
+    """The scenario to run, and the draws under the keys that set them there.
+
+    The size of a start and the values of a series become parameters, since only those can differ within a batch.
+    """
+    columns, taken, added = keyed(scenario, draws), {*scenario.parameters, *scenario.states}, dict[str, str]()
+    for key in columns:
+        if re.fullmatch(r"start\.\w+\.count|parameters\.\w+\.values\.\d+", key):
+            added[key] = key.replace(".", "_")
+            while added[key] in taken:
+                added[key] += "_"
+    if added:
+        firsts = {name: columns[key][0].item() for key, name in added.items()}
+        scenario = scenario.replace(parameters=scenario.written().get("parameters", {}) | firsts).set(**added)
+    return scenario, {added.get(key, key): column for key, column in columns.items()}
 
 
 def pieces_of(draws: Draws, runs: range) -> list[Piece]:

@@ -196,13 +196,17 @@ def _report(found: "Fit", files: list[Path], json: bool) -> None:
         (note if json else say)(curve.observed.cases.understood, style="dim")
     if json:
         estimates = {name: value._asdict() for name, value in found.parameters.items()}
-        about = ("method", "noise", "noise_levels", "weekdays", "log_likelihood", "runs", "seed", "warnings")
+        about = ("method", "noise", "noise_levels", "priors", "weekdays", "log_likelihood", "runs", "seed", "warnings")
         report = {"title": found.scenario.title, "parameters": estimates, "r0": found.r0 and found.r0._asdict()}
         show_json(report | {key: getattr(found, key) for key in about} | {"files": files})
         return
     noise = NOISES[found.noise]
     say(f"\n{found.scenario.title or found.scenario.origin}", "bold")
-    say(_METHODS[found.method] + (f", from {found.runs:,} runs, seed {found.seed}.\n" if found.runs else ".\n"))
+    method = _METHODS[found.method]
+    if found.priors:
+        say(f"Priors: the laws of {', '.join(found.priors)}.")
+        method = method.replace("Maximum likelihood", "The most probable values")
+    say(method + (f", from {found.runs:,} runs, seed {found.seed}.\n" if found.runs else ".\n"))
     show_table(["", "Estimate", "Low", "High"], [(name, *map(float, value)) for name, value in found.rows()])
     levels = ", ".join(f"{number(round(level, 9))} in {output}" for output, level in found.noise_levels.items())
     say(f"\nNoise: {noise.name}" + (f"; {noise.level_name}: {levels}." if levels else "."))

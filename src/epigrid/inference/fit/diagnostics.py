@@ -1,6 +1,7 @@
 """Fit diagnostics: warnings about the data, the bounds, identifiability and the residuals."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from epigrid.inference.fit.problem import Problem
 from epigrid.model.arrows import ANYONE
 
 _INFLATION = 5  # variance inflation factor; for two parameters, a correlation of 0.9
+_CONFLICT = 3  # standard deviations of a law
 _TRIED = (0.0, 0.23, 0.48, 0.77, 1.0)  # points of a range
 
 
@@ -84,8 +86,13 @@ def check_estimates(
     frees: Sequence[FreeParameter], estimates: Mapping[str, Estimate], correlation: Floats, sampled: bool
 ) -> Iterator[str]:
     loose = []
-    for free in frees:
+    for free in (replace(free, by_quantile=False) for free in frees):
         found = estimates[free.name]
+        if free.law and free.law.law != "uniform" and abs(free.law.normal_score(found.estimate)) > _CONFLICT:
+            yield (
+                f"The data pull {free.name} to {found.estimate:.4g}, far into the tail of its law, so the estimate is "
+                "a compromise that neither supports. Check the law and the model, or raise sd."
+            )
         ends = _ends_reached(free, found, sampled)
         loose.append(bool(ends) or found.high - found.low > 0.6 * abs(found.estimate))
         if len(ends) == 2:

@@ -53,6 +53,7 @@ def fit(
 ) -> Fit:
     """Estimate the parameters in `free`, {name: (low, high)}, from the columns in `match`, {output: column}.
 
+    A parameter's law is its prior. Without `free`, all those that have one are estimated.
     `every`, {name: days}, lets a parameter drift: it gets a value every so many days, tied by a random walk.
     An output may name a group or a place, as "new_I[old]" does, and `by` is a column of such names.
     `reporting` is the share that is reported, and `delay` the mean days until it is. Each is a number, or a range
@@ -165,6 +166,7 @@ def _build_fit(
         warnings=_warnings(found, estimates, idle),
         seed=problem.seed,
         runs=runs,
+        priors=tuple(str(free.key) for free in problem.frees if free.law),
         drifts=drifts,
         weekdays={
             one.output: {names[k]: float(report.weekdays[k]) for k in order}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats
+from epigrid.model.distributions import Distribution
 
 _WIDE = 100  # a range with high / low at least this has a logarithmic scale and prior
 _CELLS = 64
@@ -15,7 +16,7 @@ _CELLS = 64
 
 @dataclass(frozen=True)
 class FreeParameter:
-    """`at` is the quantile function of its prior, and `unit` the distribution function."""
+    """`at` maps the unit interval to its range, and `unit` back. Without a `law`, the prior is flat there."""
 
     name: str
     low: float
@@ -24,6 +25,8 @@ class FreeParameter:
     integer: bool = False  # only integer values are valid, or make a difference
     cells: int = 0  # if the model is piecewise constant in it, as in a trigger: the parts that its range is cut into
     day: float | None = None  # if it is one of the values of a parameter that drifts
+    law: Distribution | None = None  # its prior, cut to the range
+    by_quantile: bool = False  # `at` is the law's quantile function, so that flat draws follow the law
 
     @property
     def logarithmic(self) -> bool:
@@ -34,7 +37,9 @@ class FreeParameter:
         return self.integer or self.cells > 0
 
     def at(self, unit: Any) -> Floats:
-        if self.logarithmic:
+        if self.law and self.by_quantile:
+            value = self.law.quantile(unit)
+        elif self.logarithmic:
             value = self.low * (self.high / self.low) ** np.asarray(unit)
         else:
             value = self.low + np.asarray(unit) * (self.high - self.low)
@@ -45,9 +50,18 @@ class FreeParameter:
 
     def unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
+        if self.law and self.by_quantile:
+            return float(self.law.cdf(value))
         if self.logarithmic:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
+
+    def log_prior(self, units: Floats) -> Floats:
+        """The logarithm of the prior's density on the unit interval, up to a constant."""
+        if not self.law:
+            return np.zeros(units.shape)
+        values = self.at(units)
+        return self.law.log_density(values) + (np.log(values) if self.logarithmic else 0)
 
     def between(self, unit: Any) -> tuple[Floats, Floats, Floats]:
         """If it is stepped: the values below and above, and the weight of the second. Their blend has a gradient."""
@@ -84,4 +98,4 @@ def walks_among(frees: Sequence[FreeParameter]) -> list[Walk]:
 
 def on_day(free: FreeParameter, day: float) -> FreeParameter:
     """The value of a drifting parameter on one day."""
-    return replace(free, name=f"{free.key}[{day:g}]", day=day)
+    return replace(free, name=f"{free.key}[{day:g}]", day=day, law=None if day else free.law)

@@ -63,7 +63,7 @@ def _each(function: Callable[[Floats], Iterable[float]], points: Floats, pool: W
 
 
 def _deviances(problem: Problem, points: Floats, pool: Workers) -> Floats:
-    return _each(lambda batch: map(problem.deviance, problem.means(batch)), points, pool)
+    return _each(lambda batch: map(problem.penalised, batch, problem.means(batch)), points, pool)
 
 
 def _correlation(matrix: Floats) -> Floats:

@@ -44,12 +44,12 @@ def minimise(
     moving = [index for index in range(point.size) if index not in held]
     mean = problem.means(point[None], cache=cache)[0]
     if np.isnan(mean).any() or not moving:
-        return Point(point, problem.deviance(mean, fixed_levels))
+        return Point(point, problem.penalised(point, mean, fixed_levels))
 
     def batch(parts: Floats) -> Floats:
         trials = np.tile(point, (len(parts), 1))
         trials[:, moving] = np.where(np.isfinite(parts), parts, point[moving])
-        found = problem.residuals(problem.means(trials, cache=cache), levels)
+        found = problem.misfits(trials, levels, cache)
         return np.hstack([found, penalty(trials)]) if penalty else found
 
     levels = fixed_levels or problem.levels(mean)
@@ -68,7 +68,7 @@ def minimise(
         converged = found.status or size - 2 * found.cost < _SETTLED
         if converged and before - problem.deviance(mean, levels) < 10 * _SETTLED:
             break
-    return Point(point, problem.deviance(mean, levels))
+    return Point(point, problem.penalised(point, mean, levels))
 
 
 def slopes(function: Batched, point: Floats) -> Floats:
@@ -84,7 +84,7 @@ def slopes(function: Batched, point: Floats) -> Floats:
 def covariance(problem: Problem, point: Floats) -> Floats:
     """The Gauss–Newton covariance at an optimum. It guides searches and draws; intervals come from the profile."""
     levels = problem.levels(problem.mean(point))
-    jacobian = slopes(lambda units: problem.residuals(problem.means(units), levels), point)
+    jacobian = slopes(lambda units: problem.misfits(units, levels), point)
     _, singular, axes = np.linalg.svd(jacobian, full_matrices=False)
     return np.asarray(axes.T / (singular**2 + PRIOR_PRECISION) @ axes)
 

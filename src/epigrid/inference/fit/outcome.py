@@ -64,6 +64,7 @@ class Fit:
     warnings: tuple[str, ...]
     seed: int
     runs: int | None  # how many a stochastic world made
+    priors: tuple[str, ...] = ()  # the parameters whose law was their prior
     drifts: dict[str, Drift] = field(default_factory=dict)
     weekdays: dict[str, dict[str, float]] = field(default_factory=dict)  # per output, the factor on each day's count
 

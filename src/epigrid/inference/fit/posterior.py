@@ -1,4 +1,4 @@
-"""MCMC for a deterministic world with emcee (Foreman-Mackey et al. 2013). The prior is uniform on the unit cube."""
+"""MCMC for a deterministic world with emcee (Foreman-Mackey et al. 2013)."""
 
 import math
 from collections.abc import Callable
@@ -18,6 +18,8 @@ def _log_posterior(problem: Problem, points: Floats) -> Floats:
     for index, mean in zip(inside, problem.means(points[inside]), strict=True):
         if np.isfinite(mean).all():
             found[index] = sum(problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
+    for free, units in zip(problem.frees, points[inside].T, strict=True):
+        found[inside] += free.log_prior(units)
     return found
 
 

@@ -140,6 +140,23 @@ class Problem:
         pairs = zip(self.parts, levels, strict=True)
         return np.hstack([self.noise.residuals(self.data[part], means[..., part], level) for part, level in pairs])
 
+    def prior_residuals(self, points: Floats) -> Floats:
+        """(point, law): each law pulls on a search as one more observation would, through the value's normal score."""
+        pulls = [
+            free.law.normal_score(free.at(units))
+            for free, units in zip(self.frees, points.T, strict=True)
+            if free.law and free.law.law != "uniform"
+        ]
+        return np.reshape(pulls, (len(pulls), len(points))).T
+
+    def misfits(self, points: Floats, levels: Sequence[float], cache: RunCache | None = None) -> Floats:
+        """The residuals of the data and then of the laws, as (point, residual)."""
+        return np.hstack([self.residuals(self.means(points, cache=cache), levels), self.prior_residuals(points)])
+
+    def penalised(self, point: Floats, mean: Floats, levels: Sequence[float] | None = None) -> float:
+        """The deviance of a point's `mean`, plus the laws' part."""
+        return self.deviance(mean, levels) + float((self.prior_residuals(point[None]) ** 2).sum())
+
     def generator(self, purpose: int) -> np.random.Generator:
         """A random stream per `purpose`. It is used in the calling thread only, so workers cannot affect it."""
         return np.random.default_rng([self.seed, purpose])

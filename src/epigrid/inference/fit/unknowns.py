@@ -24,6 +24,7 @@ PerSeries: TypeAlias = float | Range | Mapping[str, float | Range] | None  # a r
 REPORTING = "reporting"
 _DRIFT = 20  # a parameter without a range may drift by this factor, either way
 _MOST_VALUES = 200
+_TAIL = 1e-9  # of a law, left out at each end of the range that it gives
 
 
 class Unknowns:
@@ -34,12 +35,12 @@ class Unknowns:
         self.frees, self.reports = list[FreeParameter](), [Report()] * len(series)
 
     def free(self, ranges: Mapping[str, Range | None], every: Mapping[str, float]) -> None:
-        """Add quantities of the scenario."""
-        constant = []
+        """Add quantities of the scenario; by default, the parameters that have a law."""
+        constant, ranges = [], ranges if ranges or every else dict.fromkeys(self._scenario.compiled.parameters.laws)
         for name, given in ranges.items():
             with located(f"--free {name}"):
                 if name not in every:
-                    constant.append(self._marked(self._in_scenario(name, given)))
+                    constant.append(self._with_law(self._marked(self._in_scenario(name, given))))
         if len({free.key for free in constant}) < len(constant):
             raise InputError("--free names one quantity twice. Give each one range.")
         self.frees += constant
@@ -86,6 +87,9 @@ class Unknowns:
             )
         if name in scenario.parameters:
             allowed = scenario.compiled.parameters.range(name)
+            if law := scenario.compiled.parameters.laws.get(name):
+                allowed = law.low, law.high
+                given = given or (allowed if law.law == "uniform" else tuple(law.quantile([_TAIL, 1 - _TAIL])))
         elif state in scenario.states:
             written = scenario.written().get("start", {}).get(state, {})
             if "cells" in written or written.get("count") == "rest":
@@ -100,6 +104,14 @@ class Unknowns:
         if given is None and not np.isfinite(allowed).all():
             raise InputError(f"it has no range in the scenario. Give one: --free {name}=LOW:HIGH.")
         return FreeParameter(name, *_checked(allowed if given is None else given, *allowed), key)
+
+    def _with_law(self, free: FreeParameter) -> FreeParameter:
+        law = self._scenario.compiled.parameters.laws.get(free.name)
+        if law is None:
+            return free
+        if np.ptp(law.cdf([free.low, free.high])) < _TAIL:
+            raise InputError(f"its law leaves no chance of {free.low:g} to {free.high:g}. Change the range or the law.")
+        return replace(free, law=law.cut(free.low, free.high), by_quantile=self._world.engine.random)
 
     def _marked(self, free: FreeParameter) -> FreeParameter:
         """Mark a parameter that acts in whole steps of time, or for which the world rejects a fraction."""
@@ -134,7 +146,9 @@ class Unknowns:
                 raise InputError(f"it has no range in the scenario. Give one: --free {name}=LOW:HIGH.")
             given = max(low, value / _DRIFT), min(high, value * _DRIFT)
         low, high = _checked(given or allowed, *allowed)
-        free = FreeParameter(name, low or high / 1000, high, name)  # above 0, the walk is in the logarithm
+        free = self._with_law(
+            FreeParameter(name, low or high / 1000, high, name)
+        )  # above 0, the walk is in the logarithm
         return [on_day(free, every * k) for k in range(max(math.ceil(end / every - 1e-9), 1) + 1)]
 
 

@@ -57,7 +57,7 @@ class _Linearised:
         self.basis = np.linalg.qr(self.jacobian)[0]
 
     def residuals(self, points: Floats) -> Floats:
-        return self.problem.residuals(self.problem.means(points), self.levels)
+        return self.problem.misfits(points, self.levels)
 
     def precision(self, steps: Floats) -> Floats:
         return np.asarray(self.information + steps.mT @ steps + optimum.PRIOR_PRECISION * np.eye(self.best.size))
