@@ -220,7 +220,10 @@ def test_data_by_group(cli):
     ]:
         found = fit(guess, data, match, free, by=by, forecast=2)
         assert estimates(found) == pytest.approx(AGES.values, rel=1e-4)
-    assert found.quantiles().groupby("target").size().to_dict() == {"new_I[65+]": 46, "new_I[young]": 46}
+    assert found.quantiles().groupby(["target", "group"]).size().to_dict() == {
+        ("new_I", ">=65"): 46,
+        ("new_I", "young"): 46,
+    }
     with pytest.raises(eg.InputError, match='unknown group ">=65".*Leave its rows out'):
         fit(guess, renamed, {"new_I": None}, free, by="group")
 

@@ -33,6 +33,8 @@ class Observed:
     since: Floats
     values: Floats
     unit: int = 1  # of the scenario's clock, in one of the file's
+    by: str = ""  # the column that the file was split by, if any
+    label: str = ""  # this series' name in it
 
     @property
     def states(self) -> tuple[int, ...]:
@@ -128,7 +130,8 @@ def observed(
         source = column if isinstance(column, Cases) else file.panel(column, kind == "new") if file else data
         if not isinstance(source, Cases | Panel):
             raise InputError("the data are missing. Name a file with --data.")
-        for name, series in _paired(output, source, label).items():
+        split = source.by if isinstance(source, Panel) else ""
+        for name, key, series in _paired(output, source, label):
             if file and how.count_rows and kind == "total":
                 series = replace(series, values=series.values.cumsum())
             try:
@@ -138,22 +141,22 @@ def observed(
                 raise InputError(f"--match {name}: {error}{hint}") from None
             unit = 1440 if series.dated and clock.unit == "minute" else 1
             days, since, values = _span(series, kind, scenario)
-            one = Observed(name, kind, terms, series, days * unit, since * unit, values, unit)
+            one = Observed(name, kind, terms, series, days * unit, since * unit, values, unit, split, key)
             found.append(_within_run(one, scenario, clock))
     return found
 
 
-def _paired(output: str, source: Cases | Panel, label: str | None) -> dict[str, Cases]:
-    """The series of an output; or, if neither it nor the column names a label, one output for each label."""
+def _paired(output: str, source: Cases | Panel, label: str | None) -> list[tuple[str, str, Cases]]:
+    """An output with its label and its series; or, if neither it nor the column names a label, one for each label."""
     if isinstance(source, Cases) or not source.by:
-        return {output: source if isinstance(source, Cases) else source[""]}
+        return [(output, "", source if isinstance(source, Cases) else source[""])]
     named, parts = {key: replace(one, name=f"{one.name}[{key}]") for key, one in source.items()}, parts_of(output)
     if (label := label or next((own for _, own in parts if own), None)) is None:
-        return {written([(name, key) for name, _ in parts]): series for key, series in named.items()}
+        return [(written([(name, key) for name, _ in parts]), key, series) for key, series in named.items()]
     if label not in named:
         problem = source.refused.get(label) or unknown(source.by, label, named)
         raise InputError(f"--match {output}: {problem} Name the file's rows after the column, as in =COLUMN[LABEL].")
-    return {output: named[label]}
+    return [(output, label, named[label])]
 
 
 def _span(series: Cases, kind: str, scenario: Scenario) -> tuple[Floats, Floats, Floats]:

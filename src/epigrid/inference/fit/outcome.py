@@ -101,7 +101,7 @@ class Fit:
     def quantiles(self) -> "pd.DataFrame":
         """The forecast as the hubs' table: 23 quantiles for each period after the data, noise included.
 
-        Where several series were fitted, the column `target` tells them apart.
+        Where several series were fitted, the column `target` tells them apart, with that of `by` if there is one.
         """
         import pandas as pd
 
@@ -114,6 +114,8 @@ class Fit:
                     self.dates(curve.days[rows]).astype("M8[D]") if self.scenario.start_date else tidy(curve.days[rows])
                 )
                 labels = {"target": [observed.output]} if len(self.curves) > 1 else {}
+                if observed.by not in ("", "target"):
+                    labels = {"target": [observed.unlabelled], observed.by: [observed.label]}
                 tables.append(hub_table(curve.quantiles[None, rows], ends, labels))
         if not tables:
             raise InputError("the forecast does not reach the next period of the data. Look further, with --forecast.")
