@@ -134,7 +134,8 @@ def _report_network(network: "NetworkFacts") -> None:
     if any(layer.kind not in ("file", "timed") for layer in network.layers):
         say("\nLayers that are drawn have no self-links and no repeats.")
     say("")
-    show_table(["Links", "People"], [(label, _percent(share)) for label, share in network.binned()])
+    shares = [(label, "under 0.01%" if 1e-12 < share < 1e-4 else _percent(share)) for label, share in network.binned()]
+    show_table(["Links", "People"], shares)
 
 
 def _report_spread(explained: "Explanation") -> None:
