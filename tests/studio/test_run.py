@@ -199,3 +199,14 @@ def test_paint_on_a_landscape_makes_one_case_a_cell():
     assert run.simulation.counts["I"] == 2
     assert frames.counts_at(run.picture, int(people.argsort()[-1]))[run.states.index("I")] == 1
     assert_replays(run)
+
+
+def test_an_uncertain_parameter_slides_as_any_other():
+    run = Run(
+        RunConfig(scenario_in("mixed", parameters={"beta": {"value": 0.8, "law": "gamma", "sd": 0.1}, "stay": 4}), 3)
+    )
+    advance(run, 2)
+    run.slide("beta", 0)  # a mean that its law could not have
+    advance(run, 2)
+    assert run.counts[2, 0] == run.counts[4, 0] < run.counts[0, 0]
+    assert_replays(run)

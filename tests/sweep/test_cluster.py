@@ -140,3 +140,11 @@ def test_cores_draw_tasks_lazily_and_long_ones_stop_with_the_block():
         results = pool.map(work, tasks)
         assert [next(results) for _ in range(3)] == [0, 1, 2]
     assert next(tasks) < 20
+
+
+def test_draws_and_indices_equal_the_local_ones(dask):
+    scenario = eg.load("best-lockdown").replace(days=30)
+    here, there = (eg.run(scenario, 20, 1, uncertain=True, cluster=cluster).summary() for cluster in (None, dask[0]))
+    pd.testing.assert_frame_equal(there, here)
+    here, there = (eg.sensitivity(scenario, within=0.5, cluster=cluster).to_dict() for cluster in (None, dask[0]))
+    assert there == here

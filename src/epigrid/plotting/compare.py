@@ -135,21 +135,22 @@ def _series(axes: Axes, comparison: Comparison, series: Observed, looks: dict[st
 
 
 def _paired(axes: Axes, comparison: Comparison, measure: str, looks: dict[str, dict[str, Any]], labelled: bool) -> None:
-    """A histogram of each scenario's differences from the baseline, one above another."""
-    gaps = {name: own[np.isfinite(own)] for name, own in comparison.paired(measure).items()}
-    edges = np.histogram_bin_edges(np.concatenate([[0], *gaps.values()]), 36)
-    width = edges[1] - edges[0]
-    edges = width * np.arange(np.floor(edges[0] / width), np.floor(edges[-1] / width) + 2)  # no bar lies across 0
-    chances = comparison.chances.set_index(["measure", "scenario", "other"]).chance
+    """A histogram of each scenario's differences from the baseline. Ties are left out, and outliers go to the ends."""
+    gaps = {name: own[np.isfinite(own) & (own != 0)] for name, own in comparison.paired(measure).items()}
+    ends = [end for own in gaps.values() if own.size for end in np.quantile(own, [0.01, 0.99])]
+    low, high = min([0, *ends]), max([0, *ends])
+    width = (high - low) / 36 or 1
+    edges = width * np.arange(np.floor(low / width), np.floor(high / width) + 2)  # no bar lies across 0
+    chances = comparison.chances
+    chances = chances[(chances.measure == measure) & (chances.other == comparison.baseline)]
     for row, (name, own) in enumerate(gaps.items()):
-        counts = np.histogram(own, edges)[0]
-        axes.stairs(
-            0.7 * counts / max(counts.max(), 1) - row, edges, baseline=-row, fill=True, color=looks[name]["color"]
-        )
-        chance = chances.get((measure, name, comparison.baseline), np.nan)
-        axes.text(
-            0.02, 0.74 - row, f"Lower in {100 * chance:.3g}% of runs", transform=axes.get_yaxis_transform(), size=9
-        )
+        counts = np.histogram(own.clip(low, high), edges)[0]
+        heights = 0.7 * counts / max(counts.max(), 1) - row
+        axes.stairs(heights, edges, baseline=-row, fill=True, color=looks[name]["color"])
+        for chance, tie in chances.loc[chances.scenario == name, ["chance", "tie"]].values:
+            words = f"Lower in {100 * chance:.3g}% of runs" + f", tied in {100 * tie:.3g}%" * bool(tie)
+            paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
+            axes.text(0.02, 0.78 - row, words, transform=axes.get_yaxis_transform(), size=9, bbox=paper)
     axes.axvline(0, color=INK, linewidth=0.8)
     shown = [textwrap.shorten(printable(name), 28, placeholder="…") * labelled for name in gaps]
     axes.set_yticks(-np.arange(len(gaps)), shown, va="bottom")

@@ -48,14 +48,18 @@ def _written(scenario: Scenario, name: str) -> Any:
     return look_up(scenario.written(), key, names_of(scenario.policy))
 
 
+def differences(own: Array, theirs: Array) -> Floats:
+    """Run by run. A gap within a solver's error is 0."""
+    gaps, exact = (own - theirs).astype(np.float64), own.dtype.kind == theirs.dtype.kind == "i"
+    return np.where(abs(gaps) <= (0 if exact else _TIE) * abs(theirs), 0.0, gaps)
+
+
 def chance_table(measures: Mapping[str, Mapping[str, Array]]) -> pd.DataFrame:
     """A row for each measure and ordered pair of scenarios, from {scenario: {measure: value in each run}}."""
     rows = []
     for (name, own), (other, theirs) in itertools.permutations(measures.items(), 2):
         for measure in (measure for measure in own if measure in theirs):
-            gaps = (own[measure] - theirs[measure]).astype(float)
-            exact = own[measure].dtype.kind == theirs[measure].dtype.kind == "i"
-            gaps[abs(gaps) <= (0 if exact else _TIE) * abs(theirs[measure])] = 0
+            gaps = differences(own[measure], theirs[measure])
             if (gaps := gaps[np.isfinite(gaps)]).size:
                 lower = int((gaps < 0).sum())
                 chance = lower / gaps.size, *_wilson(lower, gaps.size), float((gaps == 0).mean())

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from epigrid.analysis.compare.chances import chance_table
+from epigrid.analysis.compare.chances import chance_table, differences
 from epigrid.arrays import Array, Floats
 from epigrid.running.observations import Observed
 from epigrid.running.result.core import Result
@@ -117,7 +117,7 @@ class Comparison:
         """By scenario, the measure minus the baseline's in each run."""
         base = self._measures[self.baseline][measure]
         return {
-            name: own[measure] - base
+            name: differences(own[measure], base)
             for name, own in self._measures.items()
             if name != self.baseline and measure in own
         }
