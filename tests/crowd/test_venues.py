@@ -48,7 +48,8 @@ def test_every_format_gives_the_same_venue(floor, exit_, tmp_path, monkeypatch):
         ImageDraw.Draw(image).rectangle((20, 40, 39, 49), "black")
         ImageDraw.Draw(image).rectangle((90, 0, 99, 19), "#f01010")
         image.save(name)
-    scenario = venue(floor, {"exit": exit_}, {"people": 1, "to": "exit"}, scale=0.1).packed()
+    scale = {"scale": 0.1} if floor.endswith(".png") else {}
+    scenario = venue(floor, {"exit": exit_}, {"people": 1, "to": "exit"}, **scale).packed()
     read = Venue(scenario.world, scenario.setup())
     assert (read.floor ^ FLOOR).area < 1e-4 and (read.union(["exit"]) ^ EXIT).area < 1e-4
 
