@@ -33,5 +33,21 @@ def _uncertainty() -> Iterator[Row]:
     yield ratio_row(f"what-if, {runs:,} runs that draw a parameter", f"{drawn:.2f} s", "plain runs", plain / drawn)
 
 
+def _optima() -> Iterator[Row]:
+    took, found = _command("optimise", "best-lockdown", "--vary", "begin=0:80", "--minimise", "attack")
+    off = abs(found["best"]["begin"] - 31.357)
+    work = f"optimise, best-lockdown ({found['points']:,} points)"
+    yield Row(work, f"{took:.1f} s", "day 31.357", f"off by {off:.4f}", "3 s", took < 3 and off < 0.005)
+    eg.run("what-if", 2)
+    cost = "total_I + 1000 * days[lockdown] * (1 - cut)**2 + 0.2 * moved[vaccine]"
+    for third in ("doses=0:0.01", "policy.lockdown.lasts=7:42"):
+        vary = [word for span in ("trigger=0:0.1", "cut=0.1:1", third) for word in ("--vary", span)]
+        took, found = _command("optimise", "what-if", *vary, "--minimise", cost, "--seed", "1")
+        work = f"optimise, what-if over {', '.join(found['best'])} ({found['runs']:,} runs)"
+        change = f"cost changed by {found['change']['value']:,.0f}"
+        yield Row(work, f"{took:.1f} s", "as written", change, "30 s", took < 30 and found["change"]["high"] < 0)
+
+
 def rows() -> Iterator[Row]:
     yield from _uncertainty()
+    yield from _optima()

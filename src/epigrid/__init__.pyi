@@ -1,6 +1,7 @@
 from .analysis.compare import compare as compare
 from .analysis.exact import exact as exact
 from .analysis.explain import explain as explain
+from .analysis.optimise import optimise as optimise
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.sweep import sweep as sweep
 from .analysis.threshold import threshold as threshold

@@ -109,7 +109,8 @@ def test_only_what_the_program_reads_differs_within_a_batch():
     policy = [*WHAT_IF.policy, {"set": {"stay": "longer"}, "lasts": "spell"}]
     keys = {"disease": GAMMA | {"I -> R": {"days": "stay"}}, "world": {"kind": "mixed", "population": "people"}}
     other = WHAT_IF.replace(parameters=parameters, policy=policy, start={"I": "first"}, **keys)
-    assert batch_parameters(other) == batch_parameters(WHAT_IF)
+    assert batch_parameters(other) == batch_parameters(WHAT_IF) | {"first", "spell"}
+    assert "spell" not in batch_parameters(other.set(**{"policy.3.delay": "spell"}))
 
 
 def test_a_bad_value_in_a_batch_is_named():

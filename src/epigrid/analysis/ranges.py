@@ -1,9 +1,11 @@
 """The ranges of `--vary NAME=LOW:HIGH`: reading them, and finding which hold whole numbers only."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+
+import numpy as np
 
 from epigrid.analysis.sweep.grid import check_name, finite
 from epigrid.errors import InputError, NotIntegerError, located
@@ -16,6 +18,9 @@ from epigrid.worlds.base import World
 Vary = Mapping[str, str | Iterable[float] | None] | Iterable[str]
 """By parameter: (low, high), (low, high, step), the same as "LOW:HIGH", or None for its own; or names alone."""
 
+Allows = Callable[[Values], bool]
+
+_TRIES = 2000  # random points, in search of one that is allowed
 _FORM = "LOW:HIGH, as in 0.1:0.3, or LOW:HIGH:STEP for steps"
 
 
@@ -57,23 +62,39 @@ def point_at(ranges: Sequence[Range], shares: Iterable[float]) -> dict[str, floa
     return {one.name: one.at(share) for one, share in zip(ranges, shares, strict=True)}
 
 
-def read_ranges(scenario: Scenario, vary: Vary) -> list[Range]:
+def read_ranges(scenario: Scenario, vary: Vary, allows: Allows = lambda _: True) -> list[Range]:
     """Read the ranges, and try the scenario at both ends of each. Those of whole numbers get a step of 1.
 
     They are what a world refuses as a fraction, the days that it rounds to a step, and the people that a move counts.
+    The scenario is tried only at points that `allows` lets through.
     """
     spans = vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary or ())
     if not spans:
         known = ", ".join(scenario.parameters) or "none"
         raise InputError(f"nothing is varied. Give a parameter as NAME=LOW:HIGH; this scenario has: {known}.")
     ranges = [_range(scenario, name, span) for name, span in spans.items()]
-    base = {one.name: _start(scenario, one) for one in ranges}
+    base = first_point(scenario, ranges, allows)
     world = _world(scenario, base)
     ranges = [_whole(one) if not one.step and _is_whole(scenario, world, one, base) else one for one in ranges]
-    for one in ranges:
-        for end in (0, 1):
-            _world(scenario, base | {one.name: one.at(end)})
+    base = first_point(scenario, ranges, allows)
+    for point in filter(allows, (base | {one.name: one.at(end)} for one in ranges for end in (0, 1))):
+        _world(scenario, point)
     return ranges
+
+
+def first_point(scenario: Scenario, ranges: Sequence[Range], allows: Allows) -> dict[str, float]:
+    """A point that is allowed: the scenario's own values if they are, or else a corner or any other."""
+    own, size = {one.name: _start(scenario, one) for one in ranges}, len(ranges)
+    if allows(own):
+        return own
+    corners = [np.zeros(size), np.ones(size), *np.eye(size), *(1 - np.eye(size))]
+    for shares in [*corners, *np.random.default_rng(0).random((_TRIES, size))]:
+        if allows(point := point_at(ranges, shares)):
+            return point
+    raise InputError(
+        "no point within these ranges was found that meets the constraints on the parameters. Widen or loosen them. "
+        'An equation leaves no room to search: define one parameter from the others, as in --set "young=1 - old".'
+    )
 
 
 def _range(scenario: Scenario, name: str, span: str | Iterable[float] | None) -> Range:

@@ -133,6 +133,16 @@ class Interventions:
                     )
         return found
 
+    def _lasts(self, one: Intervention, names: Names) -> Value:
+        """The steps of a spell, which may differ between the runs of a batch."""
+        program, written = self._program, one.policy.lasts
+        if written is None or self._parameters.used_in(written).isdisjoint(self._inputs):
+            return float(one.lasts)
+        days = program.compile(tree_of(written), names)
+        program.bounded(days, 1e-9, math.inf, lambda *_: f"{place_of(one.name)}: lasts must be above 0.")
+        steps = 0.0 - program("floor", 1e-9 - program("/", days, self._clock.step))
+        return program("min", program("max", steps, 1.0), 2.0**52)
+
     def _compile(self, one: Intervention, names: Names) -> None:
         program, policy, days = self._program, one.policy, self._clock.row_length
 
@@ -160,7 +170,7 @@ class Interventions:
             holds = program("and", one.holds, known)
             return Override(holds, program.bounded(program("select", holds, value, 1.0), low, math.inf, message))
 
-        operands = program.register(value_of(policy.when)), program.register(float(one.lasts)), one.delay + 1
+        operands = program.register(value_of(policy.when)), program.register(self._lasts(one, names)), one.delay + 1
         program.emit(ON_POLICIES, "spell", one.active.register, *operands)
         for name, number in policy.set.items():
             one.sets[name] = in_force(f"set {name}", number, value_of(number, *self._parameters.range(name)), -math.inf)

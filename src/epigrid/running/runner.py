@@ -42,7 +42,9 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
         [g.share, g.contacts, g.born] for g in scenario.groups.values()
     ]
     read_early += [setting.weight for setting in scenario.contacts.values()]  # they decide the matrix's scale
-    read_early += [[p.lasts, p.delay, p.move and p.move.cells, p.trace and p.trace.delay] for p in scenario.policy]
+    read_early += [[p.delay, p.move and p.move.cells, p.trace and p.trace.delay] for p in scenario.policy]
+    changing = {name for p in scenario.policy for name in p.set}.union(disease.parameters.timed)
+    read_early += [p.lasts for p in scenario.policy if used(p.lasts) & changing]  # it keeps the value of day 0
     read_early += [[each.low, each.high] for each in disease.parameters.written.values()]
     if any(arrow.r0 is not None for arrow in arrows):  # it is solved for once, and a chance for each of its values
         read_early += [[a.by, a.r0 if scenario.world.spatial else None] if a.by else a for a in arrows]

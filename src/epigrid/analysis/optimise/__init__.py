@@ -1,0 +1,108 @@
+"""The best values of some parameters, such as a policy's start, length or doses, under constraints."""
+
+import functools
+
+import numpy as np
+
+from epigrid.analysis.measures.sampler import unused_parameters
+from epigrid.analysis.optimise.effort import Effort, effort_for
+from epigrid.analysis.optimise.findings import best_curve, best_point
+from epigrid.analysis.optimise.goals import Goals, Texts
+from epigrid.analysis.optimise.results import Optimum, shown
+from epigrid.analysis.optimise.sampling import Drawn, PointSampler
+from epigrid.analysis.optimise.search import Search
+from epigrid.analysis.optimise.trials import Trials
+from epigrid.analysis.ranges import Vary, first_point, read_ranges
+from epigrid.errors import InputError, quoted, warn
+from epigrid.io.output import PathLike
+from epigrid.running.pacing import Progress, checked_integer, seed_for
+from epigrid.running.scenario import Scenario, load
+from epigrid.running.uncertainty import Uncertain
+from epigrid.running.workers import Cluster
+
+
+def optimise(
+    scenario: Scenario | PathLike,
+    vary: Vary,
+    *,
+    minimise: Texts = None,
+    maximise: Texts = None,
+    subject_to: Texts = None,
+    uncertain: Uncertain = False,
+    runs: int | None = None,
+    points: int | None = None,
+    seed: int | None = None,
+    days: float | None = None,
+    threads: int | None = None,
+    cluster: Cluster = None,
+    progress: Progress | None = None,
+) -> Optimum:
+    """The values within `vary`, {parameter: (low, high)}, that `minimise` or `maximise` an expression.
+
+    `subject_to` is a comparison that must hold, or a list of them. Two objectives give their trade-off curve.
+    The search tries about `points` points at most, each on the same `runs` runs; both follow the scenario's size by
+    default. What is reported comes from ten times as many fresh runs. `uncertain` is as in `run`, and finds the
+    values that are best on average over the draws.
+
+    >>> found = optimise("best-lockdown", {"begin": (0, 80)}, minimise="attack", seed=1)
+    >>> round(found.best["begin"], 1), round(found.value, 3)
+    (31.4, 0.788)
+    """
+    scenario = load(scenario) if days is None else load(scenario).replace(days=days)
+    runs = None if runs is None else checked_integer(runs, "runs", 1, 10**6)
+    points = None if points is None else checked_integer(points, "points", 10, 10**5)
+    goals = Goals(minimise, maximise, subject_to, scenario.compiled.parameters)
+    ranges = read_ranges(scenario, vary, goals.allows)
+    goals.require_room([one.name for one in ranges if not one.step])
+    first, curve, chosen = (
+        first_point(scenario, ranges, goals.allows),
+        len(goals.objectives) > 1,
+        seed_for(scenario, seed),
+    )
+    drawn = Drawn(scenario, uncertain, chosen, first)
+    goals.draw(drawn.first)
+    work = PointSampler(scenario, chosen, goals.measures, first, drawn)
+    sampler = work.sampler
+    with sampler.workers(cluster, threads, work.first) as pool:
+        effort = effort_for(work, len(ranges), curve, points, runs)
+
+        def tick() -> None:
+            if progress:
+                progress(sampler.done, max(sampler.done, effort.most_runs))
+
+        # Equations have one answer, so their search does not follow a seed that was only drawn.
+        chosen *= effort.random or seed is not None or scenario.seed is not None
+        trials = Trials(ranges, goals, functools.partial(work.sample, pool, tick), effort.searched)
+        search = Search(trials, effort.points, chosen)
+        search.explore(first)
+        _require_values(trials)
+        _require_effects(scenario, search, effort)
+        findings = (best_curve if curve else best_point)(scenario, search, effort)
+    if progress:
+        progress(sampler.done, sampler.done)
+    sampler.warn_of_limit()
+    for note in findings["notes"]:
+        warn(note)
+    signs = {one.measure.text: one.sign for one in goals.objectives}
+    return Optimum(scenario, chosen, ranges, signs, effort, sampler.done, **findings)
+
+
+def _require_values(trials: Trials) -> None:
+    goals, scores = trials.goals, trials.scores
+    owners = [one.measure for one in goals.objectives] + [c.measure for c in goals.constraints for _ in c.excesses]
+    for measure, column in zip(owners, np.hstack([scores.costs, scores.excesses]).T, strict=True):
+        if np.isnan(column).all():
+            raise InputError(
+                f"{quoted(measure.text)} has no value at any of the {len(trials):,} points tried. Look for a division "
+                "by zero, or a log or sqrt of a number that is too small."
+            )
+
+
+def _require_effects(scenario: Scenario, search: Search, effort: Effort) -> None:
+    goals = search.trials.goals
+    for index, one in enumerate(search.trials.ranges):
+        unused = one.name in unused_parameters(scenario, goals.measures)
+        if not search.has_effect(index, effort.tolerance, 5 if unused else effort.points // 2):
+            texts = " or ".join(quoted(measure.text) for measure in goals.measures)
+            why = "Nothing in the scenario uses it." if unused else "Leave it out, or give it another range."
+            raise InputError(f"{one.name} has no effect on {texts}, from {shown(one.low)} to {shown(one.high)}. {why}")
