@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import gammaln, logsumexp, xlog1py, xlogy
+from scipy.special import gammaln, xlog1py, xlogy
 
 from epigrid.arrays import Floats
 
@@ -35,9 +35,9 @@ class Noise(ABC):
         """An upper bound on the noise level of these data."""
         return 0.0
 
-    def marginal(self, data: Floats, mean: Floats) -> float:
-        """The log likelihood with the level integrated out, up to a constant."""
-        return -self.deviance(data, mean, 0.0) / 2
+    def marginal(self, data: Floats, means: Floats) -> Floats:
+        """For each row of `means`, the log likelihood with the level integrated out, up to a constant."""
+        return np.array([-self.deviance(data, mean, 0.0) / 2 for mean in means])
 
     def stabilise(self, values: Floats) -> Floats:
         """The variance-stabilising transform."""
@@ -93,10 +93,11 @@ class NegativeBinomial(Noise):
     def max_level(self, data: Floats) -> float:
         return 1.5
 
-    def marginal(self, data: Floats, mean: Floats) -> float:
+    def marginal(self, data: Floats, means: Floats) -> Floats:
         """The level has an exponential prior of mean 1. The grid is finer than the likelihood, for any length."""
         grid = np.geomspace(*self._LEVELS, 12 * math.ceil(math.sqrt(data.size + 10)))
-        return float(logsumexp(self._log_likelihood(data, mean, grid) - grid + np.log(grid)))
+        terms = self._log_likelihood(data, means[:, None], grid) - grid + np.log(grid)
+        return np.asarray(np.logaddexp.reduce(terms, axis=1))
 
 
 class Normal(Noise):
@@ -118,9 +119,9 @@ class Normal(Noise):
     def max_level(self, data: Floats) -> float:
         return float(np.sqrt(np.mean(data**2)))
 
-    def marginal(self, data: Floats, mean: Floats) -> float:
+    def marginal(self, data: Floats, means: Floats) -> Floats:
         """The prior is flat in the logarithm of the level."""
-        return -data.size * math.log(self.best_level(data, mean))
+        return -data.size * np.log([self.best_level(data, mean) for mean in means])
 
     def stabilise(self, values: Floats) -> Floats:
         return values

@@ -15,9 +15,9 @@ _WANTED, _MOST_STEPS, _CHECK_EVERY = 600, 4000, 50  # effective sample size; ste
 
 def _log_posterior(problem: Problem, points: Floats) -> Floats:
     found, inside = np.full(len(points), -math.inf), np.flatnonzero(((points >= 0) & (points <= 1)).all(axis=1))
-    for index, mean in zip(inside, problem.means(points[inside]), strict=True):
-        if np.isfinite(mean).all():
-            found[index] = sum(problem.noise.marginal(problem.data[part], mean[part]) for part in problem.parts)
+    means = problem.means(points[inside])
+    ran = np.isfinite(means).all(axis=1)
+    found[inside[ran]] = sum(problem.noise.marginal(problem.data[part], means[ran, part]) for part in problem.parts)
     for free, units in zip(problem.frees, points[inside].T, strict=True):
         found[inside] += free.log_prior(units)
     return found

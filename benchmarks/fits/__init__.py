@@ -1,0 +1,1 @@
+"""Problems of fitting, and a peer that solves one of them."""
