@@ -64,10 +64,10 @@ def tab(shared_tab, caplog):
     assert [record.getMessage() for record in logged if record.levelname == "ERROR"] == []
 
 
-def plotted(glyph):
+def plotted(glyph, axis="default"):
     """JavaScript for how many shapes each of the chart's layers of that kind holds."""
     return f"""[...Bokeh.documents[0].all_models].filter((model) => model.glyph?.type == "{glyph}")
-        .map((model) => model.data_source.get_length())"""
+        .filter((model) => model.y_range_name == "{axis}").map((model) => model.data_source.get_length())"""
 
 
 def test_step_start_stop_and_reset(tab):
@@ -201,6 +201,10 @@ def test_comparisons_are_drawn_and_a_long_one_can_be_cancelled(tab):
     tab.press("Cases only")
     tab.press("Clear")
     tab.page.wait_for_function(f"{plotted('MultiLine')}.sort().join() == '0,0,0,3'")
+
+    tab.open(eg.load("malaria"))
+    for axis in ("default", "hosts"):  # S and I on the left, and the two states of mosquitoes on the right
+        tab.page.wait_for_function(f"{plotted('MultiLine', axis)}.sort().join() == '0,0,0,2'")
 
     tab.open(ENDEMIC)
     for way in ("Cancel", "Stop"):

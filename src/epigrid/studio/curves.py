@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import BasicTicker, ColumnDataSource, CustomJSTickFormatter, HoverTool, Range1d
+from bokeh.models import BasicTicker, ColumnDataSource, CustomJSTickFormatter, HoverTool, LinearAxis, Range1d
 from bokeh.plotting import figure
 
 import epigrid as eg
@@ -15,6 +15,7 @@ from epigrid.studio.words import Words
 _POINTS = 600  # per line, however long the run
 _MOST_SPANS = 300
 _MOST_PINS = 5
+_AXES = "", "hosts"  # the left one, for people, and the right one
 _FAINT, _RULE, _FONT = "#5d6b79", "#e6eaee", "system-ui, sans-serif"
 _TICK = """
 globalThis.tickFormats ??= ["standard", "compact"].map(  // slow to make
@@ -80,21 +81,28 @@ class Curves:
         plot = self.figure = figure(
             sizing_mode="stretch_both", tools="", toolbar_location=None, x_range=Range1d(0, 1), y_range=Range1d(0, 1)
         )
-        source = {name: ColumnDataSource(self._lines([])) for name in ("band", "median", "pins", "twin", "run")}
+        plot.extra_y_ranges = {"hosts": Range1d(0, 1)}  # mosquitoes or water may far outnumber the people
+        plot.add_layout(LinearAxis(y_range_name="hosts", visible=False), "right")
+        layers = [name + axis for name in ("band", "median", "pins", "twin", "run") for axis in _AXES]
+        source = {name: ColumnDataSource(self._lines([], False)) for name in layers}
         source["spans"] = ColumnDataSource({"label": [], "left": [], "right": []})
         source["marks"] = ColumnDataSource({"time": []})
         self._sources = source
         shade = plot.vstrip("left", "right", source=source["spans"], color="#5b6ee1", alpha=0.08, line_alpha=0)
         plot.vspan("time", source=source["marks"], line_color=_FAINT, line_alpha=0.25)
-        plot.patches("xs", "ys", source=source["band"], color="colour", fill_alpha=0.2, line_alpha=0)
         looks: dict[str, dict[str, Any]] = {
             "median": {"line_width": 1.5, "line_dash": "dotted"},
             "pins": {"line_width": 1.5, "line_alpha": 0.45},
             "twin": {"line_width": 1.5, "line_dash": "dashed"},
             "run": {"line_width": 2.5, "line_join": "round", "line_cap": "round"},
         }
-        lines = [plot.multi_line("xs", "ys", source=source[name], color="colour", **looks[name]) for name in looks]
-        plot.scatter("x", "y", source=source["run"], color="colour", size=6, level="overlay")
+        lines = []
+        for axis in _AXES:
+            on: dict[str, Any] = {"color": "colour", "y_range_name": axis or "default"}
+            plot.patches("xs", "ys", source=source["band" + axis], fill_alpha=0.2, line_alpha=0, **on)
+            lines += [plot.multi_line("xs", "ys", source=source[name + axis], **on, **looks[name]) for name in looks]
+            marker = "square" if axis else "circle"
+            plot.scatter("x", "y", source=source["run" + axis], size=6, marker=marker, level="overlay", **on)
         plot.add_tools(  # Bokeh escapes the fields of a tooltip
             HoverTool(renderers=lines, tooltips="@label: <b>$snap_y{0,0.[000]}</b> ($snap_x{0,0.[0]})"),
             HoverTool(renderers=[shade], tooltips="@label", attachment="below"),
@@ -111,7 +119,7 @@ class Curves:
         layers = {"run": [history.lines], "pins": self.pins, "twin": [self.twin] if self.twin else []}
         for name, layer in layers.items():
             if self._changed(name, (self.cases_only, *(id(lines) for lines in layer)), layer):
-                self._sources[name].data = self._lines(layer)
+                self._fill(name, layer)
         if self._changed("band", (self.cases_only, id(self.band)), self.band):
             self._draw_band()
         if self._changed("spans", history.spans):
@@ -125,8 +133,11 @@ class Curves:
         ahead = _round_up(max(now, 50 if history.unit == "day" else 5))
         last = history.end if 0 < history.end <= max(ahead, 1000) else ahead
         self.figure.x_range.end = max(last, *(float(lines.times[-1]) for lines in shown if lines is not self.twin))
-        top = max(float(lines.counts[..., self._columns(lines)].max()) for lines in shown) or 1
-        self.figure.y_range.end = 1.03 * (_round_up(top) if self.cases_only else top)
+        for hosts, span in enumerate((self.figure.y_range, self.figure.extra_y_ranges["hosts"])):
+            top = max(float(each.counts[..., self._columns(each, bool(hosts))].max(initial=0)) for each in shown) or 1
+            span.end = 1.03 * (_round_up(top) if self.cases_only else top)
+        kinds = {one.scenario.hosts[one.scenario.states[at]] for one in shown for at in self._columns(one, True)}
+        self.figure.right[0].update(visible=bool(kinds), axis_label="■ " + ", ".join(sorted(kinds)))
         self.figure.xaxis.axis_label = self._words(history.unit.capitalize())
 
     def _changed(self, name: str, key: object, kept: object = None) -> bool:
@@ -141,13 +152,23 @@ class Curves:
             low, median, high = band.counts
             areas = [Lines(band.scenario, np.r_[band.times, band.times[::-1]], np.r_[low, high[::-1]])]
             medians = [Lines(band.scenario, band.times, median)]
-        self._sources["band"].data, self._sources["median"].data = self._lines(areas), self._lines(medians)
+        self._fill("band", areas)
+        self._fill("median", medians)
 
-    def _columns(self, lines: Lines) -> list[int]:
-        return (self.cases_only and infectious_in(lines.scenario)) or list(range(lines.counts.shape[-1]))
+    def _fill(self, name: str, layer: list[Lines]) -> None:
+        for axis in _AXES:
+            source, data = self._sources[name + axis], self._lines(layer, bool(axis))
+            if data["xs"] or source.data["xs"]:
+                source.data = data
 
-    def _lines(self, layer: list[Lines]) -> dict[str, list[Any]]:
-        each = [(lines, column, lines.scenario.styles[column]) for lines in layer for column in self._columns(lines)]
+    def _columns(self, lines: Lines, hosts: bool) -> list[int]:
+        """The states that are shown, of other hosts or of people."""
+        scenario = lines.scenario
+        shown = (self.cases_only and infectious_in(scenario)) or range(lines.counts.shape[-1])
+        return [column for column in shown if (scenario.states[column] in scenario.hosts) == hosts]
+
+    def _lines(self, layer: list[Lines], hosts: bool) -> dict[str, list[Any]]:
+        each = [(one, column, one.scenario.styles[column]) for one in layer for column in self._columns(one, hosts)]
         return {
             "xs": [lines.times.astype(np.float32) for lines, _, _ in each],
             "ys": [lines.counts[:, column].astype(np.float64) for lines, column, _ in each],

@@ -107,7 +107,9 @@ def diagram(scenario: eg.Scenario) -> tuple[float | None, bytes]:
     for label in figure.axes[0].texts:  # it is shown small
         label.set_fontsize(max(float(label.get_fontsize()), 11))
     figure.savefig(drawn, format="png", dpi=130, transparent=True)
-    image = Image.open(drawn)
+    image: Image.Image = Image.open(drawn)
+    floor = figure.axes[0].get_window_extent().y0 / figure.bbox.height  # a matrix below it would be too small to read
+    image = image.crop((0, 0, image.width, round(image.height * (1 - floor))))
     image.crop(image.getbbox()).save(cropped, "png")
     return explanation.r0 if infectious_in(scenario) else None, cropped.getvalue()
 

@@ -121,7 +121,7 @@ class DataTable:
         values = [numbers.any_number(text, decimal or ".") for text in texts]
         for cell, text, value in zip(cells, texts, values, strict=True):
             if value is None and not numbers.is_missing(text):
-                raise InputError(f"{first(cell)} is not a number. Correct it, or leave it blank if it is not known.")
+                raise InputError(f"{first(cell)} is not a number. Correct it, or remove it if it is not known.")
         if withheld := next((cell for cell, text in zip(cells, texts, strict=True) if numbers.is_withheld(text)), None):
             warn(f"{first(withheld)} hides a count. Such cells are taken as missing.")
         return np.array(values, float)[which.reshape(block.shape)]
