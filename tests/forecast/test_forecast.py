@@ -209,3 +209,11 @@ def test_a_backtest_does_not_know_of_a_weekend_before_monday_reports_it():
     first, second = (quietly(each, cumulative=True, backtest=True, rounds=1).backtest.scores for each in (table, later))
     assert str(first.reference_date[0].date()) == "2021-02-21"
     assert first["median"].tolist() == second["median"].tolist()
+
+
+def test_a_series_that_missed_its_last_reports_is_no_surer_further_ahead():
+    counts = np.random.default_rng(1).poisson(100, (6, 60)).astype(float)
+    counts[0, -4:] = np.nan
+    quantiles = predict(counts, 7, 4, 0, True)
+    widths = quantiles[..., -2] - quantiles[..., 1]
+    assert widths[0].min() > 0.9 * widths[0, 0] > widths[1:].max()

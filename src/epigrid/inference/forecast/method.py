@@ -68,7 +68,7 @@ def _quantiles(history: History, ahead: int) -> Floats:
         centres[:, index] = history.level[:, -1] + changes.mean(axis=0)
         spreads[:, index] = np.hypot(_expected_error(history, members, index + 1), changes.std(axis=0))
     # The future is less sure the further it is, the older the last value, and the fewer the values.
-    spreads = np.maximum.accumulate(spreads, axis=1) * (1 + history.missed[:, None] / np.arange(1, ahead + 1))
+    spreads = np.maximum.accumulate(spreads * (1 + history.missed[:, None] / np.arange(1, ahead + 1)), axis=1)
     spreads *= np.sqrt(1 + FEWEST / np.sum(~np.isnan(history.observed), axis=1, keepdims=True))
     return history.counts(centres[..., None] + spreads[..., None] * _ERRORS)
 
