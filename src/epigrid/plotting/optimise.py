@@ -63,7 +63,7 @@ def _curve(found: Optimum) -> Figure:
     main, points = figure.add_subplot(grid[:, 0]), found.front or [found.closest or found.as_written]
     _scatter(main, found, *(found.tried.scores.costs * list(found.signs.values())).T)
     across, up = _ends(points, first), _ends(points, second)
-    main.plot(across[0], up[0], color=_RED, linewidth=1)
+    main.step(across[0], up[0], where="post", color=_RED, linewidth=1)  # a slope would promise points within a gap
     main.hlines(up[0], across[1], across[2], color=_RED, linewidth=1)
     label = "The best trade-offs" if found.front else "Closest to the constraints"
     _mark(main, across[0].tolist(), up, label + ", on fresh runs" * found.effort.random)
