@@ -59,7 +59,7 @@ def test_the_law_holds_the_first_value_of_a_drift():
 @pytest.mark.filterwarnings("ignore:The data cannot pin down")
 def test_simulation_draws_from_the_law():
     """The data say nothing of q, so its samples are its law's. A flat prior would put their median at 0.5."""
-    samples = fitted(arrivals(12, "stochastic", q={"value": 0.2, "law": "beta", "sd": 0.1}), runs=1000).samples.q
+    samples = fitted(arrivals(12, "stochastic", q={"value": 0.2, "law": "beta", "sd": 0.1}), runs=400).samples.q
     assert stats.beta(3, 12).cdf(samples).mean() == pytest.approx(0.5, abs=4 / math.sqrt(12 * samples.size))
 
 

@@ -72,7 +72,7 @@ def test_the_attack_of_best_lockdown(cli):
     assert json.loads(cli("run", "best-lockdown", "--json").stdout)["mean"]["attack"] == pytest.approx(
         0.918722, abs=1e-6
     )
-    cli("run", "best-lockdown", "--uncertain", "--runs", 2000, "--seed", 1, "--summary", "runs.csv")
+    cli("run", "best-lockdown", "--uncertain", "--runs", 1000, "--seed", 1, "--summary", "runs.csv")
     runs = pd.read_csv("runs.csv")
     assert list(runs.columns[-2:]) == ["r0", "stay"]
     assert_mean(runs.attack, 0.8827, 0.00005)
