@@ -50,6 +50,8 @@ def measure(data_sets, ranges, runs, learnt):
             history = smc.run(max_total_nr_simulations=runs)
             (table, weights), made = history.get_distribution(), history.total_nr_simulations
         quantile = pyabc.weighted_statistics.weighted_quantile
-        tails = [[float(quantile(table[name].to_numpy(), weights, q)) for q in (0.5, 0.025, 0.975)] for name in ranges]
+        tails = [
+            [float(quantile(table[name].to_numpy(), weights, alpha=q)) for q in (0.5, 0.025, 0.975)] for name in ranges
+        ]
         found.append((time.process_time() - began, int(made), tails))
     print(json.dumps(found))

@@ -27,7 +27,7 @@ def _row(label: str, found: list, truths: np.ndarray) -> Row:
     )
 
 
-def rows(count: int = 6) -> Iterator[Row]:
+def rows(count: int = 4) -> Iterator[Row]:
     trials, ours = [problems.lockdown(number) for number in range(count)], []
     truths = np.array([list(trial.truth.values()) for trial in trials])
     for number, trial in enumerate(trials):

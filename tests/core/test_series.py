@@ -19,9 +19,13 @@ TWINS = [
 ]
 GROUPS = {"young": {"share": 0.5, "set": {"p": "p / 2"}}, "old": {"share": 0.5}}
 WORLDS = {
-    **{m: {"kind": "mixed", "population": 2000, "method": m} for m in ("ode", "daily", "stochastic", "gillespie")},
+    **{
+        m: {"kind": "mixed", "population": 2000, "method": m}
+        for m in ("ode", "euler", "daily", "stochastic", "gillespie")
+    },
     "patches": {"kind": "patches", "towns": [2000, 900], "travel": 0.05, "method": "stochastic"},
     "lattice": {"kind": "lattice", "shape": [30, 30]},
+    "cities": {"kind": "cities", "sides": [30, 20], "travel": 0.02},
     "network": {"kind": "network", "population": 900, "links": {"a": {"random": 8}}},
     "landscape": {"kind": "landscape", "map": ["T.", ".^"], "visits": 0.2, "reach": 2},
 }
@@ -79,6 +83,14 @@ def test_its_points_and_the_start_may_differ_within_a_batch(world, hold):
     for wrong, message in [({"turn": 2}, "rising order"), ({"first": 2001}, "only 2,000")]:
         with pytest.raises(eg.InputError, match=message):
             list(Runner(scenario, 1).results([(points[1], range(1)), (points[1] | wrong, range(1))]))
+
+
+def test_a_crowd_reads_a_series_by_the_minute():
+    party = eg.load("party").set(**{"world.minutes": 3, "guests": 12, "keep": 0})
+    series = party.set(keep={"days": [0, "0.5 / 1440"], "values": [0, 2], "hold": True})
+    twin = party.replace(policy={"when": "minute >= 1", "set": {"keep": 2}})
+    own, other, plain = (str(eg.run(each, seed=1).measures) for each in (series, twin, party))
+    assert own == other != plain
 
 
 def test_a_run_waits_for_cases_that_a_series_imports():
