@@ -34,6 +34,16 @@ def test_outcomes_are_those_of_the_same_runs_by_themselves():
             np.testing.assert_allclose(found[text][index], values, err_msg=text)
 
 
+def test_infections_and_deaths_are_those_of_a_comparison():
+    disease = {"S -> I": {"by": "I", "rate": 0.4}, "I -> R": {"rate": 0.1}, "I -> D": {"rate": 0.05}}
+    data = {"disease": disease, "states": {"D": {"dead": True}}, "start": {"I": 10, "D": 7}, "days": 30}
+    scenario = eg.Scenario(**data, world={"kind": "mixed", "population": 500, "method": "stochastic"})
+    table = eg.compare({"one": scenario, "other": scenario}, runs=3, seed=1).summary
+    means = table[table.scenario == "one"].set_index("measure")["mean"]
+    for name, values in sampled(scenario, ["infections", "deaths"]).items():
+        assert values.mean() == pytest.approx(means[name])
+
+
 def test_person_days_in_equations_are_the_recoveries_over_their_rate():
     scenario = eg.load("what-if").set(**{"world.method": "ode", "days": 20})
     found = sampled(scenario, ["person_days_I", "R / 0.1"], runs=1)
@@ -70,6 +80,13 @@ def test_the_standard_error_of_a_plain_mean_is_the_usual_one():
         ("I[old]", 'unknown group "old"'),
         ("attack[old]", r"total_I\[old\]"),
         ("found[vaccine]", "no policy traces"),
+        ("deaths", "nobody dies here"),
+        ("new_I", "write total_I"),
+        ("max(I)", "is peak_I"),
+        ("sum(new_I)", "are total_I"),
+        ("peak <= 5,000", "without a comma"),
+        ("attack < 5%", "5% is 0.05"),
+        ("peak =< 5", "Compare with <="),
         ("mean(peak", "close each mean"),
         ("mean(peak) ^ 2", r'"mean\(peak\) \^ 2" is not arithmetic'),
     ],

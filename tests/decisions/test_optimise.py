@@ -209,3 +209,9 @@ def test_the_keys_of_a_policy_vary_within_a_batch_and_give_the_runs_that_they_gi
     )
     drawn = Drawn(scenario, False, 1, {})
     assert not PointSampler(scenario, 1, [], {"policy.lockdown.lasts": 5}, drawn).world_a_point
+
+
+def test_a_length_without_effect_is_put_down_to_a_condition_that_stays_true():
+    scenario = eg.load("what-if").set(**{"world.method": "ode", "days": 40, "policy.lockdown.when": "day >= 10"})
+    with pytest.raises(eg.InputError, match="begins again while its condition holds"):
+        eg.optimise(scenario, {"policy.lockdown.lasts": (7, 14)}, minimise="attack")

@@ -92,8 +92,9 @@ def first_point(scenario: Scenario, ranges: Sequence[Range], allows: Allows) -> 
         if allows(point := point_at(ranges, shares)):
             return point
     raise InputError(
-        "no point within these ranges was found that meets the constraints on the parameters. Widen or loosen them. "
-        'An equation leaves no room to search: define one parameter from the others, as in --set "young=1 - old".'
+        "no point within these ranges was found that meets the constraints on the parameters. Widen a range, loosen a "
+        "constraint, or vary each parameter that one names. A constraint with == leaves no room to search: define "
+        'one parameter from the others, as in --set "young=1 - old".'
     )
 
 

@@ -14,6 +14,13 @@ Samples = Mapping[str, Floats]
 
 _MEAN = re.compile(r"(?<!\w)mean\s*\(")
 _BRACKET = re.compile(r"""\[(?:\s*(?:'[^']*'|"[^"]*")\s*|[^\]]*)\]|[()]""")  # a label may hold any bracket
+_SLIPS = {
+    r"\bmax\(\s*(\w+)\s*\)": r"The highest count of \1 is peak_\1.",
+    r"\bsum\(\s*(?:new_)?(\w+)\s*\)": r"The entries into \1 are total_\1, and its sum over time is person_days_\1.",
+    r"\d,\d{3}\b": "Write thousands without a comma, as in 25_000.",
+    r"\d\s*%\s*(?:$|\)|and\b|or\b)": "Write a percentage as a share: 5% is 0.05.",
+    r"(?<![<>=!])=(?!=)": "Compare with <=, >= or ==.",
+}
 
 
 class Measure:
@@ -32,7 +39,8 @@ class Measure:
         try:
             self.tree: Tree = parse(outer).tree
         except InputError as error:
-            raise InputError(str(error).replace(quoted(outer), quoted(self.text))) from None
+            hints = [found.expand(hint) for slip, hint in _SLIPS.items() if (found := re.search(slip, self.text))]
+            raise InputError(" ".join([str(error).replace(quoted(outer), quoted(self.text)), *hints])) from None
         self._terms = {name: inner.get(name, Expression(name, name)) for name in sorted(parse(outer).names)}
         self.names = frozenset[str]().union(*(term.names for term in self._terms.values()))
 

@@ -26,6 +26,7 @@ class Outcomes:
 
     I, peak_I, person_days_I, total_I   a state's last count, its highest, its sum over time, and its entries
     N                                   the people of day 0
+    infections, deaths                  all of them after day 0, as a comparison counts them
     I[old], peak_I['Paris'], N[old]     any of those in one group or place
     days[p], moved[p], found[p]         the time that policy p was in force anywhere, and whom it moved and traced
     """
@@ -47,13 +48,25 @@ class Outcomes:
             return self._summary[name]
         if base in self._summary:
             raise InputError(f"{name}: {base} is of everyone. Name a state, as in total_I[{label}] or peak_I[{label}].")
+        if name == "deaths":
+            raise InputError("nobody dies here. Mark a state with dead = true under [states], or name a state.")
+        if (state := base.removeprefix("new_")) in self._result.scenario.states:
+            raise InputError(f"{base} has a value for each day. For their sum, write total_{state}.")
         of_policies = [f"{kind}[{policy}]" for policy in self._result.policies for kind in _OF_POLICIES[:2]]
         known = [*self._summary, *self._result.scenario.parameters, "N", *of_policies, *self._of_states]
         raise unknown("name", name, dict.fromkeys(known))
 
     @cached_property
     def _summary(self) -> dict[str, Array]:
-        return {name: column for name, column in self._result.summary_columns().items() if name != "run"}
+        columns = {name: column for name, column in self._result.summary_columns().items() if name != "run"}
+        result, disease, firsts = self._result, self._result.scenario.compiled, self._firsts
+        if disease.roles.infected:  # a world's own count comes first
+            cases = result.record.cases.sum(axis=1)
+            columns.setdefault("infections", np.add.reduceat(cases, firsts) - cases[firsts])
+        if dead := np.unique(disease.column_of[disease.dead & ~disease.is_host]).tolist():
+            first, last = (result.record.counts[rows][..., dead] for rows in (firsts, firsts + result.lengths - 1))
+            columns.setdefault("deaths", (last - first).sum(axis=(1, 2, 3)))
+        return columns
 
     def _of_state(self, base: str, label: str | None) -> Array:
         result, firsts, clock = self._result, self._firsts, self._result.clock

@@ -71,7 +71,7 @@ class Sampler(Summaries):
         return samples
 
 
-def unused_parameters(scenario: Scenario, measures: Iterable[Measure]) -> set[str]:
+def unused_parameters(scenario: Scenario, measures: Iterable[Measure] = ()) -> set[str]:
     """The parameters that no expression of the scenario or the measures names. Rules in Python may still read them."""
     written = {key: value for key, value in scenario.written().items() if key not in ("parameters", "title")}
     named = [sorted(measure.names) for measure in measures]

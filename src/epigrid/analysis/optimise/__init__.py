@@ -105,4 +105,7 @@ def _require_effects(scenario: Scenario, search: Search, effort: Effort) -> None
         if not search.has_effect(index, effort.tolerance, 5 if unused else effort.points // 2):
             texts = " or ".join(quoted(measure.text) for measure in goals.measures)
             why = "Nothing in the scenario uses it." if unused else "Leave it out, or give it another range."
+            lengths = scenario.compiled.parameters.used_in([policy.lasts for policy in scenario.policy])
+            if one.name in lengths or one.name.endswith(".lasts"):
+                why += ' A policy begins again while its condition holds: for one spell, write "day == 20", not >=.'
             raise InputError(f"{one.name} has no effect on {texts}, from {shown(one.low)} to {shown(one.high)}. {why}")
