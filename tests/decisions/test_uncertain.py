@@ -213,3 +213,18 @@ def test_what_a_comparison_changes_is_not_taken_from_the_samples():
         ["gamma", "start.I", "beta"],
         ["start.I", "beta"],
     ]
+
+
+@pytest.mark.parametrize("command", [["run"], ["compare", "--with", "gamma=0.1"]])
+def test_a_draw_that_nothing_uses_is_pointed_out(cli, command):
+    mixed(spare=BETA).save("spare.toml")
+    said = cli(command[0], "spare.toml", *command[1:], "--uncertain", "--runs", 2).output
+    assert "spare is drawn, and has no effect" in said
+    assert "beta is drawn" not in said
+
+
+def test_a_value_beyond_a_laws_range_says_how_to_widen_it():
+    scenario = eg.load("best-lockdown")
+    with pytest.raises(eg.InputError, match=r"must lie in 2\.\.4\. .* --set parameters\.r0\.high=5\.$"):
+        scenario.set(r0=5)
+    assert scenario.set(**{"r0": 5, "parameters.r0.high": 5}).values["r0"] == 5

@@ -78,6 +78,21 @@ def uncertainty(flag: bool, draws: Path | None, loaded: "list[eg.Scenario]", cha
     return True  # the error that follows says how to make one uncertain
 
 
+def warn_of_idle_draws(uncertain: Any, loaded: "list[eg.Scenario]") -> None:
+    """A parameter that is drawn and that nothing uses would make the band look narrower than it is."""
+    if uncertain is False:
+        return
+    from epigrid.analysis.measures.sampler import unused_parameters
+
+    drawn = {name for one in loaded for name in one.compiled.parameters.laws}.union(
+        {} if uncertain is True else uncertain
+    )
+    used = {name for one in loaded for name in one.parameters.keys() - unused_parameters(one)}
+    for name in sorted(drawn - used):
+        if any(name in one.parameters for one in loaded):
+            warn(f"{name} is drawn, and has no effect: nothing uses it. Write it into an arrow or a policy.")
+
+
 def _value(text: str) -> float | str:
     for kind in (int, float):
         with contextlib.suppress(ValueError):

@@ -1,6 +1,7 @@
 """A scenario: a disease, a world and a start, from a file or from Python objects."""
 
 import datetime
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -256,6 +257,9 @@ class Scenario(Table):
             else:
                 with located(self._origin):
                     raise unknown("parameter", name, self.parameters)
+        for name in filter(self.parameters.__contains__, values):
+            with located(self._origin):
+                _require_in_range(name, data["parameters"][name])
         return self._from(data)
 
     def replace(self, **keys: Any) -> "Scenario":
@@ -365,6 +369,16 @@ def loads(text: str | bytes, files: Mapping[str, bytes] | None = None) -> Scenar
         if len(paths := [name for name in named if _short(name) == short]) == 1:
             given.setdefault(paths[0], given[short])
     return build(data, Files(None, given), None)
+
+
+def _require_in_range(name: str, keys: Any) -> None:
+    """Say how to widen a range, which may be only that of a law, and no limit on what can be asked."""
+    keys = keys if isinstance(keys, dict) else {}
+    value, low, high = keys.get("value", math.nan), keys.get("low", -math.inf), keys.get("high", math.inf)
+    if all(isinstance(number, int | float) for number in (value, low, high)) and low <= high and math.isfinite(value):
+        end = "low" if value < low else "high"
+        fix = f"To allow it, widen the range, as with --set parameters.{name}.{end}={value:g}."
+        evaluate(value, {}, f"[parameters] {name}", low, high, fix=fix)
 
 
 def _text(data: dict[str, Any]) -> str:

@@ -56,6 +56,7 @@ def compare(
     for scenario in loaded:
         options.check_outputs(files, scenario, reading.inputs(data, draws))
     how["uncertain"] = options.uncertainty(uncertain, draws, loaded, changes)
+    options.warn_of_idle_draws(how["uncertain"], loaded)
     how |= {"without": without or (), "match_curve": match_curve, "data": data, "match": reading.matches(match)}
     with progress_bar("Runs") as progress:
         comparison = eg.compare(

@@ -62,6 +62,7 @@ def run(
             outputs.add_figure(name, Path(path))
     outputs.check([draws] if draws else [])
     drawn = options.uncertainty(uncertain, draws, [loaded], changes)
+    options.warn_of_idle_draws(drawn, [loaded])
 
     with progress_bar("Days" if runs == 1 else "Runs") as progress:
         recorded: dict[str, Any] = {"by_place": outputs.places or None, "record": outputs.record, "uncertain": drawn}
