@@ -135,3 +135,12 @@ def test_a_range_may_have_steps_or_be_the_parameters_own():
 def test_a_bad_range_is_named(vary, words):
     with pytest.raises(eg.InputError, match=words):
         read_ranges(eg.load("what-if"), vary)
+
+
+@pytest.mark.parametrize("arrow", ["I->R", '"I -> R"', "I → R"])
+def test_a_dotted_key_finds_its_arrow_however_it_is_spaced(arrow):
+    scenario = eg.load("what-if")
+    assert (
+        scenario.set(**{f"disease.{arrow}.rate": 0.3}).to_toml()
+        == scenario.set(**{"disease.I -> R.rate": 0.3}).to_toml()
+    )

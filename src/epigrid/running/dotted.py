@@ -34,6 +34,8 @@ def _holder(data: dict[str, Any], name: str, policies: Sequence[str]) -> tuple[A
     if name.startswith("policy."):
         index, rest = _policy(name.removeprefix("policy."), policies)
         table = data["policy"][index]
+    elif name.startswith("disease."):
+        rest = "disease." + _as_written(name.removeprefix("disease."), data.get("disease", {}))
     while "." in rest and isinstance(table, dict) and rest not in table:
         key = _leading(rest, table) or rest.partition(".")[0]
         _check_known(data, table, key, name)
@@ -52,6 +54,17 @@ def _check_known(data: dict[str, Any], table: dict[str, Any], key: str, name: st
     for section, kind, makes_one in (("groups", "group", ("share",)), ("contacts", "setting", ("file", "matrix"))):
         if table is data.get(section) and "file" not in table and key not in table and not name.endswith(makes_one):
             raise InputError(f"{name}: {unknown(kind, key, table)}")
+
+
+def _as_written(path: str, arrows: dict[str, Any]) -> str:
+    """The path with its arrow spelt as in the scenario. Otherwise I->R would add a second arrow beside "I -> R"."""
+
+    def bare(arrow: str) -> str:
+        return re.sub(r"""[\s"']""", "", arrow).replace("→", "->")
+
+    arrow, dot, keys = path.partition(".")
+    alike = [own for own in arrows if bare(own) == bare(arrow)]
+    return alike[0] + dot + keys if alike and arrow not in arrows else path
 
 
 def _leading(path: str, keys: Sequence[str] | dict[str, Any]) -> str | None:
