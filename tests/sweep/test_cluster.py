@@ -23,7 +23,10 @@ PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """A client of `dask scheduler` with two `dask worker`s, and their processes in that order."""
+    """A client of `dask scheduler` with two `dask worker`s, and their processes in that order.
+
+    The last two tests that use it kill them.
+    """
     folder, started = tmp_path_factory.mktemp("dask"), []
 
     def start(*arguments):
@@ -62,6 +65,14 @@ def test_a_threshold_by_address_equals_the_local_one(dask, cli):
     command = "threshold", "torus-sir", "--vary", "p1=0.1:0.3", "--outbreak", 0.66, "--runs", 300, "--seed", 1, "--json"
     there = json.loads(cli(*command, "--cluster", dask[0].scheduler.address).stdout)
     assert there == json.loads(cli(*command).stdout)
+
+
+def test_draws_and_indices_equal_the_local_ones(dask):
+    scenario = eg.load("best-lockdown").replace(days=30)
+    here, there = (eg.run(scenario, 20, 1, uncertain=True, cluster=cluster).summary() for cluster in (None, dask[0]))
+    pd.testing.assert_frame_equal(there, here)
+    here, there = (eg.sensitivity(scenario, within=0.5, cluster=cluster).to_dict() for cluster in (None, dask[0]))
+    assert there == here
 
 
 def test_errors_and_warnings_come_home(dask):
@@ -140,11 +151,3 @@ def test_cores_draw_tasks_lazily_and_long_ones_stop_with_the_block():
         results = pool.map(work, tasks)
         assert [next(results) for _ in range(3)] == [0, 1, 2]
     assert next(tasks) < 20
-
-
-def test_draws_and_indices_equal_the_local_ones(dask):
-    scenario = eg.load("best-lockdown").replace(days=30)
-    here, there = (eg.run(scenario, 20, 1, uncertain=True, cluster=cluster).summary() for cluster in (None, dask[0]))
-    pd.testing.assert_frame_equal(there, here)
-    here, there = (eg.sensitivity(scenario, within=0.5, cluster=cluster).to_dict() for cluster in (None, dask[0]))
-    assert there == here
