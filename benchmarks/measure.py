@@ -69,6 +69,13 @@ def in_new_process(code: str, environment: Mapping[str, str] | None = None, pyth
     return Process(time.perf_counter() - began, int(peak), output)
 
 
+def whole_command(*arguments: object) -> Process:
+    """Run `epigrid` with these arguments, from the start of Python to its exit."""
+    words = ["epigrid", *map(str, arguments)]
+    ending = "except SystemExit as end:\n    if end.code: raise"
+    return in_new_process(f"import sys; from epigrid.cli import main; sys.argv = {words!r}\ntry: main()\n{ending}")
+
+
 def has_avx512() -> bool:
     return bool(llvmlite.binding.get_host_cpu_features().get("avx512bw"))
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process, ratio_row, side_by_side
+from benchmarks.measure import Row, ratio_row, side_by_side, whole_command
 
 _INDICES = {"first": {"r0": 0.349, "stay": 0.368}, "total": {"r0": 0.632, "stay": 0.651}}  # by an independent program
 
 
 def _command(*arguments: str) -> tuple[float, Any]:
-    done = in_new_process(f"from epigrid.cli import app; app({[*arguments, '--json']!r}, standalone_mode=False)")
+    done = whole_command(*arguments, "--json")
     return done.seconds, json.loads(done.output)
 
 

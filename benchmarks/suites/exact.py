@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process
+from benchmarks.measure import Row, whole_command
 
 _A_FEW_SECONDS = 5
 
@@ -22,9 +22,7 @@ def rows() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "small.toml")
             eg.load(name).replace(world=eg.Lattice(shape=shape), start={"I": 1}).save(path)
-            done = in_new_process(
-                f"from epigrid.cli import app; app(['exact', {str(path)!r}, '--json'], standalone_mode=False)"
-            )
+            done = whole_command("exact", path, "--json")
         yield Row(
             f"exact, {disease} on a {shape[0]} × {shape[1]} torus ({json.loads(done.output)['classes']:,} classes)",
             f"{done.seconds:.1f} s, {done.peak_bytes / 1e9:.2f} GB",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process
+from benchmarks.measure import Row, whole_command
 
 FRONTIER = [0.182, 0.169, 0.153, 0.139, 0.122, 0.105, 0.087, 0.067, 0.046, 0.024]
 
@@ -49,11 +49,9 @@ def coverage(work: str, scenario: eg.Scenario, exact: float, times: int, **crite
 
 def memory() -> Row:
     with tempfile.TemporaryDirectory() as folder:
+        sweep = "sweep", "tiny-sis", "--days", 5, "--vary", "p1=0.1:1:0.1"
         peaks = [
-            in_new_process(
-                "from epigrid.cli import app; app(['sweep', 'tiny-sis', '--days', '5', '--vary', 'p1=0.1:1:0.1',"
-                f" '--runs', '{runs}', '--out', r'{folder}/{runs}.csv'], standalone_mode=False)"
-            ).peak_bytes
+            whole_command(*sweep, "--runs", runs, "--out", f"{folder}/{runs}.csv").peak_bytes
             for runs in (10_000, 100_000)
         ]
     small, large = (f"{peak / 1e6:.0f} MB" for peak in peaks)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import epigrid as eg
 from benchmarks.fits import problems
-from benchmarks.measure import Row, in_new_process, ratio_row, seconds, side_by_side
+from benchmarks.measure import Row, ratio_row, seconds, side_by_side, whole_command
 
 _FLU = "--match I=in_bed --free beta=0.5:5 --free gamma=0.1:2 --noise normal"
 _LATTICE = eg.Scenario(
@@ -18,8 +18,7 @@ _LATTICE = eg.Scenario(
 
 
 def rows() -> Iterator[Row]:
-    command = f"from epigrid.cli import app; app('fit school-flu {_FLU}'.split(), standalone_mode=False)"
-    flu = min(in_new_process(command).seconds for _ in range(3))
+    flu = min(whole_command("fit", "school-flu", *_FLU.split()).seconds for _ in range(3))
     yield Row("fit school-flu, the whole command", f"{flu:.1f} s", target="2 s", met=flu <= 2)
     data, ranges = eg.run(_LATTICE, seed=10**6).to_pandas(), {"p": (0.02, 0.3), "recovery": (0.05, 0.5)}
     with warnings.catch_warnings(action="ignore"):

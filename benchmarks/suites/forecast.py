@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process
+from benchmarks.measure import Row, whole_command
 from epigrid.inference.forecast.backtest import flat_baseline
 from epigrid.inference.scores import covered, weighted_interval_score
 
@@ -104,7 +104,7 @@ def timing_rows() -> Iterator[Row]:
             "a backtest of 52 rounds": ["--backtest"],
         }.items():
             words = ["forecast", str(_ROUND), "--by", "location", *flags]
-            took = in_new_process(f"from epigrid.cli import app; app({words!r}, standalone_mode=False)").seconds
+            took = whole_command(*words).seconds
             yield Row(f"forecast 53 series, the whole command: {what}", f"{took:.1f} s", target="10 s", met=took < 10)
 
 

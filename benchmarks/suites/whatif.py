@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import epigrid as eg
-from benchmarks.measure import Row, in_new_process, ratio_row, seconds, side_by_side
+from benchmarks.measure import Row, in_new_process, ratio_row, seconds, side_by_side, whole_command
 from benchmarks.peers import run_peer
 from benchmarks.suites.mixed import EPYDEMIX, sir
 
@@ -136,11 +136,9 @@ def _beside_release() -> Iterator[Row]:
 
 def _command() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        command = (
-            "from epigrid.cli import app\napp(['run', 'what-if', '--runs', '{}', '--out', {!r}], standalone_mode=False)"
-        )
+        command = "run", "what-if", "--out", f"{folder}/band.png", "--runs"
         few, many = side_by_side(
-            *(lambda runs=runs: in_new_process(command.format(runs, f"{folder}/band.png")) for runs in (10, RUNS)),
+            *(lambda runs=runs: whole_command(*command, runs) for runs in (10, RUNS)),
             rounds=5,
         )
     work = "`epigrid run what-if --runs 10000 --out band.png`"

@@ -1,5 +1,6 @@
 """The `epigrid` command. Verbs import the numerical libraries only when called, so that --help is quick."""
 
+import gc
 import importlib
 import pkgutil
 import signal
@@ -37,4 +38,10 @@ def _root(version: Annotated[bool, _VERSION] = False) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed, as on Ctrl-C
-    app(prog_name="epigrid")
+    # The libraries make a million lasting objects. Collecting among them as they load, and again at exit, would take a
+    # third of a short command's time.
+    gc.set_threshold(30_000, 2, 2)
+    try:
+        app(prog_name="epigrid")
+    finally:
+        gc.freeze()

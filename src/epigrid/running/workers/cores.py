@@ -12,6 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, Self
 
 from epigrid.running.workers.base import R, T, Workers, check_cancelled, this_thread
@@ -19,6 +20,13 @@ from epigrid.running.workers.payload import end_child, load_result, serialise, s
 
 LOST_SECONDS = 0.5  # GIL waiting that makes a thread start a process; about the cost of starting one
 LOST_SHARE = 0.25
+
+
+def _runnable_seconds() -> float:
+    """This thread's time on a core and, where Linux tells it, in the queue for one, which no process would spare it."""
+    with contextlib.suppress(OSError, ValueError, IndexError):
+        return time.thread_time() + int(Path("/proc/thread-self/schedstat").read_bytes().split()[1]) / 1e9
+    return time.thread_time()
 
 
 class _Process:
@@ -86,12 +94,12 @@ class Cores(Workers):
             except Exception:  # it failed or cannot be pickled: retry in this thread, to succeed or raise properly
                 own.process.end()
         check_cancelled()
-        began, worked = time.perf_counter(), time.thread_time()
+        began, worked = time.perf_counter(), _runnable_seconds()
         result = function(task)
         if own.tasks:  # the first may have waited for the compiler
             spent = time.perf_counter() - began
             own.spent += spent
-            own.lost += spent - (time.thread_time() - worked)
+            own.lost += spent - (_runnable_seconds() - worked)
         own.tasks += 1
         if own.process is None and own.lost >= max(LOST_SECONDS, LOST_SHARE * own.spent):
             with self._lock, contextlib.suppress(OSError):
