@@ -1,7 +1,9 @@
 import gc
 import math
 import os
+import random
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -24,6 +26,13 @@ def pytest_collection_finish():
 def _threads_only(monkeypatch):
     """On a busy machine threads seem to wait for the GIL, and start processes. The kill -9 test covers those."""
     monkeypatch.setattr("epigrid.running.workers.cores.LOST_SECONDS", math.inf)
+
+
+@pytest.fixture(autouse=True)
+def _repeatable_seeds(monkeypatch, request):
+    """A run without a seed draws one. Each test draws the same ones every time, so that a failure can be repeated."""
+    source = SimpleNamespace(randbelow=random.Random(request.node.name).randrange)
+    monkeypatch.setattr("epigrid.running.pacing.secrets", source)
 
 
 @pytest.fixture

@@ -223,8 +223,9 @@ def test_a_run_is_the_same_alone_in_a_batch_and_restored(trips, tmp_path):
 
 @pytest.mark.parametrize("world", [8000, TOWNS])
 def test_a_negative_rate_stops_the_run_at_its_event(world):
+    """Among n people the 101st event comes on day 66 / n on average, with a tail like exp(−n·day / 20)."""
     scenario = scenario_of({"A -> B": {"rate": "0.1 * (100.5 - B)"}}, {"A": "rest"}, 5, world)
-    with pytest.raises(eg.InputError, match=r'"A -> B" on day 0\.0[01]\d+: rate is .* = -0.05'):
+    with pytest.raises(eg.InputError, match=r'"A -> B" on day 0\.0\d+: rate is .* = -0.05'):
         eg.run(scenario)
 
 
