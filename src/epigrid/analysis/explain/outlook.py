@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Floats
-from epigrid.engines.counts.ode import Continuous
+from epigrid.engines.counts.continuous import Continuous
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation, build_world
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from epigrid.arrays import Array, Floats
 from epigrid.engines.base import Engine, Job
+from epigrid.engines.counts.continuous import UnsolvedError, failure
 from epigrid.engines.counts.coupling import Travel
 from epigrid.engines.counts.delays import Delays
-from epigrid.engines.counts.ode import UnsolvedError, failure
 from epigrid.engines.counts.patch import SteppedPatch
 from epigrid.engines.records import CHANGE, REVIEW, Record
 from epigrid.errors import InputError, warn

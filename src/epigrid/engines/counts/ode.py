@@ -10,29 +10,27 @@ import math
 import threading
 import warnings
 import zlib
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epigrid.arrays import Array, Floats, Ints, zeros_named
-from epigrid.engines.base import Engine, Job, OneByOneError
-from epigrid.engines.counts.coupling import Travel, bound_to, coupling_of, levels_for, with_room, within_places
-from epigrid.engines.counts.patch import force_in
+from epigrid.engines.base import Job, OneByOneError
+from epigrid.engines.counts.continuous import Continuous, too_hard
+from epigrid.engines.counts.coupling import Travel, bound_to, levels_for, within_places
 from epigrid.engines.counts.tableau import ERROR_3, ERROR_5, NODES, STAGES, SUM, TABLEAU
 from epigrid.engines.loop import Hooks, run_stages
 from epigrid.engines.records import FAULTED, GO_ON, NEEDS_HELP, SOURCE, STRENGTH, TARGET, Loop, Record
-from epigrid.engines.tables import postings_of, turnover_flows
 from epigrid.errors import EpigridError, InputError
 from epigrid.kernels.bound import Call, make
 from epigrid.kernels.compiling import inline, routine
 from epigrid.kernels.lanes import as_word, where
 from epigrid.kernels.structs import Struct
-from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, padded, put, splat, sqrt
+from epigrid.kernels.vectors import WIDTH, before, fabs, get, maximum, minimum, ones, put, splat, sqrt
 from epigrid.model.evaluator import COUNTS, FAULT, MOMENT, TIME
-from epigrid.model.force import FACTOR, WEIGHT, Force, mix_as_one, per_head, rate_of
-from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps, switches_of
+from epigrid.model.force import Force, mix_as_one, per_head, rate_of
+from epigrid.model.jumps import HAIR, SPAN_ROWS, START, STOP, stop_at_jumps
 from epigrid.model.program import ON_TIME, Value
 from epigrid.model.resolved import OUTSIDE, ResolvedDisease
 
@@ -238,67 +236,6 @@ def _pool(values: Floats, manner: int, loop: Loop) -> None:
                 else max(pooled, value)
             )
         values[first : first + places] = pooled
-
-
-class UnsolvedError(InputError):
-    """The scenario is sound, but `ode` has no way to solve it."""
-
-
-def failure(day: float, why: str) -> EpigridError:
-    return EpigridError(f"the solver failed near day {day:.6g}, so there is no result: {why}")
-
-
-def too_hard(day: float) -> EpigridError:
-    return failure(day, "the equations change too fast to follow. Look for a rate that is huge or grows without bound.")
-
-
-class Continuous(Engine, ABC):
-    """What the solvers in continuous time share: strengths at any moment, and the moments at which they jump."""
-
-    def __init__(self, job: Job, contacts: Value, travel: Travel | None = None) -> None:
-        self.force, (self._switch, self._scans) = force_in(job.model, contacts, bool(travel)), switches_of(job.model)
-        coupling = travel and coupling_of(job.model, self.force, travel)
-        self.turnover = turnover_flows(job.model)
-        self.postings = postings_of(job.model, self.turnover)
-        super().__init__(job)
-        self.coupling = coupling and with_room(coupling, self.memory.shape[1])
-        self.varies = bool(self.loop.stages[ON_TIME] < len(self.loop.code))
-
-    def inputs(self) -> Floats:
-        """All that the equations read, but for the time and the counts. Where it changes, they jump."""
-        return self.memory[self._inputs, : self.model.places].ravel()
-
-    @functools.cached_property
-    def _inputs(self) -> Ints:
-        force, coupling, timed = self.force, self.coupling, self.loop.code[self.loop.stages[ON_TIME] :]
-        read = [*self.loop.arrows[:, STRENGTH], *self.turnover[:, STRENGTH], *timed[:, 2:].ravel()]
-        read += [*force.terms[:, FACTOR], *force.weights[:, WEIGHT], force.contacts]
-        read += [coupling.travel, coupling.away, *coupling.mobility] if coupling else []
-        return np.setdiff1d(read, [MOMENT, *range(COUNTS, COUNTS + len(self.counts)), *timed[:, 1]])
-
-    @abstractmethod
-    def trace(self, days: float) -> Callable[[Floats], Floats]:
-        """From day 0 and without policies, the counts (time, state) at any times up to `days`. It uses up the run."""
-
-    def at(self, moments: Floats | float, lanes: int = 1) -> None:
-        """Set the strengths in the first lanes to those of these moments."""
-        if self.varies:
-            self.memory[MOMENT, :lanes] = moments
-            self.evaluate(ON_TIME, ON_TIME, lanes)
-
-    def jumps(self, start: float, end: float, at_end: bool = False) -> list[float]:
-        """The times in between at which a strength jumps, and the end too if asked."""
-        if not self._scans:
-            return []
-        places, loop, end = self.model.places, self.loop, end + 1e-8 * at_end
-        found, spans = [start], np.zeros((SPAN_ROWS, padded(places)))
-        while found[-1] < end:
-            spans[START], spans[STOP], scans = found[-1], end, math.ceil(self._scans * (end - found[-1]))
-            stop_at_jumps(
-                loop.code, loop.stages[ON_TIME], loop.curves, self.memory.copy(), places, self._switch, scans, spans
-            )
-            found.append(float(spans[STOP, :places].min()))
-        return [round(time, 11) for time in found[1:-1]]
 
 
 class Ode(Continuous):

@@ -14,9 +14,9 @@ import numpy as np
 from epigrid.arrays import Array, Floats, Ints
 from epigrid.engines import records
 from epigrid.engines.base import Job
+from epigrid.engines.counts.continuous import Continuous, UnsolvedError, too_hard
 from epigrid.engines.counts.coupling import Travel, with_room
 from epigrid.engines.counts.delays import Delays
-from epigrid.engines.counts.ode import Continuous, UnsolvedError, too_hard
 from epigrid.engines.counts.phases import INSTANT, Laws, Phases
 from epigrid.engines.counts.renewal.cohorts import Cohorts, align
 from epigrid.engines.counts.renewal.collocation import solve

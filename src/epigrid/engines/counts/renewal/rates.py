@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from epigrid.engines.counts.continuous import Continuous
 from epigrid.engines.counts.coupling import Coupling, levels_for, within_places
-from epigrid.engines.counts.ode import Continuous
 from epigrid.engines.counts.renewal.equations import STATE as PHASE_STATE
 from epigrid.engines.counts.renewal.equations import Equations, Rates, add, collect, spread, through
 from epigrid.engines.counts.renewal.panels import ORDER
