@@ -54,6 +54,16 @@ def batch_parameters(scenario: Scenario) -> frozenset[str]:
     return frozenset(scenario.parameters.keys() - fixed)
 
 
+def with_parameters(scenario: Scenario, wanted: Sequence[tuple[str, float]]) -> tuple[Scenario, list[str]]:
+    """The scenario with these further parameters, and the names that they got: one that is taken gains underscores."""
+    taken, added = {*scenario.parameters, *scenario.states}, dict[str, float]()
+    for name, value in wanted:
+        while name in taken or name in added:
+            name += "_"
+        added[name] = value
+    return scenario.replace(parameters=scenario.written().get("parameters", {}) | added), list(added)
+
+
 def _early_starts(scenario: Scenario) -> list[Any]:
     """The lines of [start] that a world is built on: all but plain counts of people, where everyone is in one place."""
     disease, lines = scenario.compiled, scenario.written().get("start", {})

@@ -11,7 +11,7 @@ from epigrid.arrays import Array, Floats, Ints, require_memory
 from epigrid.errors import InputError, NotIntegerError, located
 from epigrid.kernels.random import generator, key_of, purpose, run_keys
 from epigrid.model.distributions import Distribution
-from epigrid.running.runner import Piece, at, batch_parameters
+from epigrid.running.runner import Piece, at, batch_parameters, with_parameters
 from epigrid.running.samples import keyed, read_samples
 from epigrid.running.scenario import Scenario
 
@@ -102,15 +102,11 @@ def as_inputs(scenario: Scenario, draws: Draws) -> tuple[Scenario, Draws]:
 
     The size of a start and the values of a series become parameters, since only those can differ within a batch.
     """
-    columns, taken, added = keyed(scenario, draws), {*scenario.parameters, *scenario.states}, dict[str, str]()
-    for key in columns:
-        if re.fullmatch(r"start\.\w+\.count|parameters\.\w+\.values\.\d+", key):
-            added[key] = key.replace(".", "_")
-            while added[key] in taken:
-                added[key] += "_"
-    if added:
-        firsts = {name: columns[key][0].item() for key, name in added.items()}
-        scenario = scenario.replace(parameters=scenario.written().get("parameters", {}) | firsts).set(**added)
+    columns, added = keyed(scenario, draws), dict[str, str]()
+    if keys := [key for key in columns if re.fullmatch(r"start\.\w+\.count|parameters\.\w+\.values\.\d+", key)]:
+        scenario, names = with_parameters(scenario, [(key.replace(".", "_"), columns[key][0].item()) for key in keys])
+        added = dict(zip(keys, names, strict=True))
+        scenario = scenario.set(**added)
     return scenario, {added.get(key, key): column for key, column in columns.items()}
 
 

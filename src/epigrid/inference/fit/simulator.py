@@ -10,7 +10,7 @@ from epigrid.errors import EpigridError
 from epigrid.inference.fit.free import FreeParameter, walks_among
 from epigrid.running.observations import Observed
 from epigrid.running.result.core import Result
-from epigrid.running.runner import Piece, Runner
+from epigrid.running.runner import Piece, Runner, with_parameters
 from epigrid.running.scenario import Scenario
 from epigrid.running.simulation import Simulation
 from epigrid.running.workers import check_cancelled
@@ -70,22 +70,16 @@ def _with_inputs(scenario: Scenario, frees: Sequence[FreeParameter]) -> tuple[Sc
 
     Gives that scenario, and the name by which each free parameter is set in it.
     """
-    keys, taken = [str(free.key) for free in frees], {*scenario.parameters, *scenario.states}
-    added, changes = dict[str, float](), dict[str, Any]()
-
-    def add(index: int, name: str, value: float) -> str:
-        while name in taken:
-            name += "_"
-        keys[index], added[name] = name, value
-        taken.add(name)
-        return name
-
-    for index, key in enumerate(list(keys)):
-        if key.startswith("start.") and key.endswith(".count"):
-            changes[key] = add(index, f"start_{key.split('.')[1]}", frees[index].value(0))
-    for name, days, columns in walks_among(frees):
-        names = [add(column, f"{name}_{k + 1}", frees[column].value(0)) for k, column in enumerate(columns)]
-        changes[name] = {"days": days.tolist(), "values": names}
-    if added:
-        scenario = scenario.replace(parameters=scenario.written().get("parameters", {}) | added).set(**changes)
-    return scenario, keys
+    keys, walks = [str(free.key) for free in frees], list(walks_among(frees))
+    starts = {index: key for index, key in enumerate(keys) if key.startswith("start.") and key.endswith(".count")}
+    wanted = {index: f"start_{key.split('.')[1]}" for index, key in starts.items()}
+    wanted |= {column: f"{name}_{k + 1}" for name, _, columns in walks for k, column in enumerate(columns)}
+    if not wanted:
+        return scenario, keys
+    scenario, names = with_parameters(scenario, [(name, frees[index].value(0)) for index, name in wanted.items()])
+    for index, name in zip(wanted, names, strict=True):
+        keys[index] = name
+    changes: dict[str, Any] = {key: keys[index] for index, key in starts.items()}
+    for name, days, columns in walks:
+        changes[name] = {"days": days.tolist(), "values": [keys[column] for column in columns]}
+    return scenario.set(**changes), keys
