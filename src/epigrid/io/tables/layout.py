@@ -98,13 +98,13 @@ def comments_in(cells: TextCells) -> Flags:
 
 def _column_kinds(top: list[list[str]]) -> list[str]:
     """The most common kind of cell in each column, judged on the later rows."""
-    later = [row for row in top if _filled(row) > 1] or top
+    later = [row for row in top if filled_in(row) > 1] or top
     later = later[len(later) // 2 :][-30:]
     counts = [Counter(filter(None, map(kind_of, column))) for column in zip(*later, strict=True)]
     return [max(("number", "date", "text"), key=count.__getitem__) if count else "" for count in counts]
 
 
-def _filled(row: list[str]) -> int:
+def filled_in(row: list[str]) -> int:
     return len(row) - row.count("")
 
 
@@ -122,11 +122,11 @@ def _header(top: list[list[str]], kinds: list[str], expected: set[str]) -> tuple
     fits: list[bool] = []
     for row in top:
         alike, unlike = _agreement(row, kinds)
-        fits.append(alike > unlike and _filled(row) >= min(2, _filled(kinds)))
+        fits.append(alike > unlike and filled_in(row) >= min(2, filled_in(kinds)))
         if fits[-3:] == [True] * 3:
             break
     if not any(fits):
-        header = max(range(len(top)), key=lambda index: _filled(top[index]))
+        header = max(range(len(top)), key=lambda index: filled_in(top[index]))
         return header, header + 1
     last = len(fits) - fits[::-1].index(True) - 1
     unfit = [index for index in range(last) if not fits[index] and _may_be_header(top[index], kinds)]
@@ -141,7 +141,7 @@ def _header(top: list[list[str]], kinds: list[str], expected: set[str]) -> tuple
         """A row of data with a mistyped number lacks the expected names, and may repeat the labels of other rows."""
         row = top[index]
         names, repeats = len(expected.intersection(map(fold, row))), len(data.intersection(enumerate(row)))
-        return names, _filled(row), -repeats, -sum(bool(re.search(r"\d", cell)) for cell in row)
+        return names, filled_in(row), -repeats, -sum(bool(re.search(r"\d", cell)) for cell in row)
 
     header = top.index(top[max(reversed(named), key=merit)])
     return header, header + 1 + _is_units(top[header + 1])
@@ -149,7 +149,7 @@ def _header(top: list[list[str]], kinds: list[str], expected: set[str]) -> tuple
 
 def _may_be_header(row: list[str], kinds: list[str]) -> bool:
     """Whether a row has text in numeric columns, and more cells than a title would."""
-    wide = 2 * _filled(row) >= _filled(kinds) and (any(row[1:]) or _filled(kinds) == 1)
+    wide = 2 * filled_in(row) >= filled_in(kinds) and (any(row[1:]) or filled_in(kinds) == 1)
     return wide and _agreement(row, kinds)[1] > 0 and not _is_units(row)
 
 
@@ -175,7 +175,7 @@ def _has_row_names(rows: list[list[str]], kinds: list[str], separator: str) -> b
 
 
 def _is_commented_header(row: list[str], data: list[str]) -> bool:
-    return row[0].startswith("#") and _filled(row) >= _filled(data)
+    return row[0].startswith("#") and filled_in(row) >= filled_in(data)
 
 
 def _is_note(row: list[str], kinds: list[str]) -> bool:

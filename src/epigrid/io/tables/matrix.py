@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epigrid.arrays import Ints
-from epigrid.io.tables.layout import comments_in
+from epigrid.io.tables.layout import comments_in, filled_in
 from epigrid.io.tables.numbers import any_number, is_missing
 from epigrid.io.tables.rows import TextCells
 from epigrid.io.tables.words import cites_source, means_total
@@ -122,7 +122,7 @@ def _without_notes(grid: Matrix, knows: Knows, sparse: bool) -> Matrix:
     """Leave out the rows above and below the entries, such as captions and units, but for the one that has labels."""
     size = len(grid.lines)
     head, tail = ([grid.row(row)[:_EDGE] for row in rows[:20]] for rows in (range(size), range(size - 1, 0, -1)))
-    width, most = max(map(_filled, head)), max(map(_numbers, head))
+    width, most = max(map(filled_in, head)), max(map(_numbers, head))
     labelled = mostly_words(grid.column(0, _EDGE)[::-1][: size // 2 + 1])  # its rows, as the later ones show
 
     def is_text(row: list[str]) -> bool:
@@ -143,9 +143,9 @@ def _without_notes(grid: Matrix, knows: Knows, sparse: bool) -> Matrix:
     if end <= len(above):
         return grid
     merits = {
-        index: (sum(map(knows, row)), only_count(list(filter(None, row[1:]))), _filled(row), index)
+        index: (sum(map(knows, row)), only_count(list(filter(None, row[1:]))), filled_in(row), index)
         for index, row in enumerate(above)
-        if is_text(row) and (any(map(knows, row)) or _filled(row) >= min(width - 1, most))
+        if is_text(row) and (any(map(knows, row)) or filled_in(row) >= min(width - 1, most))
     }
     heading = sorted(merits, key=merits.__getitem__)[-1:]
     return (
@@ -170,10 +170,6 @@ def _without_remarks(grid: Matrix, knows: Knows) -> Matrix:
         return grid
     kept = [*(labels[:1] or [0] * (0 in texts)), *(index for index in range(len(columns)) if index not in texts)]
     return grid._replace(codes=grid.codes[:, kept])
-
-
-def _filled(row: list[str]) -> int:
-    return len(row) - row.count("")
 
 
 def _numbers(row: list[str]) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
 from epigrid.errors import InputError, located, unknown
-from epigrid.model.arrows import Law
+from epigrid.model.arrows import Duration
 from epigrid.model.clock import MINUTES_A_DAY, Clock
 from epigrid.model.expression import evaluate
 from epigrid.schema import Number, Table
@@ -19,12 +19,8 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | dict | Table) else value
 
 
-def _law(value: Any) -> Any:
-    return Law.read(value) if isinstance(value, dict) else value
-
-
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-Varying = Annotated[Law | Number, BeforeValidator(_law)]
+Varying = Duration
 Direction = Number | tuple[Number, Number]
 
 
